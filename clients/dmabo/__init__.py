@@ -1,0 +1,1 @@
+"""Tune several sites together under shared budgets."""

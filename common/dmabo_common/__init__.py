@@ -1,0 +1,1 @@
+"""What coordinator and agent share: file schemas, the protocol, channels and storage."""

@@ -1,0 +1,17 @@
+"""The sizes beyond which input is refused, set well above real use. The manual lists them."""
+
+AGENTS = 10_000
+PARAMETERS = 100
+CHOICES = 1_000
+LIMITS = 500
+BALANCES = 500
+GRID_POINTS = 200_000
+OFFERS = 4_096
+MESSAGE_BYTES = 16 * 2**20
+FILE_BYTES = 8 * 2**20
+YAML_DEPTH = 40
+YAML_VALUES = 1_000_000  # with every alias expanded
+TEXT_CHARACTERS = 2_000  # of an error that is stored or sent on
+
+# Instruments and simulators mark "no value" with numbers such as 9.9e37 or 1e50.
+MAGNITUDE = 1e30

@@ -1,0 +1,93 @@
+"""What agents share: the objective, limits on readings and balances over parameters."""
+
+from __future__ import annotations
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from dmabo_common.schema.base import Invalid, Name, Number, Section, exactly_one, in_order
+
+AgentNames = Annotated[list[Name], Field(min_length=1)]
+
+
+class Objective(Section):
+    minimize: Name | None = None
+    maximize: Name | None = None
+    unit: str = ""
+    optimum: Number | None = None  # for the regret metric alone; no method reads it
+
+    @property
+    def reading(self) -> str:
+        return self.minimize or self.maximize or ""
+
+    @property
+    def sign(self) -> int:
+        """What turns the reading into a cost."""
+        return -1 if self.maximize else 1
+
+    @model_validator(mode="after")
+    def _one_sense(self) -> Self:
+        exactly_one(self, "minimize", "maximize")
+        return self
+
+
+class SiteLimit(Section):
+    """A bound on a reading of one site."""
+
+    max: Number | None = None
+    min: Number | None = None
+    unit: str = ""
+    reading: Name | None = None
+    cautious: bool = False
+
+    @property
+    def sides(self) -> list[tuple[int, float]]:
+        """Each bound as (sign, cap), meaning `sign * reading <= cap`."""
+        return [(sign, sign * bound) for sign, bound in ((1, self.max), (-1, self.min)) if bound is not None]
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if not self.sides:
+            raise Invalid("a limit needs a bound", "give max, min or both")
+        in_order(self.min, self.max)
+        return self
+
+
+class Limit(SiteLimit):
+    """A bound on a reading summed over agents."""
+
+    agents: AgentNames | None = None
+
+
+class Balance(Section):
+    sum: Name | None = None
+    agree: Name | None = None
+    terms: Annotated[dict[str, Number], Field(min_length=1)] | None = None
+    equals: Number | None = None
+    max: Number | None = None
+    min: Number | None = None
+    unit: str = ""
+    agents: AgentNames | None = None
+
+    @property
+    def bounds(self) -> tuple[float | None, float | None]:
+        """Of the total or, under `agree`, of the difference between two agents."""
+        if self.agree:
+            return 0.0, 0.0
+        return (self.min, self.max) if self.equals is None else (self.equals, self.equals)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        exactly_one(self, "sum", "agree", "terms")
+        given = [key for key in ("equals", "min", "max") if getattr(self, key) is not None]
+        if self.agree and given:
+            raise Invalid(f"agree takes no {given[0]}", "bound the parameter itself instead", given[0])
+        if not self.agree and not given:
+            raise Invalid("a balance needs a total", "give equals, or max and/or min")
+        if "equals" in given and len(given) > 1:
+            raise Invalid(f"equals and {given[1]} cannot go together", "keep one of them", given[1])
+        if self.terms and self.agents:
+            raise Invalid("terms already name their agents", "remove agents", "agents")
+        in_order(self.min, self.max)
+        return self

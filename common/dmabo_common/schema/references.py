@@ -1,0 +1,100 @@
+"""Checks across the sections of a study: every name must point at something that exists."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import TYPE_CHECKING
+
+from dmabo_common.errors import suggest
+from dmabo_common.schema.base import Origin
+from dmabo_common.schema.budgets import Balance, Limit
+from dmabo_common.schema.method import LemmaBeta, PrimalDual
+
+if TYPE_CHECKING:
+    from dmabo_common.schema.study import Study
+
+
+def check_references(study: Study) -> None:
+    for name, limit in study.limits.items():
+        _check_members(study, limit, study.origin / "limits" / name)
+        for site in study.sites.values() if limit.cautious else ():
+            if site.name in study.members(limit):
+                site.require_start(name)
+    for name, balance in study.balances.items():
+        origin = study.origin / "balances" / name
+        if name in study.limits:
+            raise origin.error(f"a limit is also called '{name}'", "rename one of them")
+        _check_members(study, balance, origin)
+        _check_terms(study, balance, origin)
+    if isinstance(study.method, PrimalDual):
+        _check_primal_dual(study, study.method, study.origin / "method")
+    for site in study.sites.values():
+        if site.share == "minimal" and (fix := refusal_of_minimal(study)):
+            raise site.origin.error(
+                "`share: minimal` reveals no costs, and this study needs them", fix, "share"
+            )
+
+
+def refusal_of_minimal(study: Study) -> str | None:
+    """What would have to change before an agent of this study may share the minimum."""
+    if not isinstance(study.method, PrimalDual):
+        return "use `method: primal-dual`, or `share: totals`"
+    return "remove the study's `stop` rule, or use `share: totals`" if study.stop else None
+
+
+def _check_members(study: Study, budget: Limit | Balance, origin: Origin) -> None:
+    seen: set[str] = set()
+    for index, agent in enumerate(budget.agents or ()):
+        _known("agent", agent, study.agents, origin / "agents" / index)
+        if agent in seen:
+            raise origin.error(f"agent '{agent}' is listed twice", "list it once", "agents", index)
+        seen.add(agent)
+
+
+def _check_terms(study: Study, balance: Balance, origin: Origin) -> None:
+    terms, sites = study.terms(balance), study.sites
+    if balance.agree and len(terms) < 2:
+        raise origin.error("it takes two agents to agree", "add an agent, or remove this balance")
+    for agent, coefficients in terms.items():
+        for name in coefficients:
+            at = origin / "terms" / f"{agent}.{name}" if balance.terms else origin
+            if not name:
+                raise at.error(f"the term '{agent}' names no parameter", "write it as agent.parameter")
+            _known("agent", agent, study.agents, at)
+            if agent not in sites:
+                continue
+            parameters = sites[agent].parameters
+            if name not in parameters:
+                hint = "" if balance.terms else " (to leave this agent out, list the others in `agents:`)"
+                raise at.error(f"agent '{agent}' has no parameter '{name}'", suggest(name, parameters) + hint)
+            if not parameters[name].numeric:
+                raise at.error(f"the choices of {agent}.{name} are not numbers", "number the choices")
+
+
+def _check_primal_dual(study: Study, method: PrimalDual, origin: Origin) -> None:
+    readings = {study.objective.reading: list(study.agents)}
+    for name, limit in study.limits.items():
+        readings.setdefault(limit.reading or name, []).extend(study.members(limit))
+    pairs = [(agent, reading) for reading, agents in readings.items() for agent in agents]
+    keys: dict[str, tuple[str, Collection[str]]] = {
+        "eta": ("limit or balance", [*study.limits, *study.balances]),
+        "epsilon": ("limit", study.limits),
+        "lambda_1": ("limit", study.limits),
+        "C": ("reading", {*readings, *(f"{agent}.{reading}" for agent, reading in pairs)}),
+    }
+    for key, (kind, known) in keys.items():
+        for name in given if isinstance(given := getattr(method, key), dict) else ():
+            _known(kind, name, known, origin / key / name)
+    lemma = isinstance(method.beta, LemmaBeta)
+    for agent, reading in pairs if lemma or method.xi else ():
+        if method.clip(agent, reading) is None:
+            raise origin.error(f"the paper's formulas need C for {agent}.{reading}", f"add `{reading}:`", "C")
+    if (lemma or method.epsilon == "epsilon_1") and study.model.length_scale is None:
+        raise origin.error("the information gain needs a fixed kernel", "give model.length_scale and noise")
+    if method.xi and study.balances and method.rho is None:
+        raise origin.error("with balances, Theorem 1 also needs rho", "give rho", "xi")
+
+
+def _known(kind: str, name: str, known: Collection[str], origin: Origin) -> None:
+    if name not in known:
+        raise origin.error(f"unknown {kind} '{name}'", suggest(name, known))

@@ -1,0 +1,61 @@
+"""One agent: inline in a study, or in a site file of its own."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PrivateAttr, model_validator
+
+from dmabo_common import ceilings
+from dmabo_common.schema.base import Invalid, Name, Origin, Period, Positive, Section
+from dmabo_common.schema.budgets import SiteLimit
+from dmabo_common.schema.parameter import Parameter, Value
+
+Share = Literal["all", "totals", "minimal"]
+
+
+class Site(Section):
+    name: Name
+    parameters: Annotated[dict[Name, Parameter], Field(min_length=1, max_length=ceilings.PARAMETERS)]
+    oracle: dict[str, Any]  # checked by the oracle that it names
+    share: Share = "totals"
+    limits: Annotated[dict[Name, SiteLimit], Field(max_length=ceilings.LIMITS)] = {}
+    context: Annotated[list[Name], Field(max_length=ceilings.PARAMETERS)] = []
+    history: str | None = None
+    forget: Positive | None = None  # rounds
+    silence: Period = 600.0  # of the coordinator, before equipment goes to its fallback
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @classmethod
+    def parse(cls, data: Any, origin: Origin) -> Site:
+        site = origin.validate(cls, data)
+        site._origin = origin
+        return site
+
+    @property
+    def origin(self) -> Origin:
+        return self._origin
+
+    @property
+    def fallback(self) -> dict[str, Value]:
+        return {name: p.fallback for name, p in self.parameters.items() if p.fallback is not None}
+
+    def require_start(self, limit: str) -> None:
+        """A cautious limit explores outward from settings that are known to be safe."""
+        for name, parameter in self.parameters.items():
+            if parameter.start is None:
+                cause = f"the limit '{limit}' is cautious, so every parameter needs a safe start"
+                raise self.origin.error(cause, "add `start:`", "parameters", name)
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        for index, name in enumerate(self.context):
+            if name in self.parameters or name in self.context[:index]:
+                raise Invalid(f"the name '{name}' is used twice", "rename one", "context", index)
+        return self
+
+
+def load_site(path: Path) -> Site:
+    return Site.parse(*Origin.read(path))

@@ -1,0 +1,110 @@
+"""YAML 1.2 as plain values, with the line that each value stands on."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.composer import MaxDepthExceededError
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+
+from dmabo_common import ceilings
+from dmabo_common.errors import BadInput
+from dmabo_common.text import read_text
+
+KeyPath = tuple[str | int, ...]
+_TAG = "tag:yaml.org,2002:"
+
+
+def read_yaml(path: Path) -> tuple[Any, dict[KeyPath, int]]:
+    """The file's content, and the line of every key path in it."""
+    reader = _Reader(path)
+    try:
+        root = reader.yaml.compose(read_text(path))
+        if root is None:
+            raise BadInput("the file is empty", "`dmabo init DIR` writes a study to start from", str(path))
+        reader.expanded_size(root, depth=0)
+        return reader.value(root, ()), reader.lines
+    except MaxDepthExceededError as error:
+        raise reader.too_deep(error.problem_mark.line) from None
+    except MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        cause = ", ".join(part for part in (error.context, error.problem) if part)
+        fix = "check the indentation, brackets and quotes on and just above this line"
+        raise BadInput(f"this is not valid YAML: {cause}", fix, f"{path}:{mark.line + 1}") from None
+    except YAMLError as error:
+        raise BadInput(f"this is not YAML text: {error}", "check the path", str(path)) from None
+
+
+class _Reader:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.yaml = YAML(typ="safe", pure=True)
+        self.yaml.max_depth = ceilings.YAML_DEPTH
+        self.lines: dict[KeyPath, int] = {(): 1}
+        self._sizes: dict[int, int] = {}
+
+    def expanded_size(self, node: Node, depth: int) -> int:
+        """Count values without expanding aliases, so that an alias bomb is refused at once."""
+        if depth > ceilings.YAML_DEPTH:
+            raise self.too_deep(node.start_mark.line)
+        if id(node) not in self._sizes:
+            size = 1 + sum(self.expanded_size(child, depth + 1) for child in _children(node))
+            if size > ceilings.YAML_VALUES:
+                cause = f"with its aliases expanded the file holds over {ceilings.YAML_VALUES:,} values"
+                raise self._error(node, cause, "use fewer aliases of aliases")
+            self._sizes[id(node)] = size
+        return self._sizes[id(node)]
+
+    def too_deep(self, line: int) -> BadInput:
+        cause = f"values are nested over {ceilings.YAML_DEPTH} deep"
+        return BadInput(cause, "flatten them, and let no alias contain itself", f"{self.path}:{line + 1}")
+
+    def value(self, node: Node, at: KeyPath) -> Any:
+        self.lines.setdefault(at, node.start_mark.line + 1)
+        if len(at) > ceilings.YAML_DEPTH:
+            raise self.too_deep(node.start_mark.line)
+        if isinstance(node, MappingNode):
+            pairs = self._pairs(node)
+            self.lines.update({(*at, name): key.start_mark.line + 1 for name, (key, _) in pairs.items()})
+            return {name: self.value(value, (*at, name)) for name, (_, value) in pairs.items()}
+        if isinstance(node, SequenceNode):
+            return [self.value(item, (*at, index)) for index, item in enumerate(node.value)]
+        if str(node.tag).removeprefix(_TAG) in ("str", "timestamp", "value"):
+            return node.value
+        try:
+            return self.yaml.constructor.construct_object(node)
+        except (ValueError, KeyError):
+            raise self._error(
+                node, f"cannot read the value '{node.value[:40]}'", "put it in quotes"
+            ) from None
+
+    def _pairs(self, node: Node) -> dict[str, tuple[Node, Node]]:
+        """A mapping's keys, always as text, with `<<` merged in."""
+        if not isinstance(node, MappingNode):
+            raise self._error(node, "`<<` can only merge mappings", "point it at a mapping's anchor")
+        merged: dict[str, tuple[Node, Node]] = {}
+        own: dict[str, tuple[Node, Node]] = {}
+        for key, value in node.value:
+            if not isinstance(key, ScalarNode):
+                raise self._error(key, "a key must be a name", "check the brackets on this line")
+            if key.tag == _TAG + "merge":
+                for source in value.value if isinstance(value, SequenceNode) else [value]:
+                    merged = self._pairs(source) | merged
+            elif key.value in own:
+                first = own[key.value][0].start_mark.line + 1
+                raise self._error(key, f"'{key.value}' was already given on line {first}", "keep one of them")
+            else:
+                own[key.value] = key, value
+        return merged | own
+
+    def _error(self, node: Node, cause: str, fix: str) -> BadInput:
+        return BadInput(cause, fix, f"{self.path}:{node.start_mark.line + 1}")
+
+
+def _children(node: Node) -> list[Node]:
+    if isinstance(node, MappingNode):
+        return [value for _, value in node.value]
+    return list(node.value) if isinstance(node, SequenceNode) else []

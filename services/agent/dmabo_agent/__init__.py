@@ -1,0 +1,1 @@
+"""One site: its search space, models, oracle and journal, behind `Propose` and `Observe`."""

@@ -1,0 +1,114 @@
+"""What an agent needs from an oracle, and the ways in which an experiment can fail."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Protocol
+
+from dmabo_common.schema.parameter import Settings
+from dmabo_common.schema.site import Site
+
+
+@dataclass(frozen=True)
+class Experiment:
+    round: int
+    settings: Settings
+    seed: int = 0  # fixed by the study's seed, the agent and the round
+    context: Mapping[str, float] = field(default_factory=dict)
+    readings: tuple[str, ...] = ()  # the ones that the study needs
+
+
+@dataclass(frozen=True)
+class Outcome:
+    readings: Mapping[str, Any]
+    applied: Settings = field(default_factory=dict)  # settings that came out other than asked
+
+
+class ExperimentFailed(Exception):
+    """These settings gave no usable readings, so the agent learns to avoid them.
+
+    The message may hold settings and readings, and leaves the site only under `share: all`.
+    Otherwise the coordinator gets `public`, which may hold names but no values.
+    """
+
+    public = "the experiment failed"
+
+    def __init__(self, message: str, public: str | None = None) -> None:
+        super().__init__(message)
+        self.public = public or self.public
+
+
+class Unreachable(ExperimentFailed):
+    """A failure that says nothing about the settings: a lost connection, a dead sensor, an override."""
+
+    public = "the oracle could not be reached"
+
+
+class Tripped(ExperimentFailed):
+    """A reading passed its trip level. The study pauses until a person resumes it."""
+
+    public = "a trip level was passed"
+
+
+class Notes(Protocol):
+    """A few JSON values that outlive a crash, such as what a point held before the study."""
+
+    def recall(self, key: str) -> Any:
+        """The value, or None."""
+
+    def remember(self, key: str, value: Any) -> None:
+        """Durable on return. None forgets the key."""
+
+
+@dataclass(frozen=True)
+class PointValue:
+    """A line of `dmabo check --connect`."""
+
+    name: str
+    value: object = None
+    unit: str = ""
+    error: str = ""
+
+
+class Oracle(ABC):
+    """A simulator or equipment. Making one validates `site.oracle` and touches nothing outside."""
+
+    #: Whether settings stay in force after an experiment, until `rest`.
+    holds_settings: ClassVar[bool] = False
+    #: Whether an experiment that a crash cut off may be run again.
+    repeatable: bool = True
+    #: Seconds after which the agent cancels `run` or `context`.
+    timeout: float | None = None
+
+    def __init__(self, site: Site, notes: Notes) -> None:
+        self.site, self.notes = site, notes
+        self.origin = site.origin / "oracle"
+
+    @abstractmethod
+    async def run(self, experiment: Experiment) -> Outcome:
+        """Run one experiment, or raise `ExperimentFailed`. Cancelling the call ends the run."""
+
+    async def context(self, round: int) -> Mapping[str, Any]:
+        """Take the readings named in the site's `context`, changing nothing."""
+        raise Unreachable("this oracle cannot take context readings")
+
+    def identity(self) -> Mapping[str, Any]:
+        """The settings that make this a different black box. Addresses and time-outs do not."""
+        return {}
+
+    async def check(self) -> None:
+        """Raise `BadInput` for what can be found wrong without moving equipment."""
+        return
+
+    async def probe(self) -> list[PointValue]:
+        """Read every point, writing nothing."""
+        return []
+
+    async def rest(self) -> None:
+        """Leave the equipment in its fallback, if anything was written since the last rest."""
+        return
+
+    async def close(self) -> None:
+        return
