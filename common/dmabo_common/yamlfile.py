@@ -7,35 +7,39 @@ from typing import Any
 
 from ruamel.yaml import YAML
 from ruamel.yaml.composer import MaxDepthExceededError
-from ruamel.yaml.error import MarkedYAMLError, YAMLError
+from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+from ruamel.yaml.reader import ReaderError
 
 from dmabo_common import ceilings
 from dmabo_common.errors import BadInput
 from dmabo_common.text import read_text
+from dmabo_common.yamlcommas import TAG, children, mend_numbers, node_error
+from dmabo_common.yamltext import line_of_mixed_indent, tidy
 
 KeyPath = tuple[str | int, ...]
-_TAG = "tag:yaml.org,2002:"
 
 
 def read_yaml(path: Path) -> tuple[Any, dict[KeyPath, int]]:
     """The file's content, and the line of every key path in it."""
-    reader = _Reader(path)
-    try:
-        root = reader.yaml.compose(read_text(path))
-        if root is None:
-            raise BadInput("the file is empty", "`dmabo init DIR` writes a study to start from", str(path))
-        reader.expanded_size(root, depth=0)
-        return reader.value(root, ()), reader.lines
-    except MaxDepthExceededError as error:
-        raise reader.too_deep(error.problem_mark.line) from None
-    except MarkedYAMLError as error:
-        mark = error.problem_mark or error.context_mark
-        cause = ", ".join(part for part in (error.context, error.problem) if part)
-        fix = "check the indentation, brackets and quotes on and just above this line"
-        raise BadInput(f"this is not valid YAML: {cause}", fix, f"{path}:{mark.line + 1}") from None
-    except YAMLError as error:
-        raise BadInput(f"this is not YAML text: {error}", "check the path", str(path)) from None
+    text = read_text(path)
+    line = line_of_mixed_indent(text)
+    if line is None:
+        return _Reader(path).read(tidy(text, tab_width=4))
+    readings, errors = [], []
+    for tab_width in (4, 2, 8):
+        try:
+            readings.append(_Reader(path).read(tidy(text, tab_width)))
+        except BadInput as error:
+            errors.append(error)
+    if not readings:
+        raise BadInput(
+            errors[0].cause, f"{errors[0].fix}; line {line} is indented with a tab", errors[0].where
+        )
+    if any(lines != readings[0][1] for _, lines in readings):
+        cause = "this line is indented with a tab and others with spaces, so its level is unclear"
+        raise BadInput(cause, "indent with spaces only", f"{path}:{line}")
+    return readings[0]
 
 
 class _Reader:
@@ -46,12 +50,46 @@ class _Reader:
         self.lines: dict[KeyPath, int] = {(): 1}
         self._sizes: dict[int, int] = {}
 
+    def read(self, text: str) -> tuple[Any, dict[KeyPath, int]]:
+        try:
+            root = self._document(text)
+            self.expanded_size(root, depth=0)
+            mend_numbers(root, self.path)
+            return self.value(root, ()), self.lines
+        except MaxDepthExceededError as error:
+            raise self.too_deep(error.problem_mark.line) from None
+        except MarkedYAMLError as error:
+            raise self._invalid(error) from None
+        except ReaderError as error:
+            line = text.count("\n", 0, error.position) + 1
+            cause = f"this line holds the control character U+{error.character:04X}"
+            raise BadInput(cause, "type the line again", f"{self.path}:{line}") from None
+
+    def _document(self, text: str) -> Node:
+        documents: list[Node] = [node for node in self.yaml.compose_all(text) if node.value != ""]
+        if not documents:
+            fix = "`dmabo init DIR` writes a study to start from"
+            raise BadInput("the file is empty", fix, str(self.path))
+        if len(documents) > 1:
+            raise self._error(documents[1], "a second document starts here", "remove the `---` above")
+        return documents[0]
+
+    def _invalid(self, error: MarkedYAMLError) -> BadInput:
+        mark = error.problem_mark or error.context_mark
+        cause = ", ".join(part for part in (error.context, error.problem) if part)
+        fix = "check the indentation, brackets and quotes on and just above this line"
+        if "escape" in cause:
+            fix = "put text that holds a backslash, such as a Windows path, in 'single quotes'"
+        elif error.context_mark and error.context_mark.line != mark.line and "block" not in cause:
+            fix = f"check the colons, brackets and quotes from line {error.context_mark.line + 1} to here"
+        return BadInput(f"this is not valid YAML: {cause}", fix, f"{self.path}:{mark.line + 1}")
+
     def expanded_size(self, node: Node, depth: int) -> int:
         """Count values without expanding aliases, so that an alias bomb is refused at once."""
         if depth > ceilings.YAML_DEPTH:
             raise self.too_deep(node.start_mark.line)
         if id(node) not in self._sizes:
-            size = 1 + sum(self.expanded_size(child, depth + 1) for child in _children(node))
+            size = 1 + sum(self.expanded_size(child, depth + 1) for child in children(node))
             if size > ceilings.YAML_VALUES:
                 cause = f"with its aliases expanded the file holds over {ceilings.YAML_VALUES:,} values"
                 raise self._error(node, cause, "use fewer aliases of aliases")
@@ -72,7 +110,7 @@ class _Reader:
             return {name: self.value(value, (*at, name)) for name, (_, value) in pairs.items()}
         if isinstance(node, SequenceNode):
             return [self.value(item, (*at, index)) for index, item in enumerate(node.value)]
-        if str(node.tag).removeprefix(_TAG) in ("str", "timestamp", "value"):
+        if str(node.tag).removeprefix(TAG) in ("str", "timestamp", "value"):
             return node.value
         try:
             return self.yaml.constructor.construct_object(node)
@@ -90,7 +128,7 @@ class _Reader:
         for key, value in node.value:
             if not isinstance(key, ScalarNode):
                 raise self._error(key, "a key must be a name", "check the brackets on this line")
-            if key.tag == _TAG + "merge":
+            if key.tag == TAG + "merge":
                 for source in value.value if isinstance(value, SequenceNode) else [value]:
                     merged = self._pairs(source) | merged
             elif key.value in own:
@@ -101,10 +139,4 @@ class _Reader:
         return merged | own
 
     def _error(self, node: Node, cause: str, fix: str) -> BadInput:
-        return BadInput(cause, fix, f"{self.path}:{node.start_mark.line + 1}")
-
-
-def _children(node: Node) -> list[Node]:
-    if isinstance(node, MappingNode):
-        return [value for _, value in node.value]
-    return list(node.value) if isinstance(node, SequenceNode) else []
+        return node_error(self.path, node, cause, fix)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
+import string
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
@@ -13,6 +13,8 @@ from pydantic import model_validator as validator
 
 from dmabo_common import ceilings
 from dmabo_common.errors import BadInput, suggest
+from dmabo_common.numerals import ambiguity, meanings
+from dmabo_common.text import fold
 from dmabo_common.yamlfile import KeyPath, read_yaml
 
 M = TypeVar("M", bound=BaseModel)
@@ -31,14 +33,34 @@ class Section(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True)
 
+    @classmethod
+    def respell(cls, data: Any) -> Any:
+        """The mapping with `Max` as `max` and `max-move` as `max_move`. Other keys stay as they are."""
+        return respell_keys(data, cls._keys())
+
+    @classmethod
+    def _keys(cls) -> list[str]:
+        return [info.alias or name for name, info in cls.model_fields.items()]
+
     @validator(mode="before")
     @classmethod
     def _known_keys(cls, data: Any) -> Any:
-        known = [info.alias or name for name, info in cls.model_fields.items()]
+        data, known = cls.respell(data), cls._keys()
         for key in data if isinstance(data, Mapping) else ():
-            if key not in known:
-                raise Invalid(f"unknown key '{key}'", suggest(str(key), known), key)
+            if key in known:
+                continue
+            if same := [name for name in known if fold(name) == fold(str(key))]:
+                raise Invalid(f"'{same[0]}' is given twice, here as '{key}'", "keep one of them", key)
+            fix = "put a space after the colon" if ":" in str(key) else suggest(str(key).lower(), known)
+            raise Invalid(f"unknown key '{key}'", fix, key)
         return data
+
+
+def respell_keys(data: Any, known: Iterable[str]) -> Any:
+    if not isinstance(data, Mapping):
+        return data
+    missing = {fold(name): name for name in known if name not in data}
+    return {missing.pop(fold(str(key)), key): value for key, value in data.items()}
 
 
 @dataclass(frozen=True)
@@ -63,9 +85,21 @@ class Origin:
 
     def error(self, cause: str, fix: str, *keys: str | int) -> BadInput:
         at = (*self.at, *keys)
-        line = next((self.lines[at[:n]] for n in range(len(at), -1, -1) if at[:n] in self.lines), None)
-        place = [f"{self.file}:{line}"] if self.file else []
+        place = [f"{self.file}:{self._line(at)}"] if self.file else []
         return BadInput(cause, fix, ": ".join([*place, ".".join(map(str, at))] if at else place))
+
+    def _line(self, at: KeyPath) -> int:
+        """The line of the deepest of these keys that the file has, however it spells them."""
+        written: KeyPath = ()
+        for key in at:
+            spellings = (
+                p for p in self.lines if p and p[:-1] == written and fold(str(p[-1])) == fold(str(key))
+            )
+            deeper = (*written, key) if (*written, key) in self.lines else next(spellings, None)
+            if deeper is None:
+                break
+            written = deeper
+        return self.lines.get(written, 1)
 
     def validate(self, model: type[M], data: Any) -> M:
         try:
@@ -85,6 +119,7 @@ def _keys_present(data: Any, location: KeyPath) -> KeyPath:
     """Pydantic's location without the parts that only name a branch of a union."""
     keys = []
     for key in location:
+        data = respell_keys(data, [str(key)])
         in_list = isinstance(data, list) and isinstance(key, int) and key < len(data)
         if in_list or (isinstance(data, Mapping) and key in data):
             keys.append(key)
@@ -103,21 +138,43 @@ def _explain(kind: str, message: str, given: object) -> tuple[str, str]:
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise Invalid(f"{str(value).lower()} is not a number", "write a number")
-    return value
+    if not isinstance(value, str):
+        return value
+    options = meanings(value)
+    if not options:
+        raise Invalid(f"{value!r:.60} is not a number", "write the number alone, like 4.5, without a unit")
+    if "," in value and len(options) > 1:
+        raise Invalid(*ambiguity(value))
+    return next(iter(options.values()))
+
+
+_SECONDS_IN = {
+    name: seconds
+    for seconds, names in {
+        1e-3: ("ms",),
+        1: ("", "s", "sec", "secs", "second", "seconds"),
+        60: ("m", "min", "mins", "minute", "minutes"),
+        3600: ("h", "hr", "hrs", "hour", "hours"),
+        86400: ("d", "day", "days"),
+    }.items()
+    for name in names
+}
 
 
 def _seconds(value: Any) -> Any:
     if not isinstance(value, str):
         return _number(value)
-    units = {"": 1, "ms": 1e-3, "s": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*([a-z]*)\s*", value)
-    if not match or match[2] not in units:
-        raise Invalid(f"'{value}' is not a length of time", "write it like 500ms, 30s, 5m, 2h or 1d")
-    return float(match[1]) * units[match[2]]
+    text = value.strip().lower()
+    amount = text.rstrip(string.ascii_lowercase)
+    unit = text[len(amount) :]
+    if unit not in _SECONDS_IN or not meanings(amount):
+        raise Invalid(f"{value!r:.60} is not a length of time", "write it like 500ms, 30s, 5m, 2h or 1d")
+    return _number(amount) * _SECONDS_IN[unit]
 
 
 def _name(text: str) -> str:
-    if not text.strip() or len(text) > 200 or not text.isprintable():
+    printable = text.replace("\u200c", "").replace("\u200d", "").isprintable()  # joiners, as in Persian
+    if not text.strip() or len(text) > 200 or not printable:
         raise Invalid(f"{text!r:.60} cannot be a name", "use 1 to 200 printable characters")
     return text
 
@@ -126,6 +183,7 @@ Number = Annotated[float, Field(gt=-ceilings.MAGNITUDE, lt=ceilings.MAGNITUDE), 
 Positive = Annotated[float, Field(gt=0, lt=ceilings.MAGNITUDE), BeforeValidator(_number)]
 NonNegative = Annotated[float, Field(ge=0, lt=ceilings.MAGNITUDE), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=1, lt=2**31), BeforeValidator(_number)]
+Whole = Annotated[int, BeforeValidator(_number)]
 Seconds = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(_seconds)]
 Period = Annotated[float, Field(gt=0, le=1e9), BeforeValidator(_seconds)]
 Name = Annotated[str, AfterValidator(_name)]

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dmabo_common.schema.base import Count, Invalid, NonNegative, Positive, Section
+from dmabo_common.schema.base import Count, Invalid, NonNegative, Positive, Section, Whole
 
 
 class Model(Section):
@@ -17,7 +17,7 @@ class Model(Section):
     variance: Positive | None = None
     noise: Positive | None = None  # a standard deviation
     grid: Annotated[Count, Field(ge=2)] | None = None  # points per continuous parameter
-    startup: Annotated[int, Field(ge=0, le=10_000)] | None = None
+    startup: Annotated[Whole, Field(ge=0, le=10_000)] | None = None
 
     @model_validator(mode="after")
     def _fixed_together(self) -> Self:

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr, model_validator
+from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr, field_validator, model_validator
 
 from dmabo_common import ceilings
 from dmabo_common.errors import listing
@@ -73,6 +73,15 @@ class Parameter(Section):
         steps = f" in steps of {self.spacing:g}" if self.spacing else ""
         return f"{self.min:g} to {self.max:g} {self.unit}".rstrip() + steps
 
+    @field_validator("choices", "start", "fallback", mode="before")
+    @classmethod
+    def _usable(cls, given: Any) -> Any:
+        for value in given if isinstance(given, list) else [given]:
+            if is_number(value) and not abs(value) < ceilings.MAGNITUDE:
+                fix = f"use a finite number below {ceilings.MAGNITUDE:g} in size"
+                raise Invalid(f"{value!r:.60} does not fit here", fix)
+        return given
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.choices is None:
@@ -101,6 +110,8 @@ class Parameter(Section):
                 raise Invalid(f"{key} of an integer must be whole", "round it, or remove type: int", key)
         if self.step and self.step > self.max - self.min > 0:
             raise Invalid("step is larger than the range", "use a smaller step", "step")
+        if self.step and self.max - self.min > self.step * 2**53:
+            raise Invalid("step is too small to count the range in", "remove step", "step")
 
     def _check_choices(self, choices: list[Value]) -> None:
         for key in ("min", "max", "step"):

@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from dmabo_common import ceilings
-from dmabo_common.schema.base import Invalid, Name, Origin, Period, Positive, Section
+from dmabo_common.schema.base import Invalid, Name, Origin, Period, Positive, Section, respell_keys
 from dmabo_common.schema.budgets import SiteLimit
 from dmabo_common.schema.parameter import Parameter, Value
 
@@ -20,8 +20,8 @@ class Site(Section):
     parameters: Annotated[dict[Name, Parameter], Field(min_length=1, max_length=ceilings.PARAMETERS)]
     oracle: dict[str, Any]  # checked by the oracle that it names
     share: Share = "totals"
-    limits: Annotated[dict[Name, SiteLimit], Field(max_length=ceilings.LIMITS)] = {}
-    context: Annotated[list[Name], Field(max_length=ceilings.PARAMETERS)] = []
+    limits: dict[Name, SiteLimit] = Field(default_factory=dict, max_length=ceilings.LIMITS)
+    context: list[Name] = Field(default_factory=list, max_length=ceilings.PARAMETERS)
     history: str | None = None
     forget: Positive | None = None  # rounds
     silence: Period = 600.0  # of the coordinator, before equipment goes to its fallback
@@ -48,6 +48,12 @@ class Site(Section):
             if parameter.start is None:
                 cause = f"the limit '{limit}' is cautious, so every parameter needs a safe start"
                 raise self.origin.error(cause, "add `start:`", "parameters", name)
+
+    @field_validator("oracle")
+    @classmethod
+    def _lower_case_keys(cls, oracle: dict[str, Any]) -> Any:
+        """The oracle's kind is looked up by key before any schema of its own can respell it."""
+        return respell_keys(oracle, map(str.lower, oracle))
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

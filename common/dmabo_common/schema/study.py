@@ -11,7 +11,7 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from dmabo_common import ceilings
 from dmabo_common.errors import BadInput, suggest
-from dmabo_common.schema.base import Count, Invalid, Name, Origin, Period, Positive, Section
+from dmabo_common.schema.base import Count, Invalid, Name, Origin, Period, Positive, Section, Whole
 from dmabo_common.schema.budgets import Balance, Limit, Objective
 from dmabo_common.schema.method import METHODS, Clearing, Model, PrimalDual
 from dmabo_common.schema.references import check_references
@@ -50,12 +50,12 @@ class Stop(Section):
 class Study(Section):
     name: Name = "study"
     rounds: Count | None = None
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     method: Clearing | PrimalDual = Clearing()
     model: Model = Model()
     objective: Objective
-    limits: Annotated[dict[Name, Limit], Field(max_length=ceilings.LIMITS)] = {}
-    balances: Annotated[dict[Name, Balance], Field(max_length=ceilings.BALANCES)] = {}
+    limits: dict[Name, Limit] = Field(default_factory=dict, max_length=ceilings.LIMITS)
+    balances: dict[Name, Balance] = Field(default_factory=dict, max_length=ceilings.BALANCES)
     agents: Annotated[dict[Name, Site | Remote], Field(min_length=1)]
     absent: Absence | None = None
     stop: Stop | None = None
@@ -66,7 +66,7 @@ class Study(Section):
     def parse(cls, data: Any, origin: Origin) -> Study:
         """Each branch of a union is chosen here, so that an error speaks of that branch alone."""
         if isinstance(data, Mapping):
-            data = {key: value for key, value in data.items() if value is not None}
+            data = {key: value for key, value in cls.respell(data).items() if value is not None}
             if "method" in data:
                 data["method"] = _method(data["method"], origin / "method")
             if isinstance(data.get("agents"), Mapping):
@@ -118,7 +118,8 @@ def load_study(
     if isinstance(method, str) and method not in METHODS:
         raise BadInput(f"unknown method '{method}'", suggest(method, METHODS))
     if isinstance(data, Mapping):
-        written = data.get("method")
+        data = Study.respell(data)
+        written = Clearing.respell(data.get("method"))
         if isinstance(written, Mapping) and written.get("name") == method:
             method = None  # naming the file's own method keeps its settings
         given = {"rounds": rounds, "seed": seed, "method": method}
@@ -128,7 +129,7 @@ def load_study(
 
 
 def _method(data: Any, origin: Origin) -> Clearing | PrimalDual:
-    settings = data if isinstance(data, Mapping) else {"name": data}
+    settings = Clearing.respell(data) if isinstance(data, Mapping) else {"name": data}
     name = str(settings.get("name", "clearing"))
     if name not in METHODS:
         raise origin.error(f"unknown method '{name}'", suggest(name, METHODS), "name")
@@ -144,6 +145,7 @@ def _agents(data: Mapping[str, Any], origin: Origin) -> dict[str, Site | Remote]
 def _agent(name: str, data: Any, origin: Origin) -> Site | Remote:
     if not isinstance(data, Mapping):
         raise origin.error("an agent is a mapping", "give parameters and oracle, or address, or dials_in")
+    data = Site.respell(Remote.respell(data))
     if data.keys() & Remote.model_fields.keys() or not data.keys() & Site.model_fields.keys():
         return origin.validate(Remote, data)
     if data.get("name", name) != name:
