@@ -1,1 +1,30 @@
-"""Tune several sites together under shared budgets."""
+"""Tune several sites together under shared budgets.
+
+result = dmabo.run("study.yaml")
+result.recommendation.settings
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dmabo.api import Result, run
+    from dmabo_common.errors import BadInput, DmaboError
+
+__all__ = ["BadInput", "DmaboError", "Result", "run"]
+
+_HOMES = {
+    "BadInput": "dmabo_common.errors",
+    "DmaboError": "dmabo_common.errors",
+    "Result": "dmabo.api",
+    "run": "dmabo.api",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Imported on use, so that the command line starts without numpy."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'dmabo' has no attribute '{name}'")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,3 @@
+from dmabo.cli import main
+
+main()

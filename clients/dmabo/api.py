@@ -1,0 +1,80 @@
+"""Run a study from a script or a notebook."""
+
+from __future__ import annotations
+
+import asyncio
+import os
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from pydantic import Field
+from threadpoolctl import threadpool_limits
+
+from dmabo.assembly import assembled, checked
+from dmabo_common.reports import Experiment, Round, Status
+from dmabo_common.schema.study import Study, load_study
+from dmabo_common.tasks import cancel
+
+
+class Result(Status):
+    history: list[Round] = Field(repr=False)
+    experiments: dict[str, list[Experiment]] = Field(repr=False, description="By agent.")
+
+
+def run(
+    study: str | os.PathLike[str] | Mapping[str, Any],
+    *,
+    rounds: int | None = None,
+    seed: int | None = None,
+    method: str | Mapping[str, Any] | None = None,
+    state: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    on_round: Callable[[Round], None] | None = None,
+) -> Result:
+    """Run a study file, or a mapping of the same shape, whose `python:` oracles may then be functions.
+
+    With `state`, the run is kept in that folder, and the same folder takes it up again. The call returns early on
+    an interrupt, and when a trip pauses the study; only `resume=True` lifts that pause.
+    """
+    source = study if isinstance(study, Mapping) else Path(study)
+    loaded = checked(load_study(source, rounds=rounds, seed=seed, method=method))
+    interrupted = Event()
+    work = _run(loaded, None if state is None else Path(state), resume, on_round, interrupted)
+    # A notebook already runs an event loop in this thread.
+    with threadpool_limits(1), ThreadPoolExecutor(1) as thread:
+        running = thread.submit(asyncio.run, work)
+        try:
+            wait([running])
+        except KeyboardInterrupt:
+            pass
+        finally:
+            interrupted.set()
+        return running.result()
+
+
+async def _run(
+    study: Study,
+    state: Path | None,
+    resume: bool,
+    on_round: Callable[[Round], None] | None,
+    interrupted: Event,
+) -> Result:
+    async with assembled(study, state, in_process=True) as coordinator:
+        if on_round:
+            coordinator.on_round = on_round
+        if resume or coordinator.steering.hold == "stopped":
+            coordinator.steering.resume()
+        playing = asyncio.create_task(coordinator.run(leave_when_paused=True))
+        while not playing.done() and not interrupted.is_set():
+            await asyncio.wait([playing], timeout=0.1)
+        if playing.done():
+            playing.result()
+        else:
+            await cancel(playing)
+            await coordinator.wind_down()
+        store = coordinator.store
+        experiments = {name: store.experiments(name) for name in study.agents}
+        return Result(**vars(store.status()), history=store.rounds(), experiments=experiments)

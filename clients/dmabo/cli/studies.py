@@ -1,0 +1,89 @@
+"""demo, init, check and run."""
+
+from __future__ import annotations
+
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dmabo.cli.options import Admit, Json, Method, Port, Rounds, Seed, State, StudyFile
+from dmabo_common.errors import BadInput
+
+app = typer.Typer()
+
+
+@app.command()
+def demo(
+    name: Annotated[str, typer.Argument(help="power, crackers, buildings, weather or plant.")] = "power",
+    state: State = None,
+    rounds: Rounds = None,
+    seed: Seed = None,
+    method: Method = None,
+    port: Port = None,
+    json: Json = False,
+) -> None:
+    """Run a bundled example."""
+    from dmabo.bundled import example
+    from dmabo.cli.running import Run
+    from dmabo_common.schema.study import load_study
+
+    with tempfile.TemporaryDirectory(prefix="dmabo-") as scratch, example(name, Path(scratch)) as file:
+        study = load_study(file, rounds=rounds, seed=seed, method=method)
+        linger = sys.stdout.isatty() and not json
+        Run(study, state or Path(scratch) / "state", port, json, kept=state is not None, linger=linger).main()
+
+
+@app.command()
+def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+    """Write a working study to edit."""
+    from dmabo.bundled import write_starter
+
+    write_starter(folder)
+    typer.echo(f"Wrote {folder / 'study.yaml'} and its oracle. Try: dmabo run {folder / 'study.yaml'}")
+
+
+@app.command()
+def check(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A study file or a site file.")],
+    connect: Annotated[bool, typer.Option("--connect", help="Also read every point of the equipment.")] = False,
+) -> None:
+    """Validate a study or site file, moving no equipment."""
+    from dmabo.checks import check_file
+    from dmabo.connect import print_points
+    from dmabo_common.schema.site import Site
+
+    found = check_file(file)
+    sites = [found] if isinstance(found, Site) else list(found.sites.values())
+    if isinstance(found, Site):
+        typer.echo(f"{file} is a valid site file for the agent '{found.name}'.")
+    else:
+        counts = f"agents: {len(found.agents)}, limits: {len(found.limits)}, balances: {len(found.balances)}"
+        typer.echo(f"{file} is a valid study ({counts}).")
+    if connect and not sites:
+        raise BadInput("this study has no inline agent to connect to", "run this on each site's own file")
+    if connect and not all([print_points(site) for site in sites]):  # noqa: C419 - every site is to be read
+        raise typer.Exit(1)
+
+
+@app.command()
+def run(
+    study: StudyFile,
+    state: State = None,
+    rounds: Rounds = None,
+    seed: Seed = None,
+    method: Method = None,
+    port: Port = None,
+    json: Json = False,
+    admit: Admit = None,
+) -> None:
+    """Run a study with its inline agents, and exit when it is done."""
+    from dmabo.cli.running import Run
+    from dmabo_common.schema.study import load_study
+
+    loaded = load_study(study, rounds=rounds, seed=seed, method=method)
+    folder = state or Path(f"{study.stem}-{time.strftime('%Y%m%d-%H%M%S')}.state")
+    Run(loaded, folder, port, json, admit=admit or []).main()

@@ -1,0 +1,53 @@
+"""A coordinator and an agent that run until they are told to end."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Collection, Coroutine
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from dmabo.assembly import assembled, checked
+from dmabo.layout import SITE_JOURNAL
+from dmabo.signals import until_signalled
+from dmabo_agent import service
+from dmabo_agent.host import hosting
+from dmabo_common.schema.site import Site
+from dmabo_common.schema.study import Study
+from dmabo_coordinator.web import server
+
+log = logging.getLogger("dmabo")
+
+
+def serve_study(study: Study, state: Path, host: str, port: int | None, admit: Collection[str]) -> None:
+    """Ending leaves remote experiments running, so that restarting the coordinator costs none of them."""
+
+    async def serve() -> None:
+        async with (
+            assembled(checked(study), state, patient=True, admit=admit) as coordinator,
+            server.serving(coordinator, state, host, port) as link,
+        ):
+            log.info("dashboard: %s", link)
+            while True:
+                await coordinator.run()
+                await coordinator.steering.until("stopped")
+                await coordinator.steering.until(None)
+
+    _main(serve())
+
+
+def serve_site(site: Site, state: Path, listen: str) -> None:
+    async def serve() -> None:
+        async with hosting({state / SITE_JOURNAL: [site]}) as host, service.serving(host, listen) as port:
+            log.info("%s is listening on %s:%d", site.name, listen.rpartition(":")[0], port)
+            await asyncio.Event().wait()
+
+    _main(serve())
+
+
+def _main(work: Coroutine[Any, Any, None]) -> None:
+    with threadpool_limits(1):
+        asyncio.run(until_signalled(work))

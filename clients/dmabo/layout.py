@@ -1,0 +1,25 @@
+"""Where the journals of a study's inline agents lie in its state folder."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Iterable
+from pathlib import Path
+
+from dmabo_common.schema.site import Site
+
+# Stored state depends on this number. A file has one writer, so it also caps the worker processes.
+_FILES = 16
+
+SITE_JOURNAL = "site.db"
+
+
+def journal_of(state: Path, agent: str) -> Path:
+    return state / "agents" / f"{zlib.crc32(agent.encode()) % _FILES:02}.db"
+
+
+def journals(state: Path | None, sites: Iterable[Site]) -> dict[Path | None, list[Site]]:
+    grouped: dict[Path | None, list[Site]] = {}
+    for site in sites:
+        grouped.setdefault(state and journal_of(state, site.name), []).append(site)
+    return grouped

@@ -1,0 +1,40 @@
+"""gRPC options for both ends. They stand together because a server drops clients that ping too often."""
+
+from __future__ import annotations
+
+import ipaddress
+
+from dmabo_common import ceilings
+
+KEEPALIVE_MS = 20_000
+
+_BOTH: list[tuple[str, int]] = [
+    ("grpc.max_receive_message_length", ceilings.MESSAGE_BYTES),
+    ("grpc.max_send_message_length", ceilings.MESSAGE_BYTES),
+    ("grpc.keepalive_time_ms", KEEPALIVE_MS),
+    ("grpc.keepalive_timeout_ms", KEEPALIVE_MS),
+    ("grpc.keepalive_permit_without_calls", 1),
+    ("grpc.http2.max_pings_without_data", 0),
+]
+
+SERVER_OPTIONS = [
+    *_BOTH,
+    ("grpc.http2.min_ping_interval_without_data_ms", KEEPALIVE_MS // 2),
+    ("grpc.so_reuseport", 0),  # or a second agent would silently share the first one's port
+]
+
+
+def client_options(address: str) -> list[tuple[str, int]]:
+    return [
+        *_BOTH,
+        ("grpc.initial_reconnect_backoff_ms", 200),
+        ("grpc.max_reconnect_backoff_ms", 5_000),
+        ("grpc.enable_http_proxy", int(not is_loopback(address.rpartition(":")[0]))),
+    ]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host.lower().rstrip(".") == "localhost"

@@ -1,0 +1,125 @@
+"""A durable SQLite file with one writer and a schema version."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dmabo_common.errors import BadInput, DmaboError
+
+
+@dataclass(frozen=True)
+class Schema:
+    """`steps[n]` takes a file from version n to n + 1. A released step never changes."""
+
+    application_id: int
+    steps: tuple[str, ...]
+
+
+class StorageError(DmaboError):
+    """A write or read failed. What was committed before is whole."""
+
+
+class Database:
+    def __init__(self, path: Path | None, schema: Schema, *, write: bool = True) -> None:
+        """With no path the data lives in memory. Readers take no lock and never hold up the writer."""
+        self.path = path
+        with ExitStack() as cleanup, self._explained(BadInput):
+            if path and write:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                cleanup.callback(self._lock(path).close)
+            target = f"{path.absolute().as_uri()}?mode={'rwc' if write else 'ro'}" if path else ":memory:"
+            self._connection = sqlite3.connect(target, uri=True, isolation_level=None, check_same_thread=False)
+            cleanup.callback(self._connection.close)
+            version = self._version(schema)
+            if write:
+                self._prepare(schema, version)
+            elif version < len(schema.steps):
+                raise self._refusal("this state is not ready to be read", "start its study first")
+            self._cleanup = cleanup.pop_all()
+
+    def close(self) -> None:
+        self._cleanup.close()
+
+    def rows(self, sql: str, *arguments: object) -> list[Any]:
+        with self._explained(StorageError):
+            return self._connection.execute(sql, arguments).fetchall()
+
+    def value(self, sql: str, *arguments: object) -> Any:
+        """The first column of the first row, or None."""
+        rows = self.rows(sql, *arguments)
+        return rows[0][0] if rows else None
+
+    def write(self, sql: str, *lines: Sequence[object]) -> None:
+        """Run the statement once per line. Outside `transaction`, it is durable on return."""
+        with self.transaction():
+            self._connection.executemany(sql, lines)
+
+    @contextmanager
+    def transaction(self) -> Iterator[None]:
+        """All or nothing, and for a reader one consistent view. An inner one joins the outer."""
+        if self._connection.in_transaction:
+            yield
+            return
+        with self._explained(StorageError):
+            self._connection.execute("BEGIN")
+            try:
+                yield
+                self._connection.commit()
+            finally:
+                self._connection.rollback()
+
+    def _lock(self, path: Path) -> sqlite3.Connection:
+        """SQLite's own file lock works on every system, and ends with the process that holds it."""
+        lock = sqlite3.connect(path.with_suffix(".lock"), timeout=2, isolation_level=None, check_same_thread=False)
+        try:
+            lock.execute("PRAGMA journal_mode = OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            lock.close()
+            if error.sqlite_errorname != "SQLITE_BUSY":
+                raise
+            raise self._refusal("another process is using this state", "stop it, or use another --state") from None
+        return lock
+
+    def _version(self, schema: Schema) -> int:
+        version: int = self._connection.execute("PRAGMA user_version").fetchone()[0]
+        application = self._connection.execute("PRAGMA application_id").fetchone()[0]
+        tables = self._connection.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]
+        if tables and application != schema.application_id:
+            raise self._refusal("this file is some other database", "use another --state")
+        if version > len(schema.steps):
+            cause = f"this state has schema version {version}, and this dmabo reads up to {len(schema.steps)}"
+            raise self._refusal(cause, "upgrade dmabo")
+        return version
+
+    def _prepare(self, schema: Schema, version: int) -> None:
+        verdict = self._connection.execute("PRAGMA quick_check(1)").fetchone()[0]
+        if verdict != "ok":
+            raise self._refusal(f"this file is damaged ({verdict.splitlines()[-1]})", _RESTORE)
+        self._connection.execute("PRAGMA journal_mode = WAL")
+        self._connection.execute("PRAGMA synchronous = FULL")
+        for number, step in enumerate(schema.steps[version:], version + 1):
+            marks = f"PRAGMA application_id = {schema.application_id}; PRAGMA user_version = {number}"
+            self._connection.executescript(f"BEGIN; {step}; {marks}; COMMIT")
+
+    def _refusal(self, cause: str, fix: str) -> BadInput:
+        return BadInput(cause, fix, str(self.path))
+
+    @contextmanager
+    def _explained(self, kind: type[DmaboError]) -> Iterator[None]:
+        try:
+            yield
+        except (sqlite3.DatabaseError, OSError) as error:
+            name = getattr(error, "sqlite_errorname", "")
+            if name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB")):
+                raise kind(f"this file is damaged ({error})", _RESTORE, str(self.path)) from None
+            fix = "check that the disk has room and the folder can be written, then start again; nothing is lost"
+            raise kind(f"cannot use this state: {error}", fix, str(self.path)) from None
+
+
+_RESTORE = "restore the folder from a backup, or use another --state; the file was left as it is"

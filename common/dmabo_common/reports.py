@@ -1,0 +1,148 @@
+"""What a study reports, in the user's names and units: as stored, over HTTP and in the Python API."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from dmabo_common.schema.parameter import Value
+
+Phase = Literal["waiting", "running", "paused", "stopped", "interrupted", "finished", "failed"]
+Ending = Literal["ok", "failed", "unreachable", "interrupted", "tripped", "absent"]
+Health = Literal["waiting", "ok", "unreachable", "refused", "faulty", "absent"]
+
+
+class Report(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Bounds(Report):
+    min: float | None = None
+    max: float | None = None
+
+
+class LimitTotal(Bounds):
+    total: float
+    excess: float = Field(description="How far the total is beyond its bounds; 0 within them.")
+    estimated: bool = Field(False, description="Part of the total is a model's bound or a last value, not a reading.")
+    price: float | None = Field(None, description="What one more unit of the bound is worth, in the objective's unit.")
+
+
+class BalanceTotal(Bounds):
+    total: float | None = Field(description="Not given for `agree`.")
+    miss: float = Field(description="Total less target; for `agree`, the widest gap between two agents.")
+    carried: float = Field(0.0, description="The remainder that discrete settings leave for later rounds.")
+    price: float | None = None
+
+
+class Metrics(Report):
+    """The paper's measures, summed over the rounds so far."""
+
+    regret: float | None = Field(None, description="R, where the study gives a known optimum.")
+    violation: float = Field(0.0, description="V: overshoot of the limits, net of rounds below them.")
+    strong_violation: float = Field(0.0, description="V+: overshoot of the limits, with no credit.")
+    shift: float = Field(0.0, description="S: the net miss of the balances.")
+
+
+class Round(Report):
+    round: int
+    time: float = Field(description="When it ended, in seconds since 1970.")
+    objective: float | None = Field(description="Not given unless every agent reported one.")
+    limits: dict[str, LimitTotal]
+    balances: dict[str, BalanceTotal]
+    metrics: Metrics
+    failed: list[str] = Field(description="The agents that brought no readings.")
+
+
+class Experiment(Report):
+    """One agent's round, as far as the agent shares it."""
+
+    round: int
+    agent: str
+    status: Ending
+    objective: float | None = None
+    limits: dict[str, float] = {}
+    balances: dict[str, float] = {}
+    estimated: bool = False
+    settings: dict[str, Value] | None = None
+    readings: dict[str, Value] | None = None
+    error: str = ""
+    late: bool = Field(False, description="It came after its round had ended, and is not in that round's totals.")
+
+
+class PredictedLimit(Bounds):
+    total: float
+    sd: float | None
+
+
+class Recommendation(Report):
+    rounds: int = Field(description="How many rounds it rests on.")
+    settings: dict[str, dict[str, Value]] = Field(description="By agent, for those that share all.")
+    at_site: list[str] = Field([], description="The agents whose settings are read at their own site.")
+    objective: float | None
+    objective_sd: float | None
+    limits: dict[str, PredictedLimit]
+    balances: dict[str, BalanceTotal]
+    notes: list[str] = []
+
+
+class Advice(Report):
+    recommendation: Recommendation | None = None
+    reason: str | None = Field("no round has ended yet", description="Why there is no recommendation.")
+
+
+class Quantity(Report):
+    name: str
+    unit: str
+
+
+class Goal(Quantity):
+    sense: Literal["minimize", "maximize"]
+    optimum: float | None
+
+
+class Budget(Quantity, Bounds):
+    """A limit or balance, with the bounds that are now in force."""
+
+    kind: Literal["limit", "sum", "terms", "agree"]
+    agents: list[str] | None = Field(description="Not given if it covers all.")
+
+
+class Outline(Report):
+    name: str
+    method: str
+    seed: int
+    planned_rounds: int | None
+    objective: Goal
+    budgets: list[Budget]
+
+
+class Status(Advice, Outline):
+    status: Phase
+    detail: str = Field("", description="Why the study is in that state.")
+    rounds: int = Field(description="How many have ended.")
+    latest: Round | None
+
+
+class Knob(Quantity):
+    min: float
+    max: float
+    continuous: bool
+
+
+class AgentInfo(Report):
+    name: str
+    health: Health = "waiting"
+    error: str = Field("", description="What is, or last was, wrong with the link to it.")
+    share: Literal["all", "totals", "minimal"] | None = None
+    parameters: list[Knob] = []
+
+
+class Event(Report):
+    id: int
+    time: float
+    round: int = Field(description="How many rounds had ended.")
+    level: Literal["info", "warning", "error"]
+    agent: str | None
+    message: str

@@ -1,0 +1,83 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STATUS_UNSPECIFIED: _ClassVar[Status]
+    STATUS_RUNNING: _ClassVar[Status]
+    STATUS_OK: _ClassVar[Status]
+    STATUS_FAILED: _ClassVar[Status]
+    STATUS_UNREACHABLE: _ClassVar[Status]
+    STATUS_INTERRUPTED: _ClassVar[Status]
+    STATUS_TRIPPED: _ClassVar[Status]
+    STATUS_ABSENT: _ClassVar[Status]
+STATUS_UNSPECIFIED: Status
+STATUS_RUNNING: Status
+STATUS_OK: Status
+STATUS_FAILED: Status
+STATUS_UNREACHABLE: Status
+STATUS_INTERRUPTED: Status
+STATUS_TRIPPED: Status
+STATUS_ABSENT: Status
+
+class Ticket(_message.Message):
+    __slots__ = ("seal", "index")
+    SEAL_FIELD_NUMBER: _ClassVar[int]
+    INDEX_FIELD_NUMBER: _ClassVar[int]
+    seal: bytes
+    index: int
+    def __init__(self, seal: _Optional[bytes] = ..., index: _Optional[int] = ...) -> None: ...
+
+class ObserveRequest(_message.Message):
+    __slots__ = ("study", "agent", "round", "offer", "wait_seconds")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    AGENT_FIELD_NUMBER: _ClassVar[int]
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    OFFER_FIELD_NUMBER: _ClassVar[int]
+    WAIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    agent: str
+    round: int
+    offer: Ticket
+    wait_seconds: float
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ...) -> None: ...
+
+class ObserveResponse(_message.Message):
+    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use")
+    STATUS_FIELD_NUMBER: _ClassVar[int]
+    ERROR_FIELD_NUMBER: _ClassVar[int]
+    BALANCE_USE_FIELD_NUMBER: _ClassVar[int]
+    COST_FIELD_NUMBER: _ClassVar[int]
+    LIMIT_USE_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    READINGS_FIELD_NUMBER: _ClassVar[int]
+    FALLBACK_USE_FIELD_NUMBER: _ClassVar[int]
+    status: Status
+    error: str
+    balance_use: _containers.RepeatedScalarFieldContainer[float]
+    cost: float
+    limit_use: _containers.RepeatedScalarFieldContainer[float]
+    settings: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    readings: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    fallback_use: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ...) -> None: ...
+
+class NamedValue(_message.Message):
+    __slots__ = ("name", "number", "integer", "text", "flag")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    INTEGER_FIELD_NUMBER: _ClassVar[int]
+    TEXT_FIELD_NUMBER: _ClassVar[int]
+    FLAG_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    number: float
+    integer: int
+    text: str
+    flag: bool
+    def __init__(self, name: _Optional[str] = ..., number: _Optional[float] = ..., integer: _Optional[int] = ..., text: _Optional[str] = ..., flag: _Optional[bool] = ...) -> None: ...

@@ -1,0 +1,149 @@
+from google.protobuf.internal import containers as _containers
+from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class Share(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    SHARE_UNSPECIFIED: _ClassVar[Share]
+    SHARE_ALL: _ClassVar[Share]
+    SHARE_TOTALS: _ClassVar[Share]
+    SHARE_MINIMAL: _ClassVar[Share]
+SHARE_UNSPECIFIED: Share
+SHARE_ALL: Share
+SHARE_TOTALS: Share
+SHARE_MINIMAL: Share
+
+class JoinRequest(_message.Message):
+    __slots__ = ("study", "agent", "terms", "journal", "last_round")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    AGENT_FIELD_NUMBER: _ClassVar[int]
+    TERMS_FIELD_NUMBER: _ClassVar[int]
+    JOURNAL_FIELD_NUMBER: _ClassVar[int]
+    LAST_ROUND_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    agent: str
+    terms: Terms
+    journal: str
+    last_round: int
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., journal: _Optional[str] = ..., last_round: _Optional[int] = ...) -> None: ...
+
+class JoinResponse(_message.Message):
+    __slots__ = ("journal", "share", "parameters", "silence_seconds")
+    JOURNAL_FIELD_NUMBER: _ClassVar[int]
+    SHARE_FIELD_NUMBER: _ClassVar[int]
+    PARAMETERS_FIELD_NUMBER: _ClassVar[int]
+    SILENCE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    journal: str
+    share: Share
+    parameters: _containers.RepeatedCompositeFieldContainer[ParameterRange]
+    silence_seconds: float
+    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ...) -> None: ...
+
+class ParameterRange(_message.Message):
+    __slots__ = ("name", "min", "max", "continuous", "unit")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    MIN_FIELD_NUMBER: _ClassVar[int]
+    MAX_FIELD_NUMBER: _ClassVar[int]
+    CONTINUOUS_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    min: float
+    max: float
+    continuous: bool
+    unit: str
+    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., continuous: _Optional[bool] = ..., unit: _Optional[str] = ...) -> None: ...
+
+class Terms(_message.Message):
+    __slots__ = ("seed", "objective", "limits", "balances", "model", "needs_costs", "needs_fallback_use")
+    SEED_FIELD_NUMBER: _ClassVar[int]
+    OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
+    LIMITS_FIELD_NUMBER: _ClassVar[int]
+    BALANCES_FIELD_NUMBER: _ClassVar[int]
+    MODEL_FIELD_NUMBER: _ClassVar[int]
+    NEEDS_COSTS_FIELD_NUMBER: _ClassVar[int]
+    NEEDS_FALLBACK_USE_FIELD_NUMBER: _ClassVar[int]
+    seed: int
+    objective: ReadingTerm
+    limits: _containers.RepeatedCompositeFieldContainer[LimitTerm]
+    balances: _containers.RepeatedCompositeFieldContainer[BalanceTerm]
+    model: ModelTerms
+    needs_costs: bool
+    needs_fallback_use: bool
+    def __init__(self, seed: _Optional[int] = ..., objective: _Optional[_Union[ReadingTerm, _Mapping]] = ..., limits: _Optional[_Iterable[_Union[LimitTerm, _Mapping]]] = ..., balances: _Optional[_Iterable[_Union[BalanceTerm, _Mapping]]] = ..., model: _Optional[_Union[ModelTerms, _Mapping]] = ..., needs_costs: _Optional[bool] = ..., needs_fallback_use: _Optional[bool] = ...) -> None: ...
+
+class ReadingTerm(_message.Message):
+    __slots__ = ("reading", "negate", "beta", "clip")
+    READING_FIELD_NUMBER: _ClassVar[int]
+    NEGATE_FIELD_NUMBER: _ClassVar[int]
+    BETA_FIELD_NUMBER: _ClassVar[int]
+    CLIP_FIELD_NUMBER: _ClassVar[int]
+    reading: str
+    negate: bool
+    beta: float
+    clip: float
+    def __init__(self, reading: _Optional[str] = ..., negate: _Optional[bool] = ..., beta: _Optional[float] = ..., clip: _Optional[float] = ...) -> None: ...
+
+class LimitTerm(_message.Message):
+    __slots__ = ("name", "use", "cautious", "margin")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    USE_FIELD_NUMBER: _ClassVar[int]
+    CAUTIOUS_FIELD_NUMBER: _ClassVar[int]
+    MARGIN_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    use: ReadingTerm
+    cautious: bool
+    margin: float
+    def __init__(self, name: _Optional[str] = ..., use: _Optional[_Union[ReadingTerm, _Mapping]] = ..., cautious: _Optional[bool] = ..., margin: _Optional[float] = ...) -> None: ...
+
+class BalanceTerm(_message.Message):
+    __slots__ = ("name", "coefficients")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    COEFFICIENTS_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    coefficients: _containers.RepeatedCompositeFieldContainer[Coefficient]
+    def __init__(self, name: _Optional[str] = ..., coefficients: _Optional[_Iterable[_Union[Coefficient, _Mapping]]] = ...) -> None: ...
+
+class Coefficient(_message.Message):
+    __slots__ = ("parameter", "value")
+    PARAMETER_FIELD_NUMBER: _ClassVar[int]
+    VALUE_FIELD_NUMBER: _ClassVar[int]
+    parameter: str
+    value: float
+    def __init__(self, parameter: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+
+class ModelTerms(_message.Message):
+    __slots__ = ("squared_exponential", "fixed", "grid", "startup", "lemma_beta")
+    SQUARED_EXPONENTIAL_FIELD_NUMBER: _ClassVar[int]
+    FIXED_FIELD_NUMBER: _ClassVar[int]
+    GRID_FIELD_NUMBER: _ClassVar[int]
+    STARTUP_FIELD_NUMBER: _ClassVar[int]
+    LEMMA_BETA_FIELD_NUMBER: _ClassVar[int]
+    squared_exponential: bool
+    fixed: FixedKernel
+    grid: int
+    startup: int
+    lemma_beta: LemmaBeta
+    def __init__(self, squared_exponential: _Optional[bool] = ..., fixed: _Optional[_Union[FixedKernel, _Mapping]] = ..., grid: _Optional[int] = ..., startup: _Optional[int] = ..., lemma_beta: _Optional[_Union[LemmaBeta, _Mapping]] = ...) -> None: ...
+
+class FixedKernel(_message.Message):
+    __slots__ = ("length_scale", "variance", "noise")
+    LENGTH_SCALE_FIELD_NUMBER: _ClassVar[int]
+    VARIANCE_FIELD_NUMBER: _ClassVar[int]
+    NOISE_FIELD_NUMBER: _ClassVar[int]
+    length_scale: float
+    variance: float
+    noise: float
+    def __init__(self, length_scale: _Optional[float] = ..., variance: _Optional[float] = ..., noise: _Optional[float] = ...) -> None: ...
+
+class LemmaBeta(_message.Message):
+    __slots__ = ("sigma", "offset")
+    SIGMA_FIELD_NUMBER: _ClassVar[int]
+    OFFSET_FIELD_NUMBER: _ClassVar[int]
+    sigma: float
+    offset: float
+    def __init__(self, sigma: _Optional[float] = ..., offset: _Optional[float] = ...) -> None: ...

@@ -1,0 +1,182 @@
+"""Runs an agent's experiments, one at a time and each at most once, and leaves the equipment safe."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import replace
+from typing import Protocol, TypeVar
+
+from dmabo_agent.journal import Entry, Journal, Status
+from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Oracle, Tripped, Unreachable
+from dmabo_agent.readings import checked, printable
+from dmabo_common.database import StorageError
+from dmabo_common.schema.parameter import Value
+from dmabo_common.tasks import cancel
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_RETRY_SECONDS = 2.0
+_CUT_OFF = "the experiment was cut off, and is not safe to repeat"
+
+
+class Learner(Protocol):
+    def vet(self, readings: Mapping[str, Value]) -> None:
+        """Raise `ExperimentFailed` for readings that cannot be real."""
+
+    def learn(self, entry: Entry) -> None: ...
+
+
+class Bench:
+    def __init__(self, oracle: Oracle, journal: Journal) -> None:
+        self.oracle, self.journal, self.site = oracle, journal, oracle.site
+        self.latest = journal.latest()
+        self.at_rest = oracle.holds_settings
+        self._running: asyncio.Task[None] | None = None
+        self._resting: asyncio.Task[None] | None = None
+        self._watchdog: asyncio.Task[None] | None = None
+        self._context: tuple[int, asyncio.Task[dict[str, float]]] | None = None
+        self._heard = time.monotonic()
+
+    async def open(self) -> None:
+        """Clean up after a crash, if there was one."""
+        await self.release()
+        if self.oracle.holds_settings:
+            self._watchdog = asyncio.create_task(self._watch())
+
+    async def close(self) -> None:
+        await cancel(self._watchdog)
+        await self.release()
+        if self._resting and not self._resting.done():
+            log.error("%s: the fallback is NOT in place; it will be written at the next start", self.site.name)
+        await cancel(self._resting)
+        await self.oracle.close()
+
+    @property
+    def busy(self) -> bool:
+        return self._running is not None and not self._running.done()
+
+    def heard(self) -> None:
+        self._heard = time.monotonic()
+
+    async def context(self, round: int) -> dict[str, float]:
+        """Taken once per round, so that all its offers are for the same conditions."""
+        if not self.site.context:
+            return {}
+        if self._context is None or self._context[0] != round:
+            self._context = round, asyncio.create_task(self._take_context(round))
+        try:
+            return await asyncio.shield(self._context[1])
+        except ExperimentFailed:
+            self._context = None
+            raise
+
+    def begin(self, experiment: Experiment, learner: Learner) -> None:
+        """The caller has journalled the intent."""
+        self.latest = Entry(experiment.round, "running", experiment.settings, experiment.context)
+        self._running = asyncio.create_task(self._run(experiment, self.latest, learner))
+
+    async def wait(self, seconds: float) -> None:
+        if self._running and self.busy:
+            await asyncio.wait([self._running], timeout=seconds)
+
+    async def release(self) -> None:
+        """End any experiment and write the fallback. If that fails, keep trying in the background."""
+        await cancel(self._running)
+        await cancel(self._context[1] if self._context else None)
+        self._context = None
+        try:
+            if self.latest and self.latest.status == "running" and not self.oracle.repeatable:
+                self._record(replace(self.latest, status="interrupted", error=_CUT_OFF, public_error=_CUT_OFF))
+        finally:
+            if self.oracle.holds_settings:
+                await cancel(self._resting)
+                tried = asyncio.Event()
+                self._resting = asyncio.create_task(self._rest(tried.set))
+                await tried.wait()
+
+    async def _run(self, experiment: Experiment, entry: Entry, learner: Learner) -> None:
+        await cancel(self._resting)
+        self.at_rest = False
+        try:
+            outcome = await self._guarded(self.oracle.run(experiment))
+            entry = replace(entry, settings={**entry.settings, **outcome.applied})
+            readings = checked(outcome.readings, experiment.readings)
+            learner.vet(readings)
+            entry = replace(entry, status="ok", readings=readings)
+        except ExperimentFailed as failure:
+            status = _status_of(failure)
+            entry = replace(entry, status=status, error=printable(str(failure)), public_error=printable(failure.public))
+            log.warning("%s: round %d %s: %s", self.site.name, entry.round, status, entry.error)
+            self.at_rest = status == "tripped"
+        await self._record_patiently(entry)
+        learner.learn(entry)
+
+    async def _guarded(self, call: Awaitable[T]) -> T:
+        try:
+            async with asyncio.timeout(self.oracle.timeout) as limit:
+                return await call
+        except ExperimentFailed:
+            raise
+        except Exception as error:
+            if limit.expired():
+                # A simulator may hang at certain settings. Equipment that is slow says nothing about them.
+                message = f"no result within the time-out of {self.oracle.timeout:g} s"
+                raise (ExperimentFailed if self.oracle.repeatable else Unreachable)(message, message) from None
+            log.debug("%s: the oracle's own code failed", self.site.name, exc_info=True)
+            raise Unreachable(f"{type(error).__name__}: {error}") from error
+
+    async def _take_context(self, round: int) -> dict[str, float]:
+        readings = checked(await self._guarded(self.oracle.context(round)), self.site.context)
+        return {name: float(readings[name]) for name in self.site.context}
+
+    def _record(self, entry: Entry) -> None:
+        self.journal.write(entry)
+        self.latest = entry
+
+    async def _record_patiently(self, entry: Entry) -> None:
+        """A result may have cost a day, so hold on to it until the disk takes it."""
+        while True:
+            try:
+                return self._record(entry)
+            except StorageError as error:
+                log.error("%s: holding the result of round %d in memory: %s", self.site.name, entry.round, error)
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _rest(self, tried: Callable[[], None]) -> None:
+        while True:
+            try:
+                await self.oracle.rest()
+                self.at_rest = True
+                return
+            except (ExperimentFailed, StorageError) as failure:
+                log.error("%s: could not write the fallback, trying again: %s", self.site.name, failure)
+            finally:
+                tried()
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _watch(self) -> None:
+        released_after = self._heard
+        while True:
+            remaining = self._heard + self.site.silence - time.monotonic()
+            if remaining <= 0 and released_after != self._heard:
+                released_after = self._heard
+                if not self.at_rest:
+                    log.warning("%s: the coordinator is silent, so going to the fallback", self.site.name)
+                    await self._release_anyway()
+            await asyncio.sleep(remaining if remaining > 0 else self.site.silence / 4)
+
+    async def _release_anyway(self) -> None:
+        try:
+            await self.release()
+        except StorageError as error:
+            log.error("%s: %s", self.site.name, error)
+
+
+def _status_of(failure: ExperimentFailed) -> Status:
+    if isinstance(failure, Tripped):
+        return "tripped"
+    return "unreachable" if isinstance(failure, Unreachable) else "failed"

@@ -1,0 +1,87 @@
+"""An agent's durable record: each experiment, written before it begins and again when it ends."""
+
+from __future__ import annotations
+
+import json
+import secrets
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from dmabo_common.database import Database, Schema
+from dmabo_common.schema.parameter import Settings, Value
+
+SCHEMA = Schema(
+    application_id=0x444D4241,
+    steps=(
+        """
+        CREATE TABLE notes (agent TEXT, key TEXT, value TEXT NOT NULL, PRIMARY KEY (agent, key)) WITHOUT ROWID;
+        CREATE TABLE experiments (
+            agent TEXT, round INTEGER, status TEXT NOT NULL,
+            settings TEXT NOT NULL, context TEXT NOT NULL, readings TEXT NOT NULL,
+            error TEXT NOT NULL, public_error TEXT NOT NULL, time REAL NOT NULL,
+            PRIMARY KEY (agent, round)
+        ) WITHOUT ROWID
+        """,
+    ),
+)
+
+Status = Literal["running", "ok", "failed", "unreachable", "interrupted", "tripped"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    round: int
+    status: Status
+    settings: Settings  # as asked while running, and as applied afterwards
+    context: Mapping[str, float]
+    readings: Mapping[str, Value] = field(default_factory=dict)
+    error: str = ""
+    public_error: str = ""
+
+
+def open_journals(path: Path | None, *, write: bool = True) -> Database:
+    """One file may hold the journals of many agents, since a process can keep only so many files open."""
+    return Database(path, SCHEMA, write=write)
+
+
+class Journal:
+    def __init__(self, database: Database, agent: str) -> None:
+        self.database, self.agent = database, agent
+
+    def recall(self, key: str) -> Any:
+        text = self.database.value("SELECT value FROM notes WHERE agent = ? AND key = ?", self.agent, key)
+        return None if text is None else json.loads(text)
+
+    def remember(self, key: str, value: Any) -> None:
+        if value is None:
+            self.database.write("DELETE FROM notes WHERE agent = ? AND key = ?", (self.agent, key))
+        else:
+            self.database.write("REPLACE INTO notes VALUES (?, ?, ?)", (self.agent, key, json.dumps(value)))
+
+    def secret(self, key: str) -> str:
+        """Random, and the same for as long as this journal exists."""
+        if self.recall(key) is None:
+            self.remember(key, secrets.token_hex(32))
+        return str(self.recall(key))
+
+    def write(self, entry: Entry) -> None:
+        values = (json.dumps(part) for part in (entry.settings, entry.context, entry.readings))
+        line = (self.agent, entry.round, entry.status, *values, entry.error, entry.public_error, time.time())
+        self.database.write("REPLACE INTO experiments VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", line)
+
+    def entries(self) -> list[Entry]:
+        return self._select("ORDER BY round")
+
+    def entry(self, round: int) -> Entry | None:
+        return next(iter(self._select("AND round = ?", round)), None)
+
+    def latest(self) -> Entry | None:
+        return next(iter(self._select("ORDER BY round DESC LIMIT 1")), None)
+
+    def _select(self, rest: str, *arguments: object) -> list[Entry]:
+        columns = "round, status, settings, context, readings, error, public_error"
+        rows = self.database.rows(f"SELECT {columns} FROM experiments WHERE agent = ? {rest}", self.agent, *arguments)
+        return [Entry(r[0], r[1], json.loads(r[2]), json.loads(r[3]), json.loads(r[4]), r[5], r[6]) for r in rows]

@@ -1,0 +1,76 @@
+"""Ties the journal and the history file to the models."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from dmabo_agent.history import read_history
+from dmabo_agent.journal import Entry, Journal
+from dmabo_agent.model.surrogate import Fit, Observation, Surrogate
+from dmabo_agent.offers.bidder import Bidder
+from dmabo_agent.offers.stake import Stake
+from dmabo_agent.oracles.base import ExperimentFailed
+from dmabo_common.arrays import Floats
+from dmabo_common.schema.parameter import Settings, Value
+
+
+class Knowledge:
+    def __init__(self, stake: Stake, journal: Journal) -> None:
+        self.stake, self.journal = stake, journal
+        site = stake.site
+        self.model = Surrogate(stake.space, len(stake.readings), len(site.context), site.forget, stake.terms.model)
+        self.bidder = Bidder(stake, self.model)
+        history = read_history(site, stake.readings) if site.history else []
+        past = [self._observation(0, row.settings, row.context, row.readings) for row in history]
+        self.model.add(*past, *filter(None, map(self._lesson, journal.entries())))
+        saved = journal.recall("fit")
+        if saved and saved["of"] == self._subject() and saved["observations"] <= self.model.successes:
+            self.model.fit = Fit(saved["observations"], tuple(map(tuple, saved["thetas"])))
+        self._saved = self.model.fit
+
+    def vet(self, readings: Mapping[str, Value]) -> None:
+        if self.model.absurd(self._vector(readings, self.stake.readings)):
+            public = "a reading is a million times the size of all the others, so it is taken to mark a failure"
+            raise ExperimentFailed(f"{public}: {dict(readings)}", public)
+
+    def learn(self, entry: Entry) -> None:
+        if observation := self._lesson(entry):
+            self.model.add(observation)
+
+    def write_intent(self, entry: Entry) -> None:
+        """Each fit starts from the one before, so the last one is stored for a resumed agent to start from too."""
+        fit = self.model.fit
+        with self.journal.database.transaction():
+            self.journal.write(entry)
+            if fit is not self._saved:
+                self.journal.remember("fit", {"of": self._subject(), **vars(fit)})
+        self._saved = fit
+
+    def context_vector(self, context: Mapping[str, float]) -> Floats:
+        return self._vector(context, self.stake.site.context)
+
+    def _subject(self) -> list[object]:
+        return [self.stake.readings, bool(self.stake.site.forget)]
+
+    def _lesson(self, entry: Entry) -> Observation | None:
+        if entry.status in ("failed", "tripped"):
+            return self._observation(entry.round, entry.settings, entry.context, None)
+        # A limit that was added later may need a reading that the oracle did not give then.
+        if entry.status == "ok" and all(isinstance(entry.readings.get(n), int | float) for n in self.stake.readings):
+            return self._observation(entry.round, entry.settings, entry.context, entry.readings)
+        return None
+
+    def _observation(
+        self,
+        round: int,
+        settings: Settings,
+        context: Mapping[str, float],
+        readings: Mapping[str, Value] | None,
+    ) -> Observation:
+        values = None if readings is None else self._vector(readings, self.stake.readings)
+        return Observation(round, self.stake.space.point(settings), self.context_vector(context), values)
+
+    def _vector(self, values: Mapping[str, Value], names: list[str]) -> Floats:
+        return np.array([values.get(name, np.nan) for name in names], dtype=float)

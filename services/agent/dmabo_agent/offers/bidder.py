@@ -1,0 +1,64 @@
+"""Sets up each round's search from the models."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from functools import cached_property
+
+import numpy as np
+
+from dmabo_agent.model.gain import InformationGain
+from dmabo_agent.model.surrogate import Surrogate
+from dmabo_agent.offers.appraisal import Appraiser
+from dmabo_agent.offers.search import Search, sobol
+from dmabo_agent.offers.stake import Stake
+from dmabo_agent.space import Box
+from dmabo_common.arrays import Floats
+
+
+class Bidder:
+    def __init__(self, stake: Stake, model: Surrogate) -> None:
+        self.stake, self.model = stake, model
+        digest = hashlib.sha256(f"{stake.terms.seed}/{stake.site.name}".encode()).digest()
+        self._seed = int.from_bytes(digest[:8])
+
+    def experiment_seed(self, round: int) -> int:
+        return int.from_bytes(hashlib.sha256(f"{self._seed}/{round}".encode()).digest()[:4]) >> 1
+
+    def search(self, round: int, context: Floats, box: Box, latest: Floats | None, *, recommending: bool) -> Search:
+        rng = np.random.default_rng([self._seed, round])
+        return Search(self.appraiser(round, context, recommending=recommending), box, latest, rng)
+
+    def appraiser(self, round: int, context: Floats, *, recommending: bool) -> Appraiser:
+        betas = -self.stake.bounds.margins if recommending else self._betas(round)
+        target = self._target(round) if self._starting() and not recommending else None
+        return Appraiser(self.stake, self.model, round, context, recommending, betas, target)
+
+    @cached_property
+    def gain(self) -> InformationGain:
+        space = self.stake.space
+        finite = space.count <= 1024
+        domain = space.every_point(space.whole) if finite else space.fill(space.whole, sobol(len(space), 9))
+        prior = self.model.fixed_prior()
+        unchosen = len(prior.length_scales) - len(space.owners)
+        return InformationGain(prior, np.pad(space.features(domain), [(0, 0), (0, unchosen)]))
+
+    def _betas(self, round: int) -> Floats:
+        bounds, terms = self.stake.bounds, self.stake.terms.model
+        if not terms.HasField("lemma_beta"):
+            return bounds.betas
+        width = terms.lemma_beta.sigma * math.sqrt(2 * (self.gain.bound(round - 1) + terms.lemma_beta.offset))
+        return np.where((bounds.betas >= 0) & np.isfinite(bounds.clips), bounds.clips + width, bounds.betas)
+
+    def _starting(self) -> bool:
+        """An objective that has not moved yet gives the model no scale, so look around for longer."""
+        pool, startup = self.model.pool, self.stake.startup
+        flat = len(pool) and len(pool) < self.stake.space.count and not np.ptp(pool.y[:, 0])
+        return self.model.successes < startup * (3 if flat else 1)
+
+    def _target(self, round: int) -> Floats:
+        space = self.stake.space
+        shift = np.random.default_rng(self._seed).random(len(space))
+        sample = (sobol(len(space), 7)[[(round - 1) % 128]] + shift) % 1
+        return np.asarray(space.features(space.from_unit(sample, space.whole))[0])

@@ -1,0 +1,63 @@
+"""Child processes that can really be ended, with everything that they started."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import os
+import signal
+import sys
+from asyncio.subprocess import PIPE, Process
+from collections.abc import Sequence
+from pathlib import Path
+
+from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
+from dmabo_common import ceilings
+
+_TRY_AGAIN = 75  # EX_TEMPFAIL
+
+
+async def spawn(argv: Sequence[str], cwd: Path | None, stderr: int | None = None) -> Process:
+    """In a session of its own, so that Ctrl-C reaches the agent alone and `kill` reaches grandchildren."""
+    try:
+        return await asyncio.create_subprocess_exec(
+            *argv,
+            stdin=PIPE,
+            stdout=PIPE,
+            stderr=stderr,
+            cwd=cwd,
+            start_new_session=True,
+            limit=ceilings.MESSAGE_BYTES,
+        )
+    except OSError as error:
+        raise Unreachable(f"cannot start {argv[0]}: {error.strerror}") from None
+
+
+async def kill(process: Process) -> None:
+    with contextlib.suppress(ProcessLookupError, PermissionError):
+        if sys.platform == "win32":
+            process.kill()
+        else:
+            os.killpg(process.pid, signal.SIGKILL)
+    # A grandchild that left the session may hold the pipes open for ever.
+    with contextlib.suppress(TimeoutError):
+        await asyncio.wait_for(process.communicate(), timeout=2)
+
+
+async def run_program(argv: Sequence[str], stdin: bytes, cwd: Path | None = None) -> bytes:
+    """Its standard output, or `ExperimentFailed` with the end of its standard error."""
+    process = await spawn(argv, cwd, stderr=PIPE)
+    try:
+        output, errors = await process.communicate(stdin)
+    except asyncio.CancelledError:
+        await kill(process)
+        raise
+    if code := process.returncode:
+        public = f"the program ended with {describe_exit(code)}"
+        last_words = errors.decode(errors="replace").strip()[-500:]
+        raise (Unreachable if code == _TRY_AGAIN else ExperimentFailed)(f"{public}: {last_words}".rstrip(": "), public)
+    return output
+
+
+def describe_exit(code: int) -> str:
+    return f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"

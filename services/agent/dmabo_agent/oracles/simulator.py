@@ -1,0 +1,30 @@
+"""What the python, command and http oracles have in common."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+from dmabo_agent.oracles.base import Experiment, ExperimentFailed
+from dmabo_common.schema.base import Period, Section
+
+
+class SimulatorOptions(Section):
+    args: dict[str, Any] = {}
+    timeout: Period = 3600.0
+    hardware: bool = False  # it drives real equipment, so a run that was cut off is not repeated
+
+    def inputs(self, experiment: Experiment) -> dict[str, Any]:
+        return {**self.args, **experiment.context, **experiment.settings}
+
+
+def parse_readings(output: bytes) -> Any:
+    """A JSON object: the whole output, or else its last line, since programs like to log before they answer."""
+    text = output.decode("utf-8-sig", errors="replace").strip()
+    for candidate in (text, text.rpartition("\n")[2]):
+        try:
+            return json.loads(candidate)
+        except (ValueError, RecursionError):
+            continue
+    public = "the oracle's answer is not JSON"
+    raise ExperimentFailed(f"{public}: {text[-200:]!r}", public)

@@ -1,0 +1,216 @@
+"""Takes one study from its first round to its recommendation."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from dmabo_common.database import StorageError
+from dmabo_common.errors import BadInput, DmaboError, suggest
+from dmabo_common.protocol import CallError, Link
+from dmabo_common.reports import Advice, AgentInfo, Bounds, Phase, Round
+from dmabo_common.schema.study import Remote, Study
+from dmabo_common.tasks import cancel, together
+from dmabo_common.v1.slices_pb2 import InspectRequest, InspectResponse
+from dmabo_coordinator import identity, plans
+from dmabo_coordinator.advice import advise, room_to_improve
+from dmabo_coordinator.feasibility import check_balances
+from dmabo_coordinator.fleet import Fleet
+from dmabo_coordinator.market import among_those_present
+from dmabo_coordinator.member import Enrolment, Member
+from dmabo_coordinator.methods.base import Plan
+from dmabo_coordinator.problem import Problem
+from dmabo_coordinator.rounds import Rounds
+from dmabo_coordinator.steering import Steering
+from dmabo_coordinator.store import Store
+from dmabo_coordinator.terms import terms_of
+
+log = logging.getLogger("dmabo")
+
+_ADVICE_SHARE = 0.1  # of the time, at most, goes on keeping the recommendation fresh
+_CALM_ROUNDS = 3  # in a row must meet the stop rule, since a young model can be sure and wrong
+_STOP_SECONDS = 20.0
+
+
+class Coordinator:
+    def __init__(
+        self,
+        study: Study,
+        store: Store,
+        links: Mapping[str, Link],
+        *,
+        patient: bool = False,
+        admit: Collection[str] = (),
+    ) -> None:
+        """A patient coordinator waits for a person to mend an agent that refuses. Otherwise that ends the run."""
+        self.study, self.store = study, store
+        self.on_round: Callable[[Round], None] = lambda report: None
+        with store.transaction():
+            enrolment = Enrolment(identity.claim(store, study, admit), store, patient)
+            known, journals, terms = (
+                {info.name: info for info in store.agents()},
+                store.journals(),
+                terms_of(study),
+            )
+            members = [
+                Member(
+                    enrolment,
+                    at,
+                    known.get(name) or AgentInfo(name=name),
+                    "" if name in admit else journals.get(name, ""),
+                    links[name],
+                    terms[name],
+                )
+                for at, name in enumerate(study.agents)
+            ]
+            self.fleet = Fleet(members, study.absent.deadline if study.absent else None)
+            self.steering = Steering(study, store, self.fleet)
+            self._set_phase("waiting", "for the agents to join")
+        self.rounds = Rounds(study.method, store, self.fleet, self.steering.trip)
+        self._problem: Problem | None = None
+        self._advice_due = 0.0
+
+    async def run(self, *, leave_when_paused: bool = False) -> None:
+        """Returns once the study has finished or is stopped. Cancelling it loses nothing."""
+        play = asyncio.create_task(self._play(leave_when_paused))
+        stopped = asyncio.create_task(self.steering.until("stopped"))
+        pings = asyncio.create_task(self.fleet.keep_in_touch(self._watched()))
+        try:
+            await asyncio.wait([play, stopped], return_when=asyncio.FIRST_COMPLETED)
+            if play.done():
+                return play.result()
+            await cancel(play)
+            await self.wind_down()
+        except BaseException as error:
+            await cancel(play)
+            with contextlib.suppress(StorageError):
+                self._record_ending(error)
+            raise
+        finally:
+            await cancel(stopped, pings)
+            await self.fleet.close()
+
+    async def wind_down(self) -> None:
+        """End experiments and recommend. If an agent is out of reach, the earlier recommendation stands."""
+        await self.fleet.release()
+        if self._problem and self.store.completed():
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._conclude(), _STOP_SECONDS + len(self.fleet.members) / 10)
+
+    async def inspect(self, agent: str, parameters: Sequence[str] = ()) -> InspectResponse:
+        """The agent's models as they are now. Raises `CallError` if it cannot be asked."""
+        member = next((member for member in self.fleet.members if member.name == agent), None)
+        if member is None:
+            raise BadInput(f"unknown agent '{agent}'", suggest(agent, self.study.agents))
+        request = InspectRequest(study=member.enrolment.study, agent=agent, parameters=parameters)
+        response: InspectResponse = await member.link.call(request, _STOP_SECONDS)
+        return response
+
+    async def _play(self, leave_when_paused: bool) -> None:
+        await self.steering.until(None, "paused")
+        await self.fleet.assemble()
+        if self.store.get("plan") is None:
+            check_balances(self.study, self.fleet.knobs)
+        self._set_phase("running")
+        self.rounds.await_owed(self._problem_now())
+        while (ending := await self._round()) is None:
+            if self.steering.hold == "paused":
+                await self.fleet.release()
+                if leave_when_paused:
+                    return
+                await self.steering.until(None)
+        await self._finish(ending)
+
+    async def _round(self) -> str | None:
+        """Play the next round unless the study is paused. If it is over, say why."""
+        number, stored = self.store.completed() + 1, self.store.get("plan")
+        if stored and stored["round"] == number:
+            problem = self._problem_with({name: Bounds(**bounds) for name, bounds in stored["budgets"].items()})
+            await self._carry_out(problem, number, plans.from_json(problem, stored))
+            return None
+        if self.steering.hold:
+            return None
+        if self.study.rounds is not None and number > self.study.rounds:
+            return f"all {self.study.rounds} rounds have been run"
+        await self.fleet.readmit()
+        problem = self._problem_now()
+        if number > 1 and await self._review(problem, number):
+            return "the stop rule was met: nothing better than the recommendation is in sight"
+        plan = await self.rounds.plan(problem, number)
+        if not self.steering.hold and any(offer.ticket for offer in plan.offers):
+            self.rounds.commit_plan(problem, number, plan)
+            await self._carry_out(problem, number, plan)
+        return None
+
+    async def _carry_out(self, problem: Problem, number: int, plan: Plan) -> None:
+        results = await self.rounds.observe(problem, number, plan)
+        report = self.rounds.commit_round(problem, number, plan, results)
+        log.info("round %d ended%s", number, "" if report.objective is None else f": {report.objective:.6g}")
+        self.on_round(report)
+
+    async def _review(self, problem: Problem, number: int) -> bool:
+        """Refresh the recommendation, which has no bearing on the plans. True if the stop rule is met."""
+        started = time.monotonic()
+        if not self.study.stop and (started < self._advice_due or self.store.folder is None):
+            return False
+        advice = await self._advise(problem)
+        self._advice_due = started + (time.monotonic() - started) / _ADVICE_SHARE
+        if not self.study.stop:
+            return False
+        market, prices = self.rounds.market(problem, number), problem.vector(self.rounds.books.prices)
+        room = await among_those_present(lambda: room_to_improve(market, prices, advice))
+        calm = {n for n in self.store.get("calm", []) if n > number - _CALM_ROUNDS} - {number}
+        calm |= {number} if room is not None and room <= self.study.stop.tolerance else set()
+        self.store.put("calm", sorted(calm))
+        return len(calm) == _CALM_ROUNDS
+
+    async def _advise(self, problem: Problem) -> Advice:
+        market = self.rounds.market(problem, self.store.completed() + 1)
+        advice = await among_those_present(lambda: advise(market, problem.vector(self.rounds.books.prices)))
+        self.store.put("advice", advice)
+        return advice
+
+    async def _finish(self, ending: str) -> None:
+        await self.fleet.linger()
+        await self.fleet.readmit()
+        await self.fleet.release()
+        await self._conclude()
+        with self.store.transaction():
+            self.store.put("hold", None)
+            self._set_phase("finished", ending)
+            self.store.log("info", f"finished: {ending}")
+
+    async def _conclude(self) -> None:
+        await self._advise(self._problem_now())
+        if self.store.folder:
+            await together(self._keep_slices(m.name) for m in self.fleet.members if m.info.share == "all")
+
+    async def _keep_slices(self, agent: str) -> None:
+        with contextlib.suppress(CallError):
+            self.store.put_slices(agent, (await self.inspect(agent)).SerializeToString())
+
+    def _problem_now(self) -> Problem:
+        return self._problem_with(self.steering.budgets)
+
+    def _problem_with(self, budgets: Mapping[str, Bounds]) -> Problem:
+        if self._problem is None or self._problem.budgets != budgets:
+            self._problem = Problem(self.study, budgets, self.fleet.knobs)
+        return self._problem
+
+    def _watched(self) -> list[int]:
+        """Remote agents, and inline ones that may hold equipment."""
+        agents = self.study.agents.values()
+        return [at for at, one in enumerate(agents) if isinstance(one, Remote) or "python" not in one.oracle]
+
+    def _record_ending(self, error: BaseException) -> None:
+        if not isinstance(error, Exception):
+            self._set_phase("interrupted", "start it again with the same state to go on")
+            return
+        cause = error.cause if isinstance(error, DmaboError) else f"{type(error).__name__}: {error}"
+        self._set_phase("failed", cause)
+
+    def _set_phase(self, phase: Phase, detail: str = "") -> None:
+        self.store.put("phase", {"status": phase, "detail": detail})

@@ -1,0 +1,123 @@
+"""The coordinator's dealings with one agent: joining, retrying, and keeping track of its health."""
+
+from __future__ import annotations
+
+import asyncio
+import random
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from dmabo_common.errors import BadInput, DmaboError
+from dmabo_common.protocol import CallError, Link, Malformed, NotJoined, Refused, Unfit
+from dmabo_common.reports import AgentInfo, Health
+from dmabo_common.v1.join_pb2 import JoinRequest, Terms
+from dmabo_coordinator import answers
+from dmabo_coordinator.store import Store
+
+T = TypeVar("T")
+
+CALL_SECONDS = 120.0
+_FIRST_RETRY, _LONGEST_RETRY = 0.05, 3.0
+_MALFORMED_TRIES = 3
+
+
+@dataclass(frozen=True)
+class Enrolment:
+    study: str
+    store: Store
+    patient: bool  # wait for a person to mend a refusal, rather than end the run
+
+
+class Member:
+    def __init__(
+        self, enrolment: Enrolment, position: int, info: AgentInfo, journal: str, link: Link, terms: Terms
+    ) -> None:
+        self.enrolment, self.position, self.link, self.terms = enrolment, position, link, terms
+        self.name, self.journal = info.name, journal
+        self.info = info.model_copy(update={"health": "waiting"})
+        self.silence = 0.0
+        self.last_call = time.monotonic()
+        self._joined = False
+        self._save()
+
+    async def call(self, request: Any, read: Callable[[Any], T]) -> T:
+        """Keep trying until there is an answer. Only `Malformed`, said repeatedly, is given up on."""
+        pause, malformed = _FIRST_RETRY, 0
+        while True:
+            try:
+                return await self.call_once(request, read)
+            except Malformed:
+                if (malformed := malformed + 1) == _MALFORMED_TRIES:
+                    raise
+            except (Refused, Unfit) as error:
+                self._give_up_unless_patient(error)
+            except CallError:
+                pass
+            await asyncio.sleep(pause * random.uniform(0.5, 1.0))
+            pause = min(2 * pause, _LONGEST_RETRY)
+
+    async def call_once(self, request: Any, read: Callable[[Any], T], timeout: float = CALL_SECONDS) -> T:
+        request.study, request.agent = self.enrolment.study, self.name
+        self.last_call = time.monotonic()
+        try:
+            answer = read(await self._send(request, timeout))
+        except CallError as error:
+            kinds: dict[type, Health] = {Malformed: "faulty", Refused: "refused", Unfit: "refused"}
+            self.set_health(kinds.get(type(error), "unreachable"), answers.text(str(error)))
+            raise
+        if self.info.health != "absent":
+            self.set_health("ok")
+        return answer
+
+    def set_health(self, health: Health, error: str = "") -> None:
+        before = self.info.health
+        if health == before or (before == "absent" and health == "unreachable"):
+            return
+        self.info = self.info.model_copy(update={"health": health, "error": error or self.info.error})
+        store = self.enrolment.store
+        with store.transaction():
+            self._save()
+            if health != "ok":
+                store.log(
+                    "warning" if health in ("unreachable", "absent") else "error",
+                    f"{health}: {error}",
+                    self.name,
+                )
+            elif before != "waiting":
+                store.log("info", "is answering", self.name)
+
+    async def _send(self, request: Any, timeout: float) -> Any:
+        if self._joined:
+            try:
+                return await self.link.call(request, timeout)
+            except NotJoined:
+                self._joined = False
+        await self._join(timeout)
+        return await self.link.call(request, timeout)
+
+    async def _join(self, timeout: float) -> None:
+        last_round = self.enrolment.store.last_reported(self.name) if self.journal else 0
+        request = JoinRequest(
+            study=self.enrolment.study,
+            agent=self.name,
+            terms=self.terms,
+            journal=self.journal,
+            last_round=last_round,
+        )
+        response = await self.link.call(request, timeout)
+        described = answers.description(self.name, self.terms, response)
+        self.info = described.model_copy(update={"health": self.info.health, "error": self.info.error})
+        self.journal, self.silence, self._joined = response.journal, response.silence_seconds, True
+        self._save()
+
+    def _give_up_unless_patient(self, error: CallError) -> None:
+        cause = f"agent '{self.name}' cannot take part: {error}"
+        if isinstance(error, Unfit) and not self.journal and self.enrolment.store.get("plan") is None:
+            raise BadInput(cause, "make the study and that agent's site file agree")
+        if not self.enrolment.patient:
+            raise (DmaboError if self._joined else BadInput)(cause)
+
+    def _save(self) -> None:
+        self.enrolment.store.put_agent(self.position, self.info, self.journal)

@@ -1,0 +1,1 @@
+"""Ways to coordinate a round, and to recommend settings."""

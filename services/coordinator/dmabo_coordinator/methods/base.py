@@ -1,0 +1,92 @@
+"""What a method sees of the agents, and what it must decide. Agents are numbered as in `Problem.agents`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from dmabo_common.arrays import Flags, Floats, Ints
+from dmabo_coordinator.problem import Problem
+
+#: All that a method carries from round to round: named tables of numbers, mostly by row key.
+Memory = dict[str, dict[str, float]]
+
+
+class Ticket(NamedTuple):
+    seal: bytes
+    place: int
+
+
+@dataclass(frozen=True)
+class Offer:
+    cost: float
+    use: Floats  # over the agent's own rows
+    risky: bool = False
+    ticket: Ticket | None = None  # None: the agent is absent, and this is the use counted for it
+
+
+@dataclass(frozen=True)
+class Menu:
+    cost: Floats  # (k,)
+    use: Floats  # (k, the agent's rows)
+    risky: Flags
+    tickets: Sequence[Ticket | None]
+    answers: Sequence[int] = ()
+    starting: bool = False
+    information_gain: float = 0.0
+
+    @classmethod
+    def of(cls, offer: Offer) -> Menu:
+        return cls(np.array([offer.cost]), offer.use[None], np.array([offer.risky]), [offer.ticket])
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    def __getitem__(self, at: int) -> Offer:
+        return Offer(float(self.cost[at]), self.use[at], bool(self.risky[at]), self.tickets[at])
+
+    def __add__(self, other: Menu) -> Menu:
+        cost, use = np.concatenate([self.cost, other.cost]), np.concatenate([self.use, other.use])
+        return Menu(cost, use, np.concatenate([self.risky, other.risky]), [*self.tickets, *other.tickets])
+
+    def only(self, places: Ints) -> Menu:
+        return Menu(self.cost[places], self.use[places], self.risky[places], [self.tickets[at] for at in places])
+
+
+@dataclass(frozen=True)
+class Question:
+    """As `ProposeRequest` describes."""
+
+    prices: Floats  # (k, the agent's rows)
+    quotas: Floats | None = None  # (q, the agent's balances)
+    spread: bool = False
+    near: Ticket | None = None
+    radius: float = 0.0
+    gain_horizon: int = 0
+
+    @property
+    def answers(self) -> int:
+        return len(self.prices) * (1 if self.quotas is None else len(self.quotas))
+
+
+class Market(Protocol):
+    async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]: ...
+
+
+@dataclass(frozen=True)
+class Plan:
+    offers: Sequence[Offer]
+    prices: Floats  # by row; NaN while they mean nothing yet
+    memory: Memory
+    notes: Sequence[str] = field(default=())  # for the event log
+
+
+class Method(Protocol):
+    async def plan(self, market: Market, problem: Problem, round: int, memory: Memory) -> Plan:
+        """Choose one offer per agent."""
+
+    def account(self, problem: Problem, plan: Plan, totals: Floats) -> Memory:
+        """The memory for the next round, given what this one really used."""

@@ -1,0 +1,39 @@
+"""A plan as it is stored, from before its first experiment begins until its round is committed."""
+
+from __future__ import annotations
+
+import base64
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from dmabo_coordinator.methods.base import Offer, Plan, Ticket
+from dmabo_coordinator.problem import Problem
+
+
+def to_json(problem: Problem, round: int, plan: Plan) -> dict[str, Any]:
+    offers = {
+        problem.agents[agent]: {
+            "use": problem.keyed(offer.use, agent),
+            "ticket": offer.ticket and [base64.b64encode(offer.ticket.seal).decode(), offer.ticket.place],
+        }
+        for agent, offer in enumerate(plan.offers)
+    }
+    budgets = {name: vars(bounds) for name, bounds in problem.budgets.items()}
+    return {
+        "round": round,
+        "budgets": budgets,
+        "offers": offers,
+        "prices": problem.keyed(plan.prices),
+        "memory": plan.memory,
+    }
+
+
+def from_json(problem: Problem, stored: Mapping[str, Any]) -> Plan:
+    """An agent that was admitted since then sits this round out."""
+    offers = []
+    for agent, name in enumerate(problem.agents):
+        offer = stored["offers"].get(name, {})
+        ticket = Ticket(base64.b64decode(t[0]), t[1]) if (t := offer.get("ticket")) else None
+        offers.append(Offer(0.0, problem.use_from(offer.get("use"), agent), ticket=ticket))
+    return Plan(offers, problem.vector(stored["prices"], math.nan), stored["memory"])

@@ -1,0 +1,136 @@
+"""One round: plan, commit the plan, observe, commit the results. A crash between any two steps loses nothing."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from dmabo_common.reports import Experiment, Round
+from dmabo_common.schema import method
+from dmabo_common.tasks import together
+from dmabo_common.v1.experiment_pb2 import ObserveRequest
+from dmabo_common.v1.offers_pb2 import STANCE_EXPLORE
+from dmabo_coordinator import accounts, answers, plans
+from dmabo_coordinator.answers import Result
+from dmabo_coordinator.fleet import Fleet, Gone
+from dmabo_coordinator.market import FleetMarket, among_those_present, on_wire
+from dmabo_coordinator.methods.base import Memory, Method, Plan, Ticket
+from dmabo_coordinator.methods.clearing import Clearing
+from dmabo_coordinator.methods.primal_dual import PrimalDual
+from dmabo_coordinator.metrics import measure
+from dmabo_coordinator.problem import Problem
+from dmabo_coordinator.store import Store
+
+_WAIT_SECONDS = 20.0
+
+
+@dataclass
+class Books:
+    """What one round hands to the next."""
+
+    memory: Memory = field(default_factory=dict)  # the method's
+    sums: Memory = field(default_factory=dict)  # the metrics'
+    prices: dict[str, float] = field(default_factory=dict)
+    counted: Memory = field(default_factory=dict)  # by agent: the use to count, should it be away
+    owed: dict[str, int] = field(default_factory=dict)  # by agent: the round whose result is overdue
+
+
+class Rounds:
+    def __init__(
+        self,
+        settings: method.Clearing | method.PrimalDual,
+        store: Store,
+        fleet: Fleet,
+        on_trip: Callable[[str], None],
+    ) -> None:
+        self.method: Method = Clearing(settings) if isinstance(settings, method.Clearing) else PrimalDual(settings)
+        self.store, self.fleet, self.on_trip = store, fleet, on_trip
+        self.books = Books(**store.get("books", {}))
+        self._late: dict[int, Experiment] = {}
+
+    def market(self, problem: Problem, number: int) -> FleetMarket:
+        return FleetMarket(self.fleet, problem, number, STANCE_EXPLORE, self.books.counted)
+
+    async def plan(self, problem: Problem, number: int) -> Plan:
+        market = self.market(problem, number)
+        return await among_those_present(lambda: self.method.plan(market, problem, number, self.books.memory))
+
+    def commit_plan(self, problem: Problem, number: int, plan: Plan) -> None:
+        with self.store.transaction():
+            self.store.put("plan", plans.to_json(problem, number, plan))
+            for note in plan.notes:
+                self.store.log("warning", note)
+
+    async def observe(self, problem: Problem, number: int, plan: Plan) -> list[Result]:
+        return await together(self._observe(problem, number, a, offer.ticket) for a, offer in enumerate(plan.offers))
+
+    def commit_round(self, problem: Problem, number: int, plan: Plan, results: Sequence[Result]) -> Round:
+        uses = [accounts.counted_use(problem, a, plan.offers[a].use, result) for a, result in enumerate(results)]
+        experiments = [accounts.experiment(problem, number, a, uses[a], result) for a, result in enumerate(results)]
+        totals, books = problem.total(uses), self.books
+        books.memory, books.prices = self.method.account(problem, plan, totals), problem.keyed(plan.prices)
+        metrics, books.sums = measure(problem, books.sums, totals, accounts.total_objective(experiments))
+        for agent, result in enumerate(results):
+            if result.status != "absent":
+                use = uses[agent] if result.fallback_use is None else result.fallback_use
+                books.counted[problem.agents[agent]] = problem.keyed(use, agent)
+        carried = problem.vector(books.memory.get("ledger"))
+        report = accounts.round_report(problem, experiments, totals, plan.prices, carried, metrics)
+        with self.store.transaction():
+            self.store.put_round(report)
+            self.store.put_experiments(experiments)
+            for one in experiments:
+                if one.error:
+                    self.store.log("warning", f"round {number} {one.status}: {one.error}", one.agent)
+            self._commit_late()
+        return report
+
+    def await_owed(self, problem: Problem) -> None:
+        for agent, name in enumerate(problem.agents):
+            if name in self.books.owed and agent not in self.fleet.away:
+                self._dismiss(problem, self.books.owed[name], agent)
+
+    async def _observe(self, problem: Problem, number: int, agent: int, ticket: Ticket | None) -> Result:
+        if ticket is None:
+            return Result("absent")
+        try:
+            return await self.fleet.within_deadline(agent, self._result(problem, number, agent, ticket))
+        except Gone:
+            self.books.owed[problem.agents[agent]] = number
+            self._dismiss(problem, number, agent)
+            return Result("absent")
+
+    async def _result(self, problem: Problem, number: int, agent: int, ticket: Ticket | None) -> Result:
+        member = self.fleet.members[agent]
+        request = ObserveRequest(round=number, offer=on_wire(ticket), wait_seconds=_WAIT_SECONDS)
+        while (result := await member.call(request, lambda reply: answers.result(problem, agent, reply))) is None:
+            await asyncio.sleep(0.01)  # in case the agent does not hold the call open
+        if result.status == "tripped":
+            self.on_trip(f"{member.name} tripped in round {number}: {result.error}")
+        return result
+
+    def _dismiss(self, problem: Problem, number: int, agent: int) -> None:
+        async def collect() -> None:
+            result = await self._result(problem, number, agent, ticket=None)
+            guess = problem.use_from(self.books.counted.get(problem.agents[agent]), agent)
+            report = accounts.experiment(
+                problem, number, agent, accounts.counted_use(problem, agent, guess, result), result
+            )
+            self._late[agent] = report.model_copy(update={"late": True})
+            if self.store.completed() >= number:
+                self._commit_late()
+
+        self.fleet.dismiss(agent, until=collect)
+
+    def _commit_late(self) -> None:
+        """Keep the late results of rounds that have ended, and store the books."""
+        completed = self.store.completed()
+        with self.store.transaction():
+            for agent in [agent for agent, report in self._late.items() if report.round <= completed]:
+                report = self._late.pop(agent)
+                self.books.owed.pop(report.agent, None)
+                if report.status != "absent":
+                    self.store.put_experiments([report])
+                    self.store.log("info", f"its result of round {report.round} came late, and is kept", report.agent)
+            self.store.put("books", vars(self.books))
