@@ -5,7 +5,9 @@ from __future__ import annotations
 from importlib.metadata import EntryPoint, entry_points
 
 from dmabo_agent.oracles.base import Notes, Oracle
-from dmabo_common.errors import missing_extra, suggest
+from dmabo_agent.oracles.equipment.config import Plan
+from dmabo_agent.oracles.equipment.drivers import protocols
+from dmabo_common.errors import listing, missing_extra, suggest
 from dmabo_common.schema.site import Site
 
 ENTRY_POINTS = "dmabo.oracles"
@@ -15,20 +17,28 @@ _BUILT_IN = {
     "python": "dmabo_agent.oracles.python:PythonOracle",
     "command": "dmabo_agent.oracles.command:CommandOracle",
     "http": "dmabo_agent.oracles.http:HttpOracle",
+    "fmu": "dmabo_agent.oracles.fmu:FmuOracle",
+    "container": "dmabo_agent.oracles.container:ContainerOracle",
 }
+_EQUIPMENT = "dmabo_agent.oracles.equipment.oracle:EquipmentOracle"
 
 
 def make_oracle(site: Site, notes: Notes) -> Oracle:
     origin = site.origin / "oracle"
     kinds = {key: EntryPoint(key, target, ENTRY_POINTS) for key, target in _BUILT_IN.items()}
     if not kinds.keys() & site.oracle.keys():
+        kinds |= {key: EntryPoint(key, _EQUIPMENT, ENTRY_POINTS) for key in [*protocols(), "devices"]}
         kinds |= {point.name: point for point in entry_points(group=ENTRY_POINTS)}
     named = [key for key in site.oracle if key in kinds]
     if not named:
-        first = next(iter(site.oracle), "")
+        first = next((key for key in site.oracle if key not in Plan.model_fields), None)
+        if first is None:
+            raise origin.error("the kind of oracle is missing", f"add one of: {listing(kinds, most=20)}")
         raise origin.error(f"unknown kind of oracle '{first}'", suggest(first, kinds), first)
     if len(named) > 1:
-        raise origin.error(f"{' and '.join(named)} cannot go together", "keep one of them", named[1])
+        equipment = all(kinds[key].value == _EQUIPMENT for key in named)
+        fix = "give each device a name under `devices:`" if equipment else "keep one of them"
+        raise origin.error(f"{' and '.join(named)} cannot go together", fix, named[1])
     try:
         kind: type[Oracle] = kinds[named[0]].load()
     except ImportError:

@@ -1,0 +1,177 @@
+"""The keys of a site file that mean the same for every protocol."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import Field, TypeAdapter, field_validator, model_validator
+
+from dmabo_common.errors import suggest
+from dmabo_common.schema.base import (
+    Invalid,
+    Name,
+    NonNegative,
+    Number,
+    Origin,
+    Period,
+    Seconds,
+    Section,
+    in_order,
+)
+from dmabo_common.schema.parameter import Value
+
+A = TypeVar("A", bound=Section)
+B = TypeVar("B", bound=Section)
+
+Entries = dict[Name, dict[str, Any]]
+
+
+class Range(Section):
+    min: Number | None = None
+    max: Number | None = None
+
+    def passed(self, value: float) -> str:
+        """Which end the value is beyond, in words, or nothing."""
+        if self.max is not None and value > self.max:
+            return f"above {self.max:g}"
+        return f"below {self.min:g}" if self.min is not None and value < self.min else ""
+
+    @model_validator(mode="after")
+    def _bounded(self) -> Self:
+        if self.min is None and self.max is None:
+            raise Invalid("a range needs an end", "give max, min or both")
+        in_order(self.min, self.max)
+        return self
+
+
+class Scaled(Section):
+    """value = raw * scale + offset"""
+
+    scale: Number = 1.0
+    offset: Number = 0.0
+
+    def from_raw(self, raw: float) -> float:
+        return _tidy(raw * self.scale + self.offset)
+
+    def to_raw(self, value: float) -> float:
+        return _tidy((value - self.offset) / self.scale)
+
+    @field_validator("scale")
+    @classmethod
+    def _invertible(cls, scale: float) -> float:
+        if scale == 0:
+            raise Invalid("scale cannot be 0", "give the value of one raw unit, such as 0.1")
+        return scale
+
+
+def _tidy(number: float) -> float:
+    """Drop the last digit's noise, so that 213 * 0.1 is 21.3."""
+    return float(f"{number:.15g}")
+
+
+class Reading(Scaled):
+    formula: str | None = None
+    unit: str = ""
+    take: Literal["mean", "max", "min", "last", "integral"] | None = None
+    per: Period = 1.0  # the unit of time of an integral
+    plausible: Range | None = None
+
+    @model_validator(mode="after")
+    def _per_integral(self) -> Self:
+        if "per" in self.model_fields_set and self.take != "integral":
+            raise Invalid("per belongs to an integral", "add `take: integral`, or remove per", "per")
+        return self
+
+
+class LiveReading(Reading):
+    device: Name | None = None
+    trip: Range | None = None
+    stale: Period | None = None
+
+
+class Output(Scaled):
+    """How a parameter becomes a raw value."""
+
+    values: dict[Value, Value] | None = None
+
+    def raw(self, value: Value) -> Value:
+        if self.values is not None and value in self.values:
+            return self.values[value]
+        if isinstance(value, str | bool) or (self.scale, self.offset) == (1, 0):
+            return value
+        return self.to_raw(value)
+
+
+class LiveOutput(Output):
+    device: Name | None = None
+    tolerance: NonNegative | None = None
+    read_back: dict[str, Any] | bool = True
+
+
+class Steady(Section):
+    """Settled once each of these readings has stayed within a band of this width for a while."""
+
+    steady: Annotated[dict[Name, NonNegative], Field(min_length=1)]
+    hold: Period = Field(alias="for")
+    at_most: Period
+
+    @model_validator(mode="after")
+    def _reachable(self) -> Self:
+        if self.at_most <= self.hold:
+            raise Invalid("at_most leaves no time to become steady", "make it longer than `for`", "at_most")
+        return self
+
+
+class Plan(Section):
+    """The `oracle` mapping, less its protocol's key."""
+
+    devices: Annotated[Entries, Field(min_length=1)] | None = None
+    write: Entries
+    read: Annotated[Entries, Field(min_length=1)]
+    settle: float | Steady = 0.0
+    window: Seconds = 0.0
+    every: Period = 1.0
+    confirm: Seconds = 5.0
+    timeout: Period | None = None
+
+    @field_validator("settle", mode="plain")
+    @classmethod
+    def _time_or_rule(cls, data: Any) -> float | Steady:
+        """The branch is chosen here, so that an error speaks of that branch alone."""
+        return Steady.model_validate(data) if isinstance(data, Mapping) else _SECONDS.validate_python(data)
+
+    @model_validator(mode="after")
+    def _time_enough(self) -> Self:
+        least = self.window + (self.settle.hold if isinstance(self.settle, Steady) else self.settle)
+        if self.timeout is not None and self.timeout <= least:
+            raise Invalid("timeout is not longer than settle and window", "raise it, or remove it", "timeout")
+        return self
+
+
+_SECONDS: TypeAdapter[float] = TypeAdapter(Seconds)
+
+
+def split(entry: Mapping[str, Any], shared: type[A], own: type[B], origin: Origin) -> tuple[A, B]:
+    """One mapping in the file holds both the shared keys and those of a protocol's point."""
+    entry = own.respell(shared.respell(entry))
+    require_known(entry, [*shared._keys(), *own._keys()], "key", origin)
+    ours = {key: value for key, value in entry.items() if key in shared._keys()}
+    theirs = {key: value for key, value in entry.items() if key not in ours}
+    return origin.validate(shared, ours), origin.validate(own, theirs)
+
+
+def require_known(names: Iterable[str], known: Iterable[str], what: str, origin: Origin) -> None:
+    choices = list(known)
+    for name in names:
+        if name not in choices:
+            raise origin.error(f"unknown {what} '{name}'", suggest(name, choices), name)
+
+
+def defining(*sections: Section) -> dict[str, Any]:
+    """The keys that decide what is set or measured, as opposed to how it is reached or guarded."""
+    guards = {"device", "unit", "plausible", "trip", "stale", "tolerance", "read_back"}
+    dumps = [
+        s.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=guards) for s in sections
+    ]
+    return {key: value for dump in dumps for key, value in dump.items()}

@@ -1,0 +1,116 @@
+"""What a protocol has to provide. A driver only reads and writes raw values.
+
+The shared code scales, rounds, reads back, settles, retries and falls back. It makes one call at a
+time, limits each to the connection's `timeout`, and after any error but a `DeviceError` closes the
+driver and opens it again.
+"""
+
+from __future__ import annotations
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+from pydantic import field_validator
+
+from dmabo_common.schema.base import Invalid, Origin, Period, Section
+from dmabo_common.schema.parameter import Value
+
+
+class DeviceError(Exception):
+    """The device answered, but with a refusal or a faulted value."""
+
+
+class OutOfRange(DeviceError):
+    """The device refused this value, and might take another."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    value: Value
+    age: float | None = None  # seconds since it was measured, where the protocol tells
+
+
+class Connection(Section):
+    """The value of the protocol's key. A bare string there is the address."""
+
+    address: str
+    timeout: Period = 5.0
+
+    @field_validator("address")
+    @classmethod
+    def _no_credentials(cls, address: str) -> str:
+        if "@" in address:
+            raise Invalid("an address cannot hold credentials", "use `username:` and `password:` beside it")
+        return address
+
+
+class Point(Section):
+    """The keys that say where on a device a value is."""
+
+    @property
+    def echoes(self) -> bool:
+        """Whether reading this point tells what was written to it."""
+        return True
+
+    def check_read(self) -> None:
+        """Raise ValueError if this point can never be read."""
+
+    def check_write(self, value: Value) -> None:
+        """Raise ValueError if this raw value can never be written here."""
+
+
+C = TypeVar("C", bound=Connection)
+P = TypeVar("P", bound=Point)
+
+
+class Driver(ABC, Generic[C, P]):
+    connection_type: ClassVar[type[Connection]] = Connection
+    point_type: ClassVar[type[Point]]
+    #: Whether the device sends values when it likes, so that `read` gives the latest, with its age.
+    pushes: ClassVar[bool] = False
+
+    def __init__(self, connection: C, origin: Origin) -> None:
+        self.connection, self.origin = connection, origin
+
+    def check(self) -> None:
+        """Raise `BadInput` for a missing secret or certificate, connecting to nothing."""
+        return
+
+    @abstractmethod
+    async def open(self, points: Sequence[P]) -> None:
+        """Connect. `points` are those that will be read."""
+
+    @abstractmethod
+    async def close(self) -> None:
+        """Also called after an `open` that failed half-way."""
+
+    @abstractmethod
+    async def read(self, point: P) -> Sample | None:
+        """None means that a device that pushes has sent nothing yet."""
+
+    @abstractmethod
+    async def write(self, point: P, value: Value) -> None: ...
+
+    async def is_whole(self, point: P) -> bool:
+        """Whether the point holds whole numbers only."""
+        return False
+
+    async def can_release(self, point: P) -> bool:
+        """Whether the device takes back control on `release`, which then replaces the fallback."""
+        return False
+
+    async def release(self, point: P) -> None:
+        raise DeviceError("this protocol cannot release a point")
+
+
+AnyDriver = Driver[Any, Any]
+
+
+def host_and_port(address: str, default_port: int) -> tuple[str, int]:
+    match = re.fullmatch(r"(?:\[([\da-fA-F:.]+)\]|([\w.-]+))(?::(\d{1,5}))?", address)
+    if not match or not 0 < (port := int(match[3] or default_port)) < 2**16:
+        raise Invalid(f"'{address}' is not an address", f"write it like device-7:{default_port}", "address")
+    return match[1] or match[2], port

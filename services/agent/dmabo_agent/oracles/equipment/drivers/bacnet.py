@@ -1,0 +1,186 @@
+"""BACnet/IP, by unicast to one device. It sends no Who-Is and cannot broadcast."""
+
+from __future__ import annotations
+
+import asyncio
+import socket
+from collections.abc import Awaitable, Sequence
+from typing import Annotated, Any, Self
+
+import numpy as np
+from bacpypes3.apdu import AbortPDU, ErrorRejectAbortNack
+from bacpypes3.app import Application
+from bacpypes3.ipv4.link import NormalLinkLayer
+from bacpypes3.local.device import DeviceObject
+from bacpypes3.pdu import IPv4Address, RemoteStation
+from bacpypes3.primitivedata import Null
+from pydantic import Field, StrictInt, field_validator, model_validator
+
+from dmabo_agent.oracles.equipment.driver import (
+    Connection,
+    DeviceError,
+    Driver,
+    OutOfRange,
+    Point,
+    Sample,
+    host_and_port,
+)
+from dmabo_common.errors import suggest
+from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.parameter import Value
+
+PORT = 47808
+OPERATOR = 8  # this priority and those above it belong to people and to safety functions
+
+_KINDS = [
+    f"{kind}-{role}" for kind in ("analog", "binary", "multi-state") for role in ("input", "output", "value")
+]
+_KINDS += ["integer-value", "positive-integer-value", "large-analog-value", "accumulator"]
+
+
+class BacnetConnection(Connection):
+    local_port: Annotated[StrictInt, Field(ge=0, lt=2**16)] = 0  # 0 takes any that is free
+    # For a device behind a router, as on an MS/TP trunk. The address is then the router's.
+    network: Annotated[StrictInt, Field(ge=1, lt=2**16 - 1)] | None = None
+    mac: Annotated[StrictInt, Field(ge=0, lt=255)] | None = None
+
+    @model_validator(mode="after")
+    def _addressed(self) -> Self:
+        host_and_port(self.address, PORT)
+        if (self.network is None) != (self.mac is None):
+            raise Invalid("network and mac go together", "give both, or neither")
+        return self
+
+
+class BacnetObject(Point):
+    object: str
+    priority: Annotated[StrictInt, Field(ge=1, le=16)] = 12
+    above_operator: bool = False
+    relinquish: bool = True
+
+    @property
+    def kind(self) -> str:
+        return self.object.partition(":")[0]
+
+    def check_write(self, value: Value) -> None:
+        if self.kind.endswith(("input", "accumulator")):
+            raise Invalid(f"an {self.kind} is read-only", "use an output or a value", "object")
+        if isinstance(value, str):
+            raise Invalid("this object holds numbers", "give each choice a number under `values:`")
+        if self.kind.startswith("binary") and value not in (0, 1):
+            raise Invalid("a binary object is on or off", "give the parameter `choices: [false, true]`")
+
+    @field_validator("object")
+    @classmethod
+    def _identifier(cls, text: str) -> str:
+        kind, _, number = (part.strip() for part in text.replace(",", ":").partition(":"))
+        if kind not in _KINDS:
+            raise Invalid(f"unknown object type '{kind}'", suggest(kind, _KINDS))
+        if not (number.isascii() and number.isdigit() and int(number) < 2**22 - 1):
+            raise Invalid(f"'{text}' has no instance number", f"write it like {kind}:1")
+        return f"{kind}:{int(number)}"
+
+    @model_validator(mode="after")
+    def _below_people(self) -> Self:
+        if self.priority <= OPERATOR and not self.above_operator:
+            cause = f"at priority {self.priority} an operator could not override the study"
+            raise Invalid(cause, "use 9 to 16, or add `above_operator: true`", "priority")
+        return self
+
+
+class Bacnet(Driver[BacnetConnection, BacnetObject]):
+    connection_type = BacnetConnection
+    point_type = BacnetObject
+
+    _link: Any = None
+
+    async def open(self, points: Sequence[BacnetObject]) -> None:
+        local, remote = await asyncio.to_thread(self._bind)
+        self._device = IPv4Address(remote)
+        # With no retries of its own, the library cannot repeat a write after the fallback.
+        identity = DeviceObject(
+            objectIdentifier=("device", 2**22 - 2),
+            objectName="dmabo",
+            numberOfApduRetries=0,
+            apduTimeout=round(2000 * self.connection.timeout),
+        )
+        self._app = Application.from_object_list([identity])
+        address = IPv4Address("{}/32:{}".format(*local.getsockname()))
+        self._link = NormalLinkLayer(address, bind_socket=local)
+        self._app.nsap.bind(self._link, address=address)
+        if network := self.connection.network:
+            # Told the route, the library does not ask who has it.
+            await self._app.nsap.update_router_references(None, self._device, [network])
+            self._device = RemoteStation(network, self.connection.mac)
+
+    def _bind(self) -> tuple[socket.socket, tuple[str, int]]:
+        """Our own socket: the library's may broadcast, and waits for ever when the port is taken."""
+        with socket.socket(type=socket.SOCK_DGRAM) as route:
+            route.connect(host_and_port(self.connection.address, PORT))  # sends nothing
+            interface, remote = route.getsockname()[0], route.getpeername()
+        local = socket.socket(type=socket.SOCK_DGRAM)
+        try:
+            local.bind((interface, self.connection.local_port))
+        except OSError as error:
+            local.close()
+            raise ConnectionError(f"local_port {self.connection.local_port}: {error.strerror}") from None
+        return local, remote
+
+    async def close(self) -> None:
+        if self._link:
+            while self._link.server.local_transport is None:  # the library takes the socket over in a task
+                await asyncio.sleep(0)
+            self._link.close()
+            self._link = None
+            await asyncio.sleep(0)  # lets the transport free the port
+
+    async def read(self, point: BacnetObject) -> Sample:
+        value = await self._property(point, "present-value")
+        _, fault, _, out_of_service = await self._property(point, "status-flags") or [False] * 4
+        # A value object is often put out of service so that it can be written. A sensor is not.
+        if fault or (out_of_service and not point.kind.endswith("value")):
+            raise DeviceError(f"{point.object} {'reports a fault' if fault else 'is out of service'}")
+        if not isinstance(value, int | float):
+            raise DeviceError(f"{point.object} has no value")
+        if point.kind.startswith("analog"):
+            return Sample(float(str(np.float32(value))))
+        return Sample(float(value) if isinstance(value, float) else int(value))
+
+    async def write(self, point: BacnetObject, value: Value) -> None:
+        await self._command(point, int(value) if await self.is_whole(point) else float(value))
+
+    async def is_whole(self, point: BacnetObject) -> bool:
+        return "analog" not in point.kind
+
+    async def can_release(self, point: BacnetObject) -> bool:
+        return point.relinquish and await self._property(point, "priority-array", point.priority) is not None
+
+    async def release(self, point: BacnetObject) -> None:
+        await self._command(point, Null(()))
+
+    async def _property(self, point: BacnetObject, name: str, index: int | None = None) -> Any:
+        """None if the object has no such property."""
+        try:
+            return await _answer(self._app.read_property(self._device, point.object, name, index))
+        except _NoSuchProperty:
+            return None
+
+    async def _command(self, point: BacnetObject, value: object) -> None:
+        await _answer(
+            self._app.write_property(self._device, point.object, "present-value", value, None, point.priority)
+        )
+
+
+class _NoSuchProperty(DeviceError):
+    pass
+
+
+async def _answer(request: Awaitable[Any]) -> Any:
+    """The library's errors derive from BaseException, so they would pass every other handler."""
+    try:
+        return await request
+    except AbortPDU as error:
+        raise ConnectionError(f"the request was aborted: {error}") from None
+    except ErrorRejectAbortNack as error:
+        kinds = {"unknown-property": _NoSuchProperty, "value-out-of-range": OutOfRange}
+        raise kinds.get(str(getattr(error, "errorCode", "")), DeviceError)(str(error)) from None

@@ -1,0 +1,104 @@
+"""The connection to one device: opened on use, one call at a time, each with a time limit."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import math
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
+from dmabo_agent.oracles.equipment.driver import AnyDriver, DeviceError, OutOfRange, Point, Sample
+from dmabo_agent.oracles.equipment.readings import failure
+from dmabo_common.schema.parameter import Value
+
+T = TypeVar("T")
+
+POLL = 0.05  # seconds between looks at a value that is awaited
+
+_SWITCHES = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
+
+
+class Link:
+    def __init__(self, driver: AnyDriver) -> None:
+        self.driver = driver
+        self.points: list[Point] = []  # those that are read
+        self._lock = asyncio.Lock()
+        self._opened = False  # even half-way
+        self._sound = False
+
+    async def read(self, name: str, point: Point) -> Sample | None:
+        return await self.call(name, "could not be read", lambda: self.driver.read(point))
+
+    async def call(self, name: str, problem: str, request: Callable[[], Awaitable[T]]) -> T:
+        """Make a request about the point `name`. It must be safe to make twice."""
+        async with self._lock:
+            try:
+                return await self._twice(request)
+            except DeviceError as error:
+                kind = ExperimentFailed if isinstance(error, OutOfRange) else Unreachable
+                raise failure(kind, name, problem, str(error)) from None
+            except Exception as error:
+                raise failure(Unreachable, name, problem, self._explain(error)) from None
+
+    async def close(self) -> None:
+        async with self._lock:
+            await self._drop()
+
+    async def _twice(self, request: Callable[[], Awaitable[T]]) -> T:
+        """Devices drop idle connections and networks lose packets, so one failure means little."""
+        try:
+            return await self._once(request)
+        except DeviceError:
+            raise
+        except Exception:
+            return await self._once(request)
+
+    async def _once(self, request: Callable[[], Awaitable[T]]) -> T:
+        if not self._sound:
+            await self._drop()
+            self._opened = True
+            await self._limited(self.driver.open(self.points))
+        # A request that is cut off may still be answered, and the next one would get that answer.
+        self._sound = False
+        try:
+            result = await self._limited(request())
+        except DeviceError:
+            self._sound = True
+            raise
+        self._sound = True
+        return result
+
+    async def _drop(self) -> None:
+        self._sound = False
+        if self._opened:
+            with contextlib.suppress(Exception):
+                await self._limited(self.driver.close())
+            self._opened = False
+
+    async def _limited(self, step: Awaitable[T]) -> T:
+        task = asyncio.current_task()
+        assert task is not None
+        cancels = task.cancelling()
+        try:
+            async with asyncio.timeout(self.driver.connection.timeout):
+                return await step
+        finally:
+            # Before Python 3.12, a library's `wait_for` swallows a cancel that comes with the answer.
+            if task.cancelling() > cancels:
+                raise asyncio.CancelledError
+
+    def _explain(self, error: Exception) -> str:
+        connection = self.driver.connection
+        if isinstance(error, TimeoutError):
+            return f"no answer from {connection.address} within {connection.timeout:g} s"
+        return f"{connection.address}: {str(error) or type(error).__name__}"
+
+
+def as_number(raw: Value) -> float:
+    """NaN for text that is neither a number nor the position of a switch."""
+    try:
+        return float(raw)
+    except (ValueError, OverflowError):
+        return _SWITCHES.get(str(raw).strip().lower(), math.nan)

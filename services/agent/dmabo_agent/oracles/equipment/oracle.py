@@ -1,0 +1,105 @@
+"""The oracle for equipment, whatever protocols it speaks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome, PointValue, Tripped
+from dmabo_agent.oracles.equipment.config import defining
+from dmabo_agent.oracles.equipment.fallback import Fallback
+from dmabo_agent.oracles.equipment.procedure import Procedure, Scanner
+from dmabo_agent.oracles.equipment.setpoint import Setpoint
+from dmabo_agent.oracles.equipment.wiring import Wiring
+from dmabo_common.schema.parameter import Value
+from dmabo_common.schema.site import Site
+from dmabo_common.tasks import together
+
+
+class EquipmentOracle(Oracle):
+    holds_settings = True
+    repeatable = False
+
+    def __init__(self, site: Site, notes: Notes) -> None:
+        super().__init__(site, notes)
+        self._wiring = Wiring(site, self.origin)
+        self._fallback = Fallback(self._wiring.setpoints, notes)
+        self.timeout = self._wiring.plan.timeout
+
+    async def run(self, experiment: Experiment) -> Outcome:
+        self._wiring.readings.require_for(experiment)
+        procedure = Procedure(self._wiring, experiment.settings)
+        try:
+            await procedure.check_trips()
+            await self._fallback.prepare()
+            return await procedure.run()
+        except ExperimentFailed as error:
+            raise await self._secure(procedure, error) from None
+
+    async def _secure(self, procedure: Procedure, error: ExperimentFailed) -> ExperimentFailed:
+        """Fall back if a trip level is passed or cannot be seen. Returns the error to report."""
+        try:
+            if await procedure.safe_after(error):
+                return error
+        except Tripped as trip:
+            error = trip
+        try:
+            await self.rest()
+        except ExperimentFailed as also:
+            return type(error)(f"{error}, and {also}", f"{error.public}, and {also.public}")
+        return error
+
+    async def context(self, round: int) -> Mapping[str, Any]:
+        values = await Scanner(self._wiring, {}, tripping=False).scan(self.site.context)
+        return {name: values[name] for name in self.site.context}
+
+    def identity(self) -> Mapping[str, Any]:
+        wiring = self._wiring
+        read = {name: defining(spec) for name, spec in wiring.readings.specs.items()}
+        read |= {name: defining(sensor.spec, sensor.point) for name, sensor in wiring.sensors.items()}
+        write = {name: defining(point.spec, point.point) for name, point in wiring.setpoints.items()}
+        return {"write": write, "read": read, "window": wiring.plan.window}
+
+    async def check(self) -> None:
+        for link in self._wiring.links.values():
+            link.driver.check()
+
+    async def probe(self) -> list[PointValue]:
+        points = await together(map(_probe_setpoint, self._wiring.setpoints.values()))
+        settings = {p.name: p.value for p in points if isinstance(p.value, int | float)}
+        return points + await together(
+            self._probe_reading(name, settings) for name in self._wiring.readings.specs
+        )
+
+    async def _probe_reading(self, name: str, settings: Mapping[str, Value]) -> PointValue:
+        readings = self._wiring.readings
+        unit = readings.specs[name].unit
+        for used in readings.parameters_in(name):
+            if used not in settings:
+                write_only = not _readable(self._wiring.setpoints[used])
+                return PointValue(name, unit=unit, error="" if write_only else f"'{used}' could not be read")
+        try:
+            values = await Scanner(self._wiring, settings, tripping=False).scan([name])
+        except ExperimentFailed as error:
+            return PointValue(name, unit=unit, error=str(error))
+        return PointValue(name, values[name], unit)
+
+    async def rest(self) -> None:
+        await self._fallback.apply()
+
+    async def close(self) -> None:
+        await together(link.close() for link in self._wiring.links.values())
+
+
+def _readable(point: Setpoint) -> bool:
+    return point.echo is not None or point.parameter.fallback is None
+
+
+async def _probe_setpoint(point: Setpoint) -> PointValue:
+    try:
+        value = point.value(await point.present()) if _readable(point) else None
+        if point.echo and point.echo is not point.point:
+            await point.link.read(point.name, point.echo)
+    except ExperimentFailed as error:
+        return PointValue(point.name, unit=point.parameter.unit, error=str(error))
+    return PointValue(point.name, value, point.parameter.unit)

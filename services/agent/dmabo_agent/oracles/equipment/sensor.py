@@ -1,0 +1,57 @@
+"""One point that is read, and whether its value is fresh."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from time import monotonic
+
+from dmabo_agent.oracles.base import Unreachable
+from dmabo_agent.oracles.equipment.config import LiveReading
+from dmabo_agent.oracles.equipment.driver import Point, Sample
+from dmabo_agent.oracles.equipment.link import POLL, Link, as_number
+from dmabo_agent.oracles.equipment.readings import failure
+from dmabo_common.schema.parameter import Value
+
+STALE = 60.0  # seconds, for a device that pushes
+
+
+class Sensor:
+    def __init__(self, name: str, spec: LiveReading, link: Link, point: Point) -> None:
+        self.name, self.spec, self.link, self.point = name, spec, link, point
+        self._last: Value | None = None
+        self._changed = 0.0
+
+    def reset(self) -> None:
+        """The same value in two experiments does not show that it stood still between them."""
+        self._last = None
+
+    async def read(self, since: float = -math.inf) -> float:
+        """The value in the user's units. A pushed one must have come after `since`."""
+        sample = await (self._pushed(since) if self.link.driver.pushes else self._polled())
+        if math.isnan(number := as_number(sample.value)):
+            raise failure(Unreachable, self.name, "is faulted", f"{sample.value!r:.60} is not a number")
+        return self.spec.from_raw(number)
+
+    async def _polled(self) -> Sample:
+        sample = await self.link.read(self.name, self.point)
+        if sample is None:
+            raise failure(Unreachable, self.name, "is faulted", "it has no value")
+        if sample.value != self._last:
+            self._last, self._changed = sample.value, monotonic()
+        age = monotonic() - self._changed if sample.age is None else sample.age
+        if self.spec.stale is not None and age > self.spec.stale:
+            raise failure(Unreachable, self.name, "is stale", f"it has not changed for {age:.3g} s")
+        return sample
+
+    async def _pushed(self, since: float) -> Sample:
+        patience = self.spec.stale or STALE
+        deadline = monotonic() + patience
+        while True:
+            sample = await self.link.read(self.name, self.point)
+            age = math.inf if sample is None or sample.age is None else sample.age
+            if sample and age <= min(patience, monotonic() - since):
+                return sample
+            if monotonic() > deadline or patience < age < math.inf:
+                raise failure(Unreachable, self.name, "is stale", f"nothing new came for {patience:g} s")
+            await asyncio.sleep(POLL)

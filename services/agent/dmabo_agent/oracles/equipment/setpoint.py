@@ -1,0 +1,144 @@
+"""One point that is written: rounded to what it can hold, then read back."""
+
+from __future__ import annotations
+
+import asyncio
+import math
+from dataclasses import dataclass
+from time import monotonic
+
+from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
+from dmabo_agent.oracles.equipment.config import LiveOutput
+from dmabo_agent.oracles.equipment.driver import Point
+from dmabo_agent.oracles.equipment.link import POLL, Link, as_number
+from dmabo_agent.oracles.equipment.readings import failure
+from dmabo_common.schema.parameter import Parameter, Value, is_number
+
+FLOAT32 = 2e-7  # the relative error of a number that went through single precision
+TOLERANCE = 0.01  # of the parameter's range, unless the file gives one
+
+
+@dataclass(frozen=True)
+class Setpoint:
+    name: str
+    parameter: Parameter
+    spec: LiveOutput
+    link: Link
+    point: Point
+    echo: Point | None  # where it is read back
+    patience: float  # seconds for which the echo may lag
+
+    async def write(self, value: Value) -> Value:
+        """Write a value in the user's units, and return the raw one that was sent."""
+        raw = self.spec.raw(value)
+        problem = "could not be written"
+        if is_number(raw) and await self.link.call(
+            self.name, problem, lambda: self.link.driver.is_whole(self.point)
+        ):
+            raw = self._whole(value, float(raw))
+        await self.write_raw(raw)
+        return raw
+
+    async def write_raw(self, raw: Value) -> None:
+        await self.link.call(
+            self.name, "could not be written", lambda: self.link.driver.write(self.point, raw)
+        )
+
+    async def can_release(self) -> bool:
+        return await self.link.call(
+            self.name, "could not be read", lambda: self.link.driver.can_release(self.point)
+        )
+
+    async def release(self) -> None:
+        await self.link.call(self.name, "could not be released", lambda: self.link.driver.release(self.point))
+
+    async def present(self) -> Value:
+        """The raw value that is in force."""
+        source = self.point if self.point.echoes else self.echo
+        assert source is not None
+        deadline = monotonic() + self.patience
+        while not (sample := await self.link.read(self.name, source)):
+            if monotonic() > deadline:
+                raise failure(
+                    Unreachable, self.name, "could not be read", "the device has not sent its state"
+                )
+            await asyncio.sleep(POLL)
+        if isinstance(sample.value, float) and not math.isfinite(sample.value):
+            raise failure(Unreachable, self.name, "is faulted", f"it holds {sample.value}")
+        return sample.value
+
+    async def confirm(self, sent: Value) -> Value:
+        """Wait for the device to show what was sent, and return the raw value that it shows."""
+        if self.echo is None:
+            return sent
+        deadline = monotonic() + self.patience
+        while not (sample := await self.link.read(self.name, self.echo)) or not self._agree(
+            sent, sample.value
+        ):
+            if monotonic() > deadline:
+                raise self._mismatch("did not take the value written", sent, sample.value if sample else None)
+            await asyncio.sleep(POLL)
+        return sample.value
+
+    async def verify(self, sent: Value) -> Value:
+        """As `confirm`, once the value has been taken: any difference now is someone else's doing."""
+        sample = await self.link.read(self.name, self.echo) if self.echo else None
+        if sample is None:
+            return await self.confirm(sent)
+        if not self._agree(sent, sample.value):
+            raise self._mismatch("was overridden", sent, sample.value)
+        return sample.value
+
+    def value(self, raw: Value) -> Value:
+        """A raw value in the user's units."""
+        for value, mapped in (self.spec.values or {}).items():
+            if self._agree(mapped, raw):
+                return value
+        return raw if isinstance(raw, str | bool) or self.spec.values else self.spec.from_raw(raw)
+
+    def applied(self, asked: Value, shown: Value) -> Value:
+        if self.parameter.choices is not None:
+            return asked
+        value = self.spec.from_raw(as_number(shown))
+        return asked if math.isclose(value, float(asked), rel_tol=FLOAT32) else value
+
+    def _whole(self, value: Value, raw: float) -> int:
+        """The nearest whole number, but never one that takes an allowed value out of its bounds."""
+        if self.parameter.choices is not None and not math.isclose(raw, round(raw), abs_tol=1e-9):
+            raise failure(ExperimentFailed, self.name, "holds whole numbers only", f"{value} needs a `scale`")
+        low, high = self.parameter.bounds
+        if self.parameter.choices is not None or not low <= float(value) <= high:
+            return round(raw)
+        least, most = sorted(map(self.spec.to_raw, (low, high)))
+        first, last = math.ceil(least - 1e-9), math.floor(most + 1e-9)
+        if first > last:
+            raise failure(
+                ExperimentFailed, self.name, "holds whole numbers only", "its range needs a `scale`"
+            )
+        return min(max(round(raw), first), last)
+
+    def _agree(self, sent: Value, shown: Value) -> bool:
+        if math.isnan(number := as_number(sent)):
+            return str(sent).casefold() == str(shown).casefold()
+        slack = self._tolerance(self.spec.from_raw(number)) / abs(self.spec.scale)
+        return abs(number - as_number(shown)) <= slack + FLOAT32 * abs(number)
+
+    def _tolerance(self, value: float) -> float:
+        if self.spec.tolerance is not None:
+            return self.spec.tolerance
+        if self.parameter.choices is not None:
+            return 0.0
+        low, high = self.parameter.bounds
+        share = TOLERANCE * (abs(value) if self.parameter.log else high - low)
+        return min(share, (self.parameter.spacing or math.inf) / 4)
+
+    def _mismatch(self, problem: str, sent: Value, shown: Value | None) -> ExperimentFailed:
+        seen = "nothing" if shown is None else self._show(shown)
+        detail = (
+            f"wrote {self._show(sent)} and read back {seen}. If the device only rounds, raise `tolerance`"
+        )
+        return failure(Unreachable, self.name, problem, detail)
+
+    def _show(self, raw: Value) -> str:
+        value = self.value(raw)
+        return f"{value:g} {self.parameter.unit}".rstrip() if is_number(value) else f"{value!r:.60}"

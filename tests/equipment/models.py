@@ -1,0 +1,92 @@
+"""Builds the FMU and the image that the simulator tests run."""
+
+import contextlib
+import io
+import subprocess
+import sys
+import tarfile
+import uuid
+
+import docker
+
+from tests.support import require_tool, unavailable
+
+ROOM = """
+import os, pathlib, time
+from pythonfmu import Fmi2Causality as Causality, Fmi2Slave, Fmi2Variability as Variability
+from pythonfmu import DefaultExperiment, Integer, Real, String
+
+class Room(Fmi2Slave):
+    '''P = gain * Tset, and T rises by P each hour.'''
+
+    default_experiment = DefaultExperiment(start_time=0, stop_time=7200, step_size=600)
+
+    def __init__(self, **kwargs):
+        super().__init__(**kwargs)
+        self.Tset, self.gain, self.stages, self.trouble, self.T, self.P = 20.0, 2.0, 1, "", 0.0, 0.0
+        for kind, name in ((Real, "Tset"), (Real, "gain"), (Integer, "stages"), (String, "trouble")):
+            self.register_variable(kind(name, causality=Causality.parameter, variability=Variability.tunable))
+        for name in ("T", "P"):
+            self.register_variable(Real(name, causality=Causality.output))
+
+    def exit_initialization_mode(self):
+        self.P = self.gain * self.Tset
+
+    def do_step(self, now, step):
+        os.write(1, b"models print where they like\\n")
+        if now >= 3600 and self.trouble == "refuse":
+            return False
+        if self.trouble == "crash":
+            os._exit(9)
+        if self.trouble.startswith("/"):
+            pathlib.Path(self.trouble).write_text(str(os.getpid()))
+            time.sleep(3600)
+        self.T += self.P * step / 3600
+        return True
+"""
+
+SIMULATOR = """\
+read -r settings
+case "$1" in
+  fail) echo "the solver diverged" >&2; exit 3 ;;
+  hang) exec sleep 3600 ;;
+  babble) echo hello ;;
+  look) read -r gain < /data/gain; set -- /sys/class/net/eth*; [ -e "$1" ] && net=1
+        echo "{\\"gain\\": $gain, \\"level\\": $LEVEL, \\"network\\": ${net:-0}}" ;;
+  *) echo "starting"; echo "noise" >&2; echo "$settings" ;;
+esac
+"""
+
+
+def build_fmu(folder):
+    (folder / "room.py").write_text(ROOM)
+    command = [sys.executable, "-m", "pythonfmu", "build", "-f", "room.py"]
+    subprocess.run(command, cwd=folder, check=True, capture_output=True)
+    return folder / "Room.fmu"
+
+
+@contextlib.contextmanager
+def built_image(folder):
+    """From this machine's own shell and sleep, so that no registry is needed."""
+    try:
+        client = docker.from_env()
+    except docker.errors.DockerException as error:
+        unavailable(f"Docker is not running: {error}")
+    base, image = (f"dmabo-test-{uuid.uuid4().hex}" for _ in range(2))
+    archive = io.BytesIO()
+    with tarfile.open(fileobj=archive, mode="w", dereference=True) as tar:
+        for name in ("sh", "sleep"):
+            tar.add(program := require_tool(name), f"bin/{name}")
+            linked = subprocess.run([require_tool("ldd"), program], capture_output=True, text=True).stdout
+            for library in (word for word in linked.split() if word.startswith("/")):
+                if library[1:] not in tar.getnames():
+                    tar.add(library)
+    (folder / "simulate").write_text(SIMULATOR)
+    (folder / "Dockerfile").write_text(f'FROM {base}\nCOPY simulate /\nENTRYPOINT ["/bin/sh", "/simulate"]\n')
+    with contextlib.ExitStack() as stack:
+        stack.callback(client.close)
+        client.api.import_image_from_data(archive.getvalue(), repository=base)
+        stack.callback(client.images.remove, base)
+        client.images.build(path=str(folder), tag=image, forcerm=True)
+        stack.callback(client.images.remove, image)
+        yield client, image
