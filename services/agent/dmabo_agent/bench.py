@@ -40,6 +40,7 @@ class Bench:
         self._watchdog: asyncio.Task[None] | None = None
         self._context: tuple[int, asyncio.Task[dict[str, float]]] | None = None
         self._heard = time.monotonic()
+        self._unsaved: Entry | None = None
 
     async def open(self) -> None:
         """Clean up after a crash, if there was one."""
@@ -49,7 +50,10 @@ class Bench:
 
     async def close(self) -> None:
         await cancel(self._watchdog)
-        await self.release()
+        await self._release_anyway()
+        if self._unsaved:
+            log.error("%s: this result could NOT be stored: %s", self.site.name, self._unsaved)
+        await cancel(self._running)
         if self._resting and not self._resting.done():
             log.error("%s: the fallback is NOT in place; it will be written at the next start", self.site.name)
         await cancel(self._resting)
@@ -67,6 +71,8 @@ class Bench:
         if not self.site.context:
             return {}
         if self._context is None or self._context[0] != round:
+            if self._context:
+                self._context[1].cancel()
             self._context = round, asyncio.create_task(self._take_context(round))
         try:
             return await asyncio.shield(self._context[1])
@@ -75,7 +81,10 @@ class Bench:
             raise
 
     def begin(self, experiment: Experiment, learner: Learner) -> None:
-        """The caller has journalled the intent."""
+        """The caller has journalled the intent. One that was begun before is run again only if that is safe."""
+        if self.latest and self.latest.round == experiment.round and not self.oracle.repeatable:
+            self._write_off()
+            return
         self.latest = Entry(experiment.round, "running", experiment.settings, experiment.context)
         self._running = asyncio.create_task(self._run(experiment, self.latest, learner))
 
@@ -85,12 +94,11 @@ class Bench:
 
     async def release(self) -> None:
         """End any experiment and write the fallback. If that fails, keep trying in the background."""
-        await cancel(self._running)
-        await cancel(self._context[1] if self._context else None)
-        self._context = None
+        await cancel(None if self._unsaved else self._running)
+        await self._drop_context()
         try:
-            if self.latest and self.latest.status == "running" and not self.oracle.repeatable:
-                self._record(replace(self.latest, status="interrupted", error=_CUT_OFF, public_error=_CUT_OFF))
+            if not self.busy and not self.oracle.repeatable:
+                self._write_off()
         finally:
             if self.oracle.holds_settings:
                 await cancel(self._resting)
@@ -133,15 +141,25 @@ class Bench:
         readings = checked(await self._guarded(self.oracle.context(round)), self.site.context)
         return {name: float(readings[name]) for name in self.site.context}
 
+    async def _drop_context(self) -> None:
+        taken, self._context = self._context, None
+        await cancel(taken[1] if taken else None)
+
+    def _write_off(self) -> None:
+        if self.latest and self.latest.status == "running":
+            self._record(replace(self.latest, status="interrupted", error=_CUT_OFF, public_error=_CUT_OFF))
+
     def _record(self, entry: Entry) -> None:
         self.journal.write(entry)
         self.latest = entry
 
     async def _record_patiently(self, entry: Entry) -> None:
         """A result may have cost a day, so hold on to it until the disk takes it."""
-        while True:
+        self._unsaved = entry
+        while self._unsaved:
             try:
-                return self._record(entry)
+                self._record(entry)
+                self._unsaved = None
             except StorageError as error:
                 log.error("%s: holding the result of round %d in memory: %s", self.site.name, entry.round, error)
                 await asyncio.sleep(_RETRY_SECONDS)

@@ -24,11 +24,15 @@ class Knowledge:
         self.bidder = Bidder(stake, self.model)
         history = read_history(site, stake.readings) if site.history else []
         past = [self._observation(0, row.settings, row.context, row.readings) for row in history]
-        self.model.add(*past, *filter(None, map(self._lesson, journal.entries())))
+        entries = journal.entries()
+        self.model.add(*past, *filter(None, map(self._lesson, entries[:-1])))
         saved = journal.recall("fit")
         if saved and saved["of"] == self._subject() and saved["observations"] <= self.model.successes:
             self.model.fit = Fit(saved["observations"], tuple(map(tuple, saved["thetas"])))
         self._saved = self.model.fit
+        # The fit was stored with the last intent, so that experiment comes after it, as it did the first time.
+        for entry in entries[-1:]:
+            self.learn(entry)
 
     def vet(self, readings: Mapping[str, Value]) -> None:
         if self.model.absurd(self._vector(readings, self.stake.readings)):
@@ -41,6 +45,8 @@ class Knowledge:
 
     def write_intent(self, entry: Entry) -> None:
         """Each fit starts from the one before, so the last one is stored for a resumed agent to start from too."""
+        if self.model.successes:
+            self.model.posteriors  # noqa: B018 - or the chain of fits would depend on who happened to ask what
         fit = self.model.fit
         with self.journal.database.transaction():
             self.journal.write(entry)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -21,6 +21,7 @@ from dmabo_coordinator.problem import Problem
 # A bound on a reading may lie some way beyond the largest reading that is allowed.
 _LARGEST = 1e3 * ceilings.MAGNITUDE
 _LARGEST_SEAL = 2**22
+_MOST_VALUES = 4_096
 _SHARES = {join_pb2.SHARE_ALL: "all", join_pb2.SHARE_TOTALS: "totals", join_pb2.SHARE_MINIMAL: "minimal"}
 
 
@@ -54,6 +55,7 @@ def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinRespons
         2 * len(ranges) + 1,
         "bounds",
     )
+    _require(response.silence_seconds >= 0, "a negative silence")
     needed = {term.parameter for balance in terms.balances for term in balance.coefficients}
     _require(needed <= {r.name for r in ranges}, "no range for a parameter in a balance")
     knobs = [Knob(name=text(r.name), unit=text(r.unit), min=r.min, max=r.max, continuous=r.continuous) for r in ranges]
@@ -129,7 +131,8 @@ def _balance_use(problem: Problem, agent: int, values: Sequence[float], count: i
     return use
 
 
-def _values(named: Iterable[experiment_pb2.NamedValue]) -> dict[str, Value] | None:
+def _values(named: Sequence[experiment_pb2.NamedValue]) -> dict[str, Value] | None:
+    _require(len(named) <= _MOST_VALUES, f"over {_MOST_VALUES} settings or readings")
     values = unpack(named)
     _require(all(math.isfinite(v) for v in values.values() if isinstance(v, float)), "values that are not finite")
     return {text(name): text(v) if isinstance(v, str) else v for name, v in values.items()} or None

@@ -21,7 +21,6 @@ from dmabo_coordinator.feasibility import check_balances
 from dmabo_coordinator.fleet import Fleet
 from dmabo_coordinator.market import among_those_present
 from dmabo_coordinator.member import Enrolment, Member
-from dmabo_coordinator.methods.base import Plan
 from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.rounds import Rounds
 from dmabo_coordinator.steering import Steering
@@ -48,6 +47,8 @@ class Coordinator:
         """A patient coordinator waits for a person to mend an agent that refuses. Otherwise that ends the run."""
         self.study, self.store = study, store
         self.on_round: Callable[[Round], None] = lambda report: None
+        over = study.rounds is not None and store.completed() >= study.rounds
+        self._finished = over and store.get("phase")["status"] == "finished"
         with store.transaction():
             enrolment = Enrolment(identity.claim(store, study, admit), store, patient)
             known, journals, terms = (
@@ -75,30 +76,25 @@ class Coordinator:
 
     async def run(self, *, leave_when_paused: bool = False) -> None:
         """Returns once the study has finished or is stopped. Cancelling it loses nothing."""
-        play = asyncio.create_task(self._play(leave_when_paused))
-        stopped = asyncio.create_task(self.steering.until("stopped"))
-        pings = asyncio.create_task(self.fleet.keep_in_touch(self._watched()))
         try:
-            await asyncio.wait([play, stopped], return_when=asyncio.FIRST_COMPLETED)
-            if play.done():
-                return play.result()
-            await cancel(play)
-            await self.wind_down()
+            while not await self.steering.unless("stopped", self._play_in_touch(leave_when_paused)):
+                await self.wind_down()
+                if self.steering.hold == "stopped":  # or else it was resumed in the meantime
+                    return
         except BaseException as error:
-            await cancel(play)
             with contextlib.suppress(StorageError):
                 self._record_ending(error)
             raise
-        finally:
-            await cancel(stopped, pings)
-            await self.fleet.close()
 
     async def wind_down(self) -> None:
         """End experiments and recommend. If an agent is out of reach, the earlier recommendation stands."""
-        await self.fleet.release()
-        if self._problem and self.store.completed():
-            with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._conclude(), _STOP_SECONDS + len(self.fleet.members) / 10)
+        try:
+            await self.fleet.release()
+            if self._problem and self.store.completed():
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._conclude(), _STOP_SECONDS + len(self.fleet.members) / 10)
+        finally:
+            await self.fleet.close()
 
     async def inspect(self, agent: str, parameters: Sequence[str] = ()) -> InspectResponse:
         """The agent's models as they are now. Raises `CallError` if it cannot be asked."""
@@ -109,6 +105,15 @@ class Coordinator:
         response: InspectResponse = await member.link.call(request, _STOP_SECONDS)
         return response
 
+    async def _play_in_touch(self, leave_when_paused: bool) -> bool:
+        pings = asyncio.create_task(self.fleet.keep_in_touch(self._watched()))
+        try:
+            await self._play(leave_when_paused)
+            return True
+        finally:
+            await cancel(pings)
+            await self.fleet.close()
+
     async def _play(self, leave_when_paused: bool) -> None:
         await self.steering.until(None, "paused")
         await self.fleet.assemble()
@@ -116,7 +121,9 @@ class Coordinator:
             check_balances(self.study, self.fleet.knobs)
         self._set_phase("running")
         self.rounds.await_owed(self._problem_now())
-        while (ending := await self._round()) is None:
+        await self._carry_out()
+        while (ending := await self.steering.unless("paused", self._plan())) is None:
+            await self._carry_out()
             if self.steering.hold == "paused":
                 await self.fleet.release()
                 if leave_when_paused:
@@ -124,13 +131,9 @@ class Coordinator:
                 await self.steering.until(None)
         await self._finish(ending)
 
-    async def _round(self) -> str | None:
-        """Play the next round unless the study is paused. If it is over, say why."""
-        number, stored = self.store.completed() + 1, self.store.get("plan")
-        if stored and stored["round"] == number:
-            problem = self._problem_with({name: Bounds(**bounds) for name, bounds in stored["budgets"].items()})
-            await self._carry_out(problem, number, plans.from_json(problem, stored))
-            return None
+    async def _plan(self) -> str | None:
+        """Store the next round's plan unless the study is held. If it is over, say why."""
+        number = self.store.completed() + 1
         if self.steering.hold:
             return None
         if self.study.rounds is not None and number > self.study.rounds:
@@ -140,12 +143,18 @@ class Coordinator:
         if number > 1 and await self._review(problem, number):
             return "the stop rule was met: nothing better than the recommendation is in sight"
         plan = await self.rounds.plan(problem, number)
-        if not self.steering.hold and any(offer.ticket for offer in plan.offers):
+        still_wanted = not self.steering.hold and problem.budgets == self.steering.budgets
+        if still_wanted and any(offer.ticket for offer in plan.offers):
             self.rounds.commit_plan(problem, number, plan)
-            await self._carry_out(problem, number, plan)
         return None
 
-    async def _carry_out(self, problem: Problem, number: int, plan: Plan) -> None:
+    async def _carry_out(self) -> None:
+        """Always from the store, so that a resumed round takes the same path as any other."""
+        number, stored = self.store.completed() + 1, self.store.get("plan")
+        if not stored or stored["round"] != number:
+            return
+        problem = self._problem_with({name: Bounds(**bounds) for name, bounds in stored["budgets"].items()})
+        plan = plans.from_json(problem, stored, self.fleet.journals)
         results = await self.rounds.observe(problem, number, plan)
         report = self.rounds.commit_round(problem, number, plan, results)
         log.info("round %d ended%s", number, "" if report.objective is None else f": {report.objective:.6g}")
@@ -182,6 +191,7 @@ class Coordinator:
             self.store.put("hold", None)
             self._set_phase("finished", ending)
             self.store.log("info", f"finished: {ending}")
+        self._finished = True
 
     async def _conclude(self) -> None:
         await self._advise(self._problem_now())
@@ -196,8 +206,9 @@ class Coordinator:
         return self._problem_with(self.steering.budgets)
 
     def _problem_with(self, budgets: Mapping[str, Bounds]) -> Problem:
-        if self._problem is None or self._problem.budgets != budgets:
-            self._problem = Problem(self.study, budgets, self.fleet.knobs)
+        knobs = self.fleet.knobs
+        if self._problem is None or (self._problem.budgets, self._problem.knobs) != (budgets, knobs):
+            self._problem = Problem(self.study, budgets, knobs)
         return self._problem
 
     def _watched(self) -> list[int]:
@@ -213,4 +224,6 @@ class Coordinator:
         self._set_phase("failed", cause)
 
     def _set_phase(self, phase: Phase, detail: str = "") -> None:
-        self.store.put("phase", {"status": phase, "detail": detail})
+        """A finished study that is started again stays finished, whether or not its agents are still there."""
+        if not self._finished:
+            self.store.put("phase", {"status": phase, "detail": detail})

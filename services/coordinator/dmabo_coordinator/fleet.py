@@ -8,6 +8,7 @@ import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
+from dmabo_common.database import StorageError
 from dmabo_common.protocol import CallError, Malformed
 from dmabo_common.tasks import cancel, together
 from dmabo_common.v1.agent_pb2 import PingRequest, ReleaseRequest
@@ -33,6 +34,10 @@ class Fleet:
     @property
     def knobs(self) -> Knobs:
         return {member.name: {knob.name: knob for knob in member.info.parameters} for member in self.members}
+
+    @property
+    def journals(self) -> list[str]:
+        return [member.journal for member in self.members]
 
     async def assemble(self) -> None:
         """Wait for every agent that has never joined, since its bounds are part of the problem."""
@@ -103,7 +108,7 @@ class Fleet:
 
         async def ping(member: Member) -> None:
             while True:
-                period = min(member.silence / 4 or _PING_SECONDS, _PING_SECONDS)
+                period = min(max(member.silence / 4, 0.01) if member.silence else _PING_SECONDS, _PING_SECONDS)
                 await asyncio.sleep(min(period, 1.0))
                 if member.journal and time.monotonic() - member.last_call >= period:
                     await _try(member, PingRequest(), _PING_SECONDS)
@@ -116,5 +121,6 @@ class Fleet:
 
 
 async def _try(member: Member, request: Any, timeout: float) -> None:
-    with contextlib.suppress(CallError):
+    # A full disk must not keep the other sites from being released.
+    with contextlib.suppress(CallError, StorageError):
         await member.call_once(request, bool, timeout)

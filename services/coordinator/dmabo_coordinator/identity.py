@@ -36,6 +36,7 @@ def claim(store: Store, study: Study, admit: Collection[str]) -> str:
         if store.get("problem") != _problem(study):
             store.put("budgets", {})
     store.put("problem", _problem(study))
+    store.put("admitted", store.get("admitted", {}) | dict.fromkeys(admit, store.completed()))
     if store.get("id") is None:
         store.put("id", secrets.token_hex(16))
     return str(store.get("id"))

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 from dmabo_common.errors import BadInput, DmaboError
 from dmabo_common.protocol import CallError, Link, Malformed, NotJoined, Refused, Unfit
 from dmabo_common.reports import AgentInfo, Health
+from dmabo_common.v1.agent_pb2 import PingRequest
 from dmabo_common.v1.join_pb2 import JoinRequest, Terms
 from dmabo_coordinator import answers
 from dmabo_coordinator.store import Store
@@ -67,13 +68,15 @@ class Member:
             kinds: dict[type, Health] = {Malformed: "faulty", Refused: "refused", Unfit: "refused"}
             self.set_health(kinds.get(type(error), "unreachable"), answers.text(str(error)))
             raise
-        if self.info.health != "absent":
+        # Answering a ping does not show that an agent has stopped talking nonsense.
+        if self.info.health != "absent" and not (self.info.health == "faulty" and isinstance(request, PingRequest)):
             self.set_health("ok")
         return answer
 
     def set_health(self, health: Health, error: str = "") -> None:
         before = self.info.health
-        if health == before or (before == "absent" and health == "unreachable"):
+        same = health == before and (health != "refused" or error == self.info.error)
+        if same or (before == "absent" and health == "unreachable"):
             return
         self.info = self.info.model_copy(update={"health": health, "error": error or self.info.error})
         store = self.enrolment.store
@@ -98,13 +101,14 @@ class Member:
         return await self.link.call(request, timeout)
 
     async def _join(self, timeout: float) -> None:
-        last_round = self.enrolment.store.last_reported(self.name) if self.journal else 0
+        store = self.enrolment.store
+        reported, admitted = store.last_reported(self.name), store.get("admitted", {}).get(self.name, 0)
         request = JoinRequest(
             study=self.enrolment.study,
             agent=self.name,
             terms=self.terms,
             journal=self.journal,
-            last_round=last_round,
+            last_round=reported if reported > admitted else 0,
         )
         response = await self.link.call(request, timeout)
         described = answers.description(self.name, self.terms, response)

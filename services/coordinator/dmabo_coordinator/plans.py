@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import base64
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dmabo_coordinator.methods.base import Offer, Plan, Ticket
 from dmabo_coordinator.problem import Problem
 
 
-def to_json(problem: Problem, round: int, plan: Plan) -> dict[str, Any]:
+def to_json(problem: Problem, round: int, plan: Plan, journals: Sequence[str]) -> dict[str, Any]:
     offers = {
         problem.agents[agent]: {
             "use": problem.keyed(offer.use, agent),
             "ticket": offer.ticket and [base64.b64encode(offer.ticket.seal).decode(), offer.ticket.place],
+            "journal": journals[agent],
         }
         for agent, offer in enumerate(plan.offers)
     }
@@ -29,11 +30,12 @@ def to_json(problem: Problem, round: int, plan: Plan) -> dict[str, Any]:
     }
 
 
-def from_json(problem: Problem, stored: Mapping[str, Any]) -> Plan:
-    """An agent that was admitted since then sits this round out."""
+def from_json(problem: Problem, stored: Mapping[str, Any], journals: Sequence[str]) -> Plan:
+    """An agent that was admitted since then sits this round out: a new journal cannot open the old seal."""
     offers = []
     for agent, name in enumerate(problem.agents):
         offer = stored["offers"].get(name, {})
-        ticket = Ticket(base64.b64decode(t[0]), t[1]) if (t := offer.get("ticket")) else None
+        kept = offer.get("ticket") if offer.get("journal") == journals[agent] else None
+        ticket = Ticket(base64.b64decode(kept[0]), kept[1]) if kept else None
         offers.append(Offer(0.0, problem.use_from(offer.get("use"), agent), ticket=ticket))
     return Plan(offers, problem.vector(stored["prices"], math.nan), stored["memory"])

@@ -5,8 +5,10 @@ from __future__ import annotations
 import asyncio
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
-from dmabo_common.reports import Experiment, Round
+from dmabo_common.protocol import Malformed
+from dmabo_common.reports import Round
 from dmabo_common.schema import method
 from dmabo_common.tasks import together
 from dmabo_common.v1.experiment_pb2 import ObserveRequest
@@ -47,7 +49,6 @@ class Rounds:
         self.method: Method = Clearing(settings) if isinstance(settings, method.Clearing) else PrimalDual(settings)
         self.store, self.fleet, self.on_trip = store, fleet, on_trip
         self.books = Books(**store.get("books", {}))
-        self._late: dict[int, Experiment] = {}
 
     def market(self, problem: Problem, number: int) -> FleetMarket:
         return FleetMarket(self.fleet, problem, number, STANCE_EXPLORE, self.books.counted)
@@ -58,7 +59,7 @@ class Rounds:
 
     def commit_plan(self, problem: Problem, number: int, plan: Plan) -> None:
         with self.store.transaction():
-            self.store.put("plan", plans.to_json(problem, number, plan))
+            self.store.put("plan", plans.to_json(problem, number, plan, self.fleet.journals))
             for note in plan.notes:
                 self.store.log("warning", note)
 
@@ -75,6 +76,8 @@ class Rounds:
             if result.status != "absent":
                 use = uses[agent] if result.fallback_use is None else result.fallback_use
                 books.counted[problem.agents[agent]] = problem.keyed(use, agent)
+            elif plan.offers[agent].ticket:
+                books.owed[problem.agents[agent]] = number
         carried = problem.vector(books.memory.get("ledger"))
         report = accounts.round_report(problem, experiments, totals, plan.prices, carried, metrics)
         with self.store.transaction():
@@ -83,13 +86,14 @@ class Rounds:
             for one in experiments:
                 if one.error:
                     self.store.log("warning", f"round {number} {one.status}: {one.error}", one.agent)
-            self._commit_late()
+            self.store.put("books", vars(books))
+        self.await_owed(problem)
         return report
 
     def await_owed(self, problem: Problem) -> None:
         for agent, name in enumerate(problem.agents):
             if name in self.books.owed and agent not in self.fleet.away:
-                self._dismiss(problem, self.books.owed[name], agent)
+                self.fleet.dismiss(agent, until=partial(self._collect, problem, agent))
 
     async def _observe(self, problem: Problem, number: int, agent: int, ticket: Ticket | None) -> Result:
         if ticket is None:
@@ -97,8 +101,6 @@ class Rounds:
         try:
             return await self.fleet.within_deadline(agent, self._result(problem, number, agent, ticket))
         except Gone:
-            self.books.owed[problem.agents[agent]] = number
-            self._dismiss(problem, number, agent)
             return Result("absent")
 
     async def _result(self, problem: Problem, number: int, agent: int, ticket: Ticket | None) -> Result:
@@ -110,27 +112,21 @@ class Rounds:
             self.on_trip(f"{member.name} tripped in round {number}: {result.error}")
         return result
 
-    def _dismiss(self, problem: Problem, number: int, agent: int) -> None:
-        async def collect() -> None:
+    async def _collect(self, problem: Problem, agent: int) -> None:
+        """Wait for a result that missed its round, and keep it."""
+        name = problem.agents[agent]
+        number = self.books.owed[name]
+        try:
             result = await self._result(problem, number, agent, ticket=None)
-            guess = problem.use_from(self.books.counted.get(problem.agents[agent]), agent)
-            report = accounts.experiment(
-                problem, number, agent, accounts.counted_use(problem, agent, guess, result), result
-            )
-            self._late[agent] = report.model_copy(update={"late": True})
-            if self.store.completed() >= number:
-                self._commit_late()
-
-        self.fleet.dismiss(agent, until=collect)
-
-    def _commit_late(self) -> None:
-        """Keep the late results of rounds that have ended, and store the books."""
-        completed = self.store.completed()
+        except Malformed:
+            result = Result("absent")
+        del self.books.owed[name]
         with self.store.transaction():
-            for agent in [agent for agent, report in self._late.items() if report.round <= completed]:
-                report = self._late.pop(agent)
-                self.books.owed.pop(report.agent, None)
-                if report.status != "absent":
-                    self.store.put_experiments([report])
-                    self.store.log("info", f"its result of round {report.round} came late, and is kept", report.agent)
             self.store.put("books", vars(self.books))
+            if result.status != "absent":
+                use = accounts.counted_use(
+                    problem, agent, problem.use_from(self.books.counted.get(name), agent), result
+                )
+                report = accounts.experiment(problem, number, agent, use, result)
+                self.store.put_experiments([report.model_copy(update={"late": True})])
+                self.store.log("info", f"its result of round {number} came late, and is kept", name)

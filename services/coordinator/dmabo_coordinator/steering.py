@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import asyncio
-from typing import Literal
+from collections.abc import Awaitable
+from typing import Literal, TypeVar
 
 from dmabo_common import ceilings
 from dmabo_common.errors import BadInput, DmaboError, suggest
 from dmabo_common.reports import Bounds
 from dmabo_common.schema.study import Study
+from dmabo_common.tasks import cancel
 from dmabo_coordinator.feasibility import obstacle
 from dmabo_coordinator.fleet import Fleet
 from dmabo_coordinator.identity import outline
 from dmabo_coordinator.problem import Problem, written_budgets
 from dmabo_coordinator.store import Store
+
+T = TypeVar("T")
 
 
 class Conflict(DmaboError):
@@ -53,7 +57,7 @@ class Steering:
     def set_budget(
         self, name: str, *, min: float | None = None, max: float | None = None, equals: float | None = None
     ) -> None:
-        """It applies from the next plan."""
+        """It applies from the first round whose experiments have not begun."""
         self._refuse_if_over("changed")
         new = self._moved(name, min, max, equals)
         budgets = self.budgets | {name: new}
@@ -71,6 +75,15 @@ class Steering:
     async def until(self, *holds: str | None) -> None:
         while self.hold not in holds:
             await self._changed.wait()
+
+    async def unless(self, hold: str, work: Awaitable[T]) -> T | None:
+        """The work's result, or None if that hold came first and cancelled it."""
+        task, held = asyncio.ensure_future(work), asyncio.create_task(self.until(hold))
+        try:
+            await asyncio.wait([task, held], return_when=asyncio.FIRST_COMPLETED)
+            return task.result() if task.done() else None
+        finally:
+            await cancel(task, held)
 
     def _moved(self, name: str, low: float | None, high: float | None, equals: float | None) -> Bounds:
         if name not in self.budgets:
