@@ -13,7 +13,7 @@ from typing import Any
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from dmabo.assembly import assembled, checked
+from dmabo.assembly import Network, assembled, checked
 from dmabo_common.reports import Experiment, Round, Status
 from dmabo_common.schema.study import Study, load_study
 from dmabo_common.tasks import cancel
@@ -33,16 +33,22 @@ def run(
     state: str | os.PathLike[str] | None = None,
     resume: bool = False,
     on_round: Callable[[Round], None] | None = None,
+    tls: str | os.PathLike[str] | None = None,
+    insecure: bool = False,
+    listen: str | None = None,
 ) -> Result:
     """Run a study file, or a mapping of the same shape, whose `python:` oracles may then be functions.
 
     With `state`, the run is kept in that folder, and the same folder takes it up again. The call returns early on
     an interrupt, and when a trip pauses the study; only `resume=True` lifts that pause.
+
+    `tls`, `insecure` and `listen` are for remote agents, and mean what the flags of `dmabo coordinator` mean.
     """
     source = study if isinstance(study, Mapping) else Path(study)
     loaded = checked(load_study(source, rounds=rounds, seed=seed, method=method))
     interrupted = Event()
-    work = _run(loaded, None if state is None else Path(state), resume, on_round, interrupted)
+    network = Network.load(tls, insecure, listen)
+    work = _run(loaded, None if state is None else Path(state), network, resume, on_round, interrupted)
     # A notebook already runs an event loop in this thread.
     with threadpool_limits(1), ThreadPoolExecutor(1) as thread:
         running = thread.submit(asyncio.run, work)
@@ -58,11 +64,12 @@ def run(
 async def _run(
     study: Study,
     state: Path | None,
+    network: Network,
     resume: bool,
     on_round: Callable[[Round], None] | None,
     interrupted: Event,
 ) -> Result:
-    async with assembled(study, state, in_process=True) as coordinator:
+    async with assembled(study, state, in_process=True, network=network) as coordinator:
         if on_round:
             coordinator.on_round = on_round
         if resume or coordinator.steering.hold == "stopped":

@@ -2,19 +2,44 @@
 
 from __future__ import annotations
 
+import logging
+import os
 from collections.abc import AsyncIterator, Collection
 from contextlib import AsyncExitStack, asynccontextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
 from dmabo.layout import journals
 from dmabo.workers import in_workers
+from dmabo_common.channels import DIAL_PORT
+from dmabo_common.errors import BadInput
+from dmabo_common.holders import COORDINATOR
 from dmabo_common.protocol import Link
 from dmabo_common.schema.study import Remote, Study
+from dmabo_common.transport import LOOPBACK_ONLY, Security
 from dmabo_coordinator import identity
 from dmabo_coordinator.coordinator import Coordinator
 from dmabo_coordinator.feasibility import check_balances
 from dmabo_coordinator.grpc_link import GrpcLink
 from dmabo_coordinator.store import Store
+from dmabo_coordinator.switchboard import Switchboard
+
+log = logging.getLogger("dmabo")
+
+
+@dataclass(frozen=True)
+class Network:
+    """How a coordinator meets its remote agents."""
+
+    security: Security = LOOPBACK_ONLY
+    listen: str = f"127.0.0.1:{DIAL_PORT}"  # opened only if some agent dials in
+
+    @classmethod
+    def load(cls, tls: str | os.PathLike[str] | None, insecure: bool, listen: str | None) -> Network:
+        return cls(Security.load(COORDINATOR, tls, insecure), listen or cls.listen)
+
+
+LOCAL = Network()
 
 
 def checked(study: Study) -> Study:
@@ -30,21 +55,36 @@ async def assembled(
     in_process: bool = False,
     patient: bool = False,
     admit: Collection[str] = (),
+    network: Network = LOCAL,
 ) -> AsyncIterator[Coordinator]:
     async with AsyncExitStack() as stack:
+        links = _called_links(study, network.security, stack)
         store = Store(state)
         stack.callback(store.close)
         identity.check(store, study, admit)  # before any agent opens its journal or its equipment
-        links = await _remote_links(study, stack) | await _inline_links(study, state, in_process, stack)
+        links |= await _dialled_links(study, network, stack) | await _inline_links(study, state, in_process, stack)
         yield Coordinator(study, store, links, patient=patient, admit=admit)
 
 
-async def _remote_links(study: Study, stack: AsyncExitStack) -> dict[str, Link]:
-    addresses = {name: a.address for name, a in study.agents.items() if isinstance(a, Remote) and a.address}
-    channels = {address: GrpcLink(address) for address in set(addresses.values())}
-    for channel in channels.values():
-        stack.push_async_callback(channel.close)
-    return {name: channels[address] for name, address in addresses.items()}
+def _called_links(study: Study, security: Security, stack: AsyncExitStack) -> dict[str, Link]:
+    links: dict[str, Link] = {}
+    for name, agent in study.agents.items():
+        if isinstance(agent, Remote) and agent.address:
+            try:
+                links[name] = GrpcLink(agent.address, security, name)
+            except BadInput as error:
+                raise study.origin.error(error.cause, error.fix, "agents", name, "address") from None
+            stack.push_async_callback(links[name].close)
+    return links
+
+
+async def _dialled_links(study: Study, network: Network, stack: AsyncExitStack) -> dict[str, Link]:
+    names = [name for name, agent in study.agents.items() if isinstance(agent, Remote) and agent.dials_in]
+    board = Switchboard(names, network.security)
+    if names:
+        port = await stack.enter_async_context(board.serving(network.listen))
+        log.info("agents may dial in to %s:%d", network.listen.rpartition(":")[0], port)
+    return dict(board.lines)
 
 
 async def _inline_links(study: Study, state: Path | None, in_process: bool, stack: AsyncExitStack) -> dict[str, Link]:

@@ -10,24 +10,28 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from dmabo.assembly import assembled, checked
+from dmabo.assembly import Network, assembled, checked
 from dmabo.layout import SITE_JOURNAL
 from dmabo.signals import until_signalled
 from dmabo_agent import service
+from dmabo_agent.dialling import Dialler
 from dmabo_agent.host import hosting
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.study import Study
+from dmabo_common.transport import Security
 from dmabo_coordinator.web import server
 
 log = logging.getLogger("dmabo")
 
 
-def serve_study(study: Study, state: Path, host: str, port: int | None, admit: Collection[str]) -> None:
+def serve_study(
+    study: Study, state: Path, host: str, port: int | None, admit: Collection[str], network: Network
+) -> None:
     """Ending leaves remote experiments running, so that restarting the coordinator costs none of them."""
 
     async def serve() -> None:
         async with (
-            assembled(checked(study), state, patient=True, admit=admit) as coordinator,
+            assembled(checked(study), state, patient=True, admit=admit, network=network) as coordinator,
             server.serving(coordinator, state, host, port) as link,
         ):
             log.info("dashboard: %s", link)
@@ -39,11 +43,17 @@ def serve_study(study: Study, state: Path, host: str, port: int | None, admit: C
     _main(serve())
 
 
-def serve_site(site: Site, state: Path, listen: str) -> None:
+def serve_site(site: Site, state: Path, address: str, security: Security, *, dial: bool) -> None:
+    """The address is the coordinator's if the agent dials, and otherwise its own."""
+    security.check(address)  # before the equipment is touched
+
     async def serve() -> None:
-        async with hosting({state / SITE_JOURNAL: [site]}) as host, service.serving(host, listen) as port:
-            log.info("%s is listening on %s:%d", site.name, listen.rpartition(":")[0], port)
-            await asyncio.Event().wait()
+        async with hosting({state / SITE_JOURNAL: [site]}) as host:
+            if dial:
+                await Dialler(host, site.name, address, security).run()
+            async with service.serving(host, address, security) as port:
+                log.info("%s is listening on %s:%d", site.name, address.rpartition(":")[0], port)
+                await asyncio.Event().wait()
 
     _main(serve())
 

@@ -13,6 +13,7 @@ from typing import IO
 
 from threadpoolctl import threadpool_limits
 
+from dmabo.logs import show_logs
 from dmabo.signals import until_signalled
 from dmabo_agent.host import hosting
 from dmabo_agent.service import serving
@@ -37,8 +38,8 @@ async def serve(journals: dict[Path | None, list[Site]], reply: IO[bytes]) -> No
 def main() -> None:
     reply = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    journals: dict[Path | None, list[Site]] = pickle.load(sys.stdin.buffer)
-    logging.basicConfig(format="%(message)s")
+    journals, log_format = pickle.load(sys.stdin.buffer)
+    show_logs(log_format, logging.WARNING)
     # The coordinator reports the failed experiments of agents that share all.
     if all(site.share == "all" for sites in journals.values() for site in sites):
         logging.getLogger("dmabo_agent.bench").setLevel(logging.ERROR)

@@ -12,6 +12,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import Any
 
+from dmabo import logs
 from dmabo_common.errors import DmaboError
 from dmabo_common.protocol import Link, Unavailable
 from dmabo_common.schema.site import Site
@@ -53,7 +54,7 @@ class Worker:
             sys.executable, "-P", "-m", "dmabo.worker_main", stdin=PIPE, stdout=PIPE, start_new_session=True
         )
         assert process.stdin and process.stdout
-        process.stdin.write(pickle.dumps(self.journals))
+        process.stdin.write(pickle.dumps((self.journals, logs.format_in_use())))
         reply = await process.stdout.read()
         port = (
             pickle.loads(reply) if reply else DmaboError("a worker process ended as it started", "see its output above")
@@ -70,6 +71,11 @@ class Worker:
         except Unavailable:
             await asyncio.shield(self._revive())
             raise
+        except asyncio.CancelledError:
+            # gRPC cancels the calls on a channel that closes, as it does when another agent's call revives the worker.
+            if (task := asyncio.current_task()) and task.cancelling():
+                raise
+            raise Unavailable("its worker process is starting") from None
         self._deaths = 0
         return response
 

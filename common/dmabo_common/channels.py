@@ -7,28 +7,26 @@ import ipaddress
 from dmabo_common import ceilings
 
 KEEPALIVE_MS = 20_000
+PING_TIMEOUT_MS = 20_000
 
-_BOTH: list[tuple[str, int]] = [
-    ("grpc.max_receive_message_length", ceilings.MESSAGE_BYTES),
-    ("grpc.max_send_message_length", ceilings.MESSAGE_BYTES),
-    ("grpc.keepalive_time_ms", KEEPALIVE_MS),
-    ("grpc.keepalive_timeout_ms", KEEPALIVE_MS),
-    ("grpc.keepalive_permit_without_calls", 1),
-    ("grpc.http2.max_pings_without_data", 0),
-]
-
-SERVER_OPTIONS = [
-    *_BOTH,
-    ("grpc.http2.min_ping_interval_without_data_ms", KEEPALIVE_MS // 2),
-    ("grpc.so_reuseport", 0),  # or a second agent would silently share the first one's port
-]
+#: Where an agent listens for its coordinator, and where a coordinator listens for agents that dial in.
+AGENT_PORT, DIAL_PORT = 50051, 50050
 
 
-def client_options(address: str) -> list[tuple[str, int]]:
+def server_options() -> list[tuple[str, int | str]]:
     return [
-        *_BOTH,
+        *_both(),
+        ("grpc.http2.min_ping_interval_without_data_ms", KEEPALIVE_MS // 2),
+        ("grpc.so_reuseport", 0),  # or a second agent would silently share the first one's port
+    ]
+
+
+def client_options(address: str) -> list[tuple[str, int | str]]:
+    return [
+        *_both(),
         ("grpc.initial_reconnect_backoff_ms", 200),
         ("grpc.max_reconnect_backoff_ms", 5_000),
+        ("grpc.dns_min_time_between_resolutions_ms", 1_000),  # a container comes back under a new address
         ("grpc.enable_http_proxy", int(not is_loopback(address.rpartition(":")[0]))),
     ]
 
@@ -38,3 +36,15 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return host.lower().rstrip(".") == "localhost"
+
+
+def _both() -> list[tuple[str, int]]:
+    return [
+        ("grpc.max_receive_message_length", ceilings.MESSAGE_BYTES),
+        ("grpc.max_send_message_length", ceilings.MESSAGE_BYTES),
+        ("grpc.keepalive_time_ms", KEEPALIVE_MS),
+        ("grpc.keepalive_timeout_ms", PING_TIMEOUT_MS),
+        ("grpc.http2.ping_timeout_ms", PING_TIMEOUT_MS),
+        ("grpc.keepalive_permit_without_calls", 1),
+        ("grpc.http2.max_pings_without_data", 0),
+    ]

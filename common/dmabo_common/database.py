@@ -59,6 +59,11 @@ class Database:
         with self.transaction():
             self._connection.executemany(sql, lines)
 
+    def copy_to(self, path: Path) -> None:
+        """A new file with what was committed at one moment. It reads every row, so it fails on damage."""
+        with self._explained(StorageError):
+            self._connection.execute("VACUUM INTO ?", (str(path.absolute()),))
+
     @contextmanager
     def transaction(self) -> Iterator[None]:
         """All or nothing, and for a reader one consistent view. An inner one joins the outer."""

@@ -57,12 +57,20 @@ class Refused(CallError):
     code = "FAILED_PRECONDITION"
 
 
+class Denied(Refused):
+    """The caller's certificate does not allow the call."""
+
+    code = "PERMISSION_DENIED"
+
+
 class Malformed(CallError):
     """The agent's answer breaks the protocol."""
 
 
 def error_of(code: str, message: str) -> CallError:
-    kinds = (NotJoined, Unfit, Refused)
+    if code == "RESOURCE_EXHAUSTED":
+        return Malformed(f"its answer is too large: {message}")
+    kinds = (NotJoined, Unfit, Refused, Denied)
     return next((kind for kind in kinds if kind.code == code), Unavailable)(message)
 
 

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
+
+from dmabo_common.channels import DIAL_PORT
 
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 State = Annotated[Path | None, Option(metavar="DIR", help="Where the run is kept. The same folder resumes it.")]
@@ -18,3 +20,9 @@ Admit = Annotated[
     list[str] | None,
     Option(metavar="NAME", help="Take in an agent that is new, or that has lost its journal."),
 ]
+Tls = Annotated[Path | None, Option(metavar="BUNDLE", help="Speak gRPC by mutual TLS, with a file from `dmabo certs`.")]
+Insecure = Annotated[bool, Option("--insecure", help="Allow gRPC without TLS beyond loopback.")]
+Listen = Annotated[
+    str | None, Option(metavar="HOST:PORT", help=f"Where agents dial in. Default: 127.0.0.1:{DIAL_PORT}.")
+]
+LogFormat = Annotated[Literal["text", "json"], Option(help="Either way, one line for each thing that happens.")]

@@ -11,7 +11,7 @@ from pathlib import Path
 import typer
 from threadpoolctl import threadpool_limits
 
-from dmabo.assembly import assembled, checked
+from dmabo.assembly import LOCAL, Network, assembled, checked
 from dmabo.cli import display
 from dmabo.signals import until_signalled
 from dmabo_common.schema.study import Study
@@ -30,6 +30,7 @@ class Run:
     kept: bool = True  # whether the state folder outlives the run
     linger: bool = False
     admit: Collection[str] = ()
+    network: Network = LOCAL
     _exit_code: int = _INTERRUPTED
 
     def main(self) -> None:
@@ -41,7 +42,7 @@ class Run:
 
     async def _run(self) -> None:
         async with (
-            assembled(self.study, self.state, admit=self.admit) as coordinator,
+            assembled(self.study, self.state, admit=self.admit, network=self.network) as coordinator,
             serving(coordinator, self.state, "127.0.0.1", self.port) as link,
         ):
             display.say(f"Dashboard: {link}" + (f"\nState: {self.state}" if self.kept else ""))

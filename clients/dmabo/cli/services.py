@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import logging
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from dmabo.cli.options import Admit, Method, Port, Rounds, Seed, State, StudyFile
+from dmabo.cli.options import Admit, Insecure, Listen, LogFormat, Method, Port, Rounds, Seed, State, StudyFile, Tls
+from dmabo_common.channels import AGENT_PORT
+from dmabo_common.errors import BadInput
 
 app = typer.Typer()
 
@@ -23,26 +24,49 @@ def coordinator(
     host: Annotated[str, typer.Option(help="The address that HTTP listens on.")] = "127.0.0.1",
     port: Port = None,
     admit: Admit = None,
+    tls: Tls = None,
+    insecure: Insecure = False,
+    listen: Listen = None,
+    log_format: LogFormat = "text",
 ) -> None:
     """Run a study, and keep serving its dashboard afterwards."""
+    from dmabo.assembly import Network
     from dmabo.daemons import serve_study
+    from dmabo.logs import logged
     from dmabo_common.schema.study import load_study
 
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    loaded = load_study(study, rounds=rounds, seed=seed, method=method)
-    serve_study(loaded, state or study.with_suffix(".state"), host, port, admit or [])
+    with logged(log_format):
+        loaded = load_study(study, rounds=rounds, seed=seed, method=method)
+        network = Network.load(tls, insecure, listen)
+        serve_study(loaded, state or study.with_suffix(".state"), host, port, admit or [], network)
 
 
 @app.command()
 def agent(
     site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
     state: State = None,
-    listen: Annotated[str, typer.Option(metavar="HOST:PORT", help="Where gRPC listens.")] = "127.0.0.1:50051",
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help=f"Where gRPC listens. Default: 127.0.0.1:{AGENT_PORT}.")
+    ] = None,
+    coordinator: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Dial in to this coordinator, and open no port.")
+    ] = None,
+    tls: Tls = None,
+    insecure: Insecure = False,
+    log_format: LogFormat = "text",
 ) -> None:
     """Serve one site to its coordinator."""
     from dmabo.checks import check_site
     from dmabo.daemons import serve_site
+    from dmabo.logs import logged
+    from dmabo_common.holders import Holder
     from dmabo_common.schema.site import load_site
+    from dmabo_common.transport import Security
 
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(message)s")
-    serve_site(check_site(load_site(site)), state or site.with_suffix(".state"), listen)
+    with logged(log_format):
+        if listen and coordinator:
+            raise BadInput("an agent either listens or dials in", "give --listen or --coordinator")
+        loaded = load_site(site)
+        security = Security.load(Holder(loaded.name), tls, insecure)
+        address = coordinator or listen or f"127.0.0.1:{AGENT_PORT}"
+        serve_site(check_site(loaded), state or site.with_suffix(".state"), address, security, dial=bool(coordinator))

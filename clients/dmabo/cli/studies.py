@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from dmabo.cli.options import Admit, Json, Method, Port, Rounds, Seed, State, StudyFile
+from dmabo.cli.options import Admit, Insecure, Json, Listen, Method, Port, Rounds, Seed, State, StudyFile, Tls
 from dmabo_common.errors import BadInput
 
 app = typer.Typer()
@@ -79,11 +79,15 @@ def run(
     port: Port = None,
     json: Json = False,
     admit: Admit = None,
+    tls: Tls = None,
+    insecure: Insecure = False,
+    listen: Listen = None,
 ) -> None:
     """Run a study with its inline agents, and exit when it is done."""
+    from dmabo.assembly import Network
     from dmabo.cli.running import Run
     from dmabo_common.schema.study import load_study
 
     loaded = load_study(study, rounds=rounds, seed=seed, method=method)
     folder = state or Path(f"{study.stem}-{time.strftime('%Y%m%d-%H%M%S')}.state")
-    Run(loaded, folder, port, json, admit=admit or []).main()
+    Run(loaded, folder, port, json, admit=admit or [], network=Network.load(tls, insecure, listen)).main()

@@ -1,40 +1,26 @@
-"""Serves a host's agents over gRPC, with the standard health service."""
+"""Serves a host's agents over gRPC."""
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+import logging
+from contextlib import AbstractAsyncContextManager
 from typing import Any
 
 import grpc
-from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
-from dmabo_common.channels import SERVER_OPTIONS
-from dmabo_common.errors import BadInput
-from dmabo_common.protocol import CALLS, SERVICE, CallError, Link
+from dmabo_common.holders import COORDINATOR
+from dmabo_common.protocol import CALLS, SERVICE, CallError, Denied, Link
+from dmabo_common.transport import LOOPBACK_ONLY, Security
 
-
-@asynccontextmanager
-async def serving(host: Link, address: str) -> AsyncIterator[int]:
-    """Yields the port, which the system picks if the address ends in :0."""
-    server = grpc.aio.server(handlers=[_handler(host)], options=SERVER_OPTIONS)
-    checker = health.aio.HealthServicer()
-    health_pb2_grpc.add_HealthServicer_to_server(checker, server)
-    await checker.set(SERVICE.full_name, health_pb2.HealthCheckResponse.SERVING)
-    try:
-        port = server.add_insecure_port(address)
-    except RuntimeError:
-        raise BadInput(f"cannot listen on {address}", "free that port, or choose another address") from None
-    await server.start()
-    try:
-        yield port
-    finally:
-        await server.stop(grace=0.2)
+log = logging.getLogger(__name__)
 
 
-def _handler(host: Link) -> grpc.GenericRpcHandler:
+def serving(host: Link, address: str, security: Security = LOOPBACK_ONLY) -> AbstractAsyncContextManager[int]:
     async def answer(request: Any, context: grpc.aio.ServicerContext[Any, Any]) -> Any:
         try:
+            if not security.admits(context, COORDINATOR):
+                log.warning("refused a call from %s, whose certificate is not the coordinator's", context.peer())
+                raise Denied("an agent obeys only its coordinator, and this certificate is not the coordinator's")
             return await host.call(request, 0)
         except CallError as error:
             await context.abort(grpc.StatusCode[error.code], str(error))
@@ -43,4 +29,4 @@ def _handler(host: Link) -> grpc.GenericRpcHandler:
         name: grpc.unary_unary_rpc_method_handler(answer, request.FromString, response.SerializeToString)
         for request, (name, response) in CALLS.items()
     }
-    return grpc.method_handlers_generic_handler(SERVICE.full_name, methods)
+    return security.serving(SERVICE.full_name, methods, address)

@@ -7,16 +7,17 @@ from typing import Any
 import grpc
 from google.protobuf.message import DecodeError
 
-from dmabo_common.channels import client_options
-from dmabo_common.protocol import CALLS, SERVICE, Malformed, error_of
+from dmabo_common.holders import Holder
+from dmabo_common.protocol import CALLS, SERVICE, Malformed
+from dmabo_common.transport import LOOPBACK_ONLY, Security
 
 
 class GrpcLink:
-    """One channel, which may serve every agent at that address."""
+    """One channel. In plain it may serve every agent at that address, and under TLS only the one named."""
 
-    def __init__(self, address: str) -> None:
-        self.address = address
-        self._channel = grpc.aio.insecure_channel(address, client_options(address))
+    def __init__(self, address: str, security: Security = LOOPBACK_ONLY, agent: str = "") -> None:
+        self.address, self._security, self._peer = address, security, Holder(agent)
+        self._channel = security.channel(address, self._peer)
         self._calls: dict[type, Any] = {
             request: self._channel.unary_unary(f"/{SERVICE.full_name}/{name}", request.SerializeToString)
             for request, (name, _) in CALLS.items()
@@ -26,9 +27,7 @@ class GrpcLink:
         try:
             return CALLS[type(request)][1].FromString(await self._calls[type(request)](request, timeout=timeout))
         except grpc.aio.AioRpcError as error:
-            if error.code() == grpc.StatusCode.RESOURCE_EXHAUSTED:
-                raise Malformed(f"its answer is too large: {error.details()}") from None
-            raise error_of(error.code().name, error.details() or error.code().name) from None
+            raise self._security.explain(error, self.address, self._peer) from None
         except DecodeError:
             raise Malformed("its answer cannot be decoded") from None
 

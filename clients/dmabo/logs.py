@@ -1,0 +1,65 @@
+"""The services' logs on standard error: one line for each thing that happened, whatever the text holds."""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from typing import Literal
+
+from dmabo_common.errors import DmaboError
+
+Format = Literal["text", "json"]
+
+_OURS = ("dmabo", "dmabo_agent", "dmabo_common", "dmabo_coordinator")
+
+
+class Lines(logging.Formatter):
+    def __init__(self, form: Format | None) -> None:
+        """With no format, the message stands alone, as it does beside a progress bar."""
+        super().__init__()
+        self.form = form
+
+    def format(self, record: logging.LogRecord) -> str:
+        time = datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        message = super().format(record)  # with its traceback, if it has one
+        if self.form == "json":
+            return json.dumps({"time": time, "level": record.levelname.lower(), "message": message})
+        return f"{time} {record.levelname} {escaped(message)}" if self.form else escaped(message)
+
+
+def escaped(text: str) -> str:
+    """Line breaks, terminal codes and marks that turn the direction of writing, spelt as Python spells them."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def show_logs(form: Format | None, level: int = logging.INFO) -> None:
+    """Libraries are heard from warnings upward, since some log every packet and every URL."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(Lines(form))
+    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    logging.captureWarnings(True)
+    for name in _OURS:
+        logging.getLogger(name).setLevel(level)
+
+
+def format_in_use() -> Format | None:
+    """For worker processes, which write to the same stream."""
+    formatters = (handler.formatter for handler in logging.getLogger().handlers)
+    return next((formatter.form for formatter in formatters if isinstance(formatter, Lines)), None)
+
+
+@contextmanager
+def logged(form: Format) -> Iterator[None]:
+    """A program that collects JSON must get the last words as JSON too."""
+    show_logs(form)
+    try:
+        yield
+    except Exception as error:
+        if form == "text":
+            raise
+        known = isinstance(error, DmaboError)
+        logging.getLogger("dmabo").error("%s", error, exc_info=not known)
+        raise SystemExit(error.exit_code if isinstance(error, DmaboError) else 1) from None

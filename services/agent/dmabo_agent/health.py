@@ -1,0 +1,32 @@
+"""A container's health check. `python -m dmabo_agent.health ADDRESS BUNDLE` asks an agent in its own name."""
+
+from __future__ import annotations
+
+import asyncio
+import sys
+from pathlib import Path
+
+import grpc
+from grpc_health.v1 import health_pb2, health_pb2_grpc
+
+from dmabo_common.bundles import Bundle
+from dmabo_common.holders import COORDINATOR
+from dmabo_common.protocol import SERVICE
+from dmabo_common.transport import Security
+
+_SECONDS = 20.0
+
+
+async def complaint(address: str, bundle: Bundle) -> str | None:
+    security, holder = Security(bundle), bundle.holder or COORDINATOR
+    async with security.channel(address, holder) as channel:
+        request = health_pb2.HealthCheckRequest(service=SERVICE.full_name)
+        try:
+            response = await health_pb2_grpc.HealthStub(channel).Check(request, timeout=_SECONDS)
+        except grpc.aio.AioRpcError as error:
+            return str(security.explain(error, address, holder))
+    return None if response.status == health_pb2.HealthCheckResponse.SERVING else "it is not serving"
+
+
+if __name__ == "__main__":
+    sys.exit(asyncio.run(complaint(sys.argv[1], Bundle.read(Path(sys.argv[2])))))
