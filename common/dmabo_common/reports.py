@@ -14,7 +14,7 @@ Health = Literal["waiting", "ok", "unreachable", "refused", "faulty", "absent"]
 
 
 class Report(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False)
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)  # a command builds only those that it uses
 
 
 class Bounds(Report):
@@ -137,6 +137,35 @@ class AgentInfo(Report):
     error: str = Field("", description="What is, or last was, wrong with the link to it.")
     share: Literal["all", "totals", "minimal"] | None = None
     parameters: list[Knob] = []
+
+
+class AgentStatus(AgentInfo):
+    latest: Experiment | None = None
+    failures: int = Field(0, description="In how many rounds it brought no readings.")
+    last_failure: Experiment | None = None
+
+
+class Axis(Report):
+    parameter: str
+    values: list[float]
+    labels: list[str] = Field(description="One for each value, where the choices are not numbers.")
+    log: bool
+
+
+class Slice(Report):
+    """One number for each grid point, with the last axis varying fastest."""
+
+    reading: str
+    means: list[float]
+    sds: list[float]
+
+
+class Model(Report):
+    """An agent's models over one or two parameters. The others stay at the recommended settings, or the latest."""
+
+    axes: list[Axis] = Field(description="Empty until the agent has a model.")
+    slices: list[Slice]
+    stored: bool = Field(description="The agent could not be asked, so this is from when the study last ended.")
 
 
 class Event(Report):

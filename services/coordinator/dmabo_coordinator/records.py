@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import json
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import from_json
+
 from dmabo_common.database import Database, Schema
-from dmabo_common.errors import BadInput
-from dmabo_common.reports import AgentInfo, Event, Experiment, Round, Status
+from dmabo_common.errors import BadInput, suggest
+from dmabo_common.reports import AgentInfo, AgentStatus, Event, Experiment, Round, Status
 
 FILE = "study.db"
 SCHEMA = Schema(
@@ -24,6 +28,7 @@ SCHEMA = Schema(
             agent TEXT NOT NULL, round INTEGER NOT NULL, status TEXT NOT NULL, report TEXT NOT NULL,
             UNIQUE (agent, round)
         );
+        CREATE INDEX failures ON experiments (agent, round, status) WHERE status != 'ok';
         CREATE TABLE slices (agent TEXT PRIMARY KEY, message BLOB NOT NULL);
         CREATE TABLE events (
             id INTEGER PRIMARY KEY, time REAL NOT NULL, round INTEGER NOT NULL,
@@ -32,17 +37,31 @@ SCHEMA = Schema(
         """,
     ),
 )
+_ROUNDS = "SELECT report FROM rounds WHERE round > ? ORDER BY round LIMIT ?"
+_CRASHED = {"status": "interrupted", "detail": "its coordinator is gone; start it again with the same state to go on"}
 
 
 class Records:
     def __init__(self, folder: Path | None, *, write: bool = False) -> None:
         if not write and not (folder and (folder / FILE).is_file()):
             raise BadInput("this folder holds no study", "give the folder that was passed as --state", str(folder))
-        self.folder = folder
+        self.folder, self._writes = folder, write
         self.database = Database(folder / FILE if folder else None, SCHEMA, write=write)
 
     def close(self) -> None:
         self.database.close()
+
+    def is_live(self) -> bool:
+        """Whether a coordinator holds the writer's lock, which no crash outlives."""
+        if self._writes or self.folder is None:
+            return True
+        lock = (self.folder / FILE).with_suffix(".lock").absolute()
+        try:
+            with closing(sqlite3.connect(f"{lock.as_uri()}?mode=ro", uri=True, timeout=0)) as probe:
+                probe.execute("PRAGMA schema_version")
+        except sqlite3.Error as error:
+            return error.sqlite_errorname == "SQLITE_BUSY"
+        return False
 
     def get(self, key: str, default: Any = None) -> Any:
         text = self.database.value("SELECT value FROM facts WHERE key = ?", key)
@@ -52,23 +71,54 @@ class Records:
         return self.database.value("SELECT max(round) FROM rounds") or 0
 
     def status(self) -> Status:
+        live = self.is_live()  # asked first, or a study that finishes just now would read as interrupted
         with self.database.transaction():
+            if (state := self.get("hold") or self.get("phase")) is None:
+                raise BadInput("no study has begun in this folder", "start its study first", str(self.folder))
+            if state["status"] in ("waiting", "running") and not live:
+                state = _CRASHED
             rounds = self.completed()
             latest = next(iter(self.rounds(after=rounds - 1)), None)
-            state = self.get("hold") or self.get("phase")
             return Status(**self.get("outline"), **self.get("advice", {}), **state, rounds=rounds, latest=latest)
 
     def rounds(self, after: int = 0, limit: int = -1) -> list[Round]:
-        rows = self.database.rows("SELECT report FROM rounds WHERE round > ? ORDER BY round LIMIT ?", after, limit)
-        return [Round.model_validate_json(report) for (report,) in rows]
+        return [Round.model_validate_json(report) for (report,) in self.database.rows(_ROUNDS, after, limit)]
+
+    def raw_rounds(self, after: int, limit: int) -> list[dict[str, Any]]:
+        """As plain data, which is several times quicker to read in bulk."""
+        return [from_json(report) for (report,) in self.database.rows(_ROUNDS, after, limit)]
 
     def agents(self) -> list[AgentInfo]:
         rows = self.database.rows("SELECT report FROM agents ORDER BY position")
         return [AgentInfo.model_validate_json(report) for (report,) in rows]
 
-    def experiments(self, agent: str, after: int = 0, limit: int = -1) -> list[Experiment]:
-        sql = "SELECT report FROM experiments WHERE agent = ? AND round > ? ORDER BY round LIMIT ?"
-        return [Experiment.model_validate_json(report) for (report,) in self.database.rows(sql, agent, after, limit)]
+    def agent(self, name: str) -> AgentInfo:
+        if (report := self.database.value("SELECT report FROM agents WHERE name = ?", name)) is None:
+            raise BadInput(f"unknown agent '{name}'", suggest(name, (info.name for info in self.agents())))
+        return AgentInfo.model_validate_json(report)
+
+    def agent_statuses(self) -> list[AgentStatus]:
+        own = "FROM experiments WHERE agent = name"
+        sql = f"""
+            SELECT report,
+                (SELECT report {own} ORDER BY round DESC LIMIT 1),
+                (SELECT report {own} AND status != 'ok' ORDER BY round DESC LIMIT 1),
+                (SELECT count(*) {own} AND status != 'ok')
+            FROM agents ORDER BY position
+        """
+        return [
+            AgentStatus(**json.loads(info), latest=_experiment(last), last_failure=_experiment(failed), failures=count)
+            for info, last, failed, count in self.database.rows(sql)
+        ]
+
+    def experiments(self, agent: str, after: int = 0, limit: int = -1, every: int = 1) -> list[Experiment]:
+        sql = "SELECT report FROM experiments WHERE agent = ? AND round > ? AND round % ? = 0 ORDER BY round LIMIT ?"
+        rows = self.database.rows(sql, agent, after, every, limit)
+        return [Experiment.model_validate_json(report) for (report,) in rows]
+
+    def slices(self, agent: str) -> bytes:
+        """The `InspectResponse` from when the study last ended, or an empty one."""
+        return self.database.value("SELECT message FROM slices WHERE agent = ?", agent) or b""
 
     def has_succeeded(self, agent: str) -> bool:
         return bool(self.database.rows("SELECT 1 FROM experiments WHERE agent = ? AND status = 'ok' LIMIT 1", agent))
@@ -78,3 +128,14 @@ class Records:
         return [
             Event(**dict(zip(Event.model_fields, row, strict=True))) for row in self.database.rows(sql, after, limit)
         ]
+
+    def last_event(self) -> int:
+        return self.database.value("SELECT max(id) FROM events") or 0
+
+    def revision(self) -> int:
+        """Differs from the last call's whenever the coordinator has written in between."""
+        return int(self.database.value("PRAGMA data_version"))
+
+
+def _experiment(report: str | None) -> Experiment | None:
+    return None if report is None else Experiment.model_validate_json(report)

@@ -1,51 +1,73 @@
-"""Serves a study over HTTP."""
+"""Serves a study over HTTP, from a thread of its own so that neither readers nor rounds wait for the other."""
 
 from __future__ import annotations
 
+import asyncio
+import secrets
 import socket
 import threading
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
+from collections.abc import AsyncIterator, Collection
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 import uvicorn
-from fastapi import FastAPI
 
 from dmabo_common.errors import BadInput
-from dmabo_common.reports import Status
 from dmabo_coordinator.coordinator import Coordinator
-from dmabo_coordinator.records import Records
+from dmabo_coordinator.web.app import make_app
+from dmabo_coordinator.web.guard import Policy, host_name
+from dmabo_coordinator.web.link import chosen_token, join_link, split_link, store_link, stored_link
+from dmabo_coordinator.web.source import Source
+
+_GRACE_SECONDS = 3
 
 
 @asynccontextmanager
-async def serving(coordinator: Coordinator | None, state: Path, host: str, port: int | None) -> AsyncIterator[str]:
-    """Yields the link to the dashboard."""
-    app = FastAPI()
+async def serving(
+    coordinator: Coordinator | None,
+    state: Path,
+    host: str,
+    port: int | None,
+    *,
+    allow_hosts: Collection[str] = (),
+    private: bool = False,
+) -> AsyncIterator[str]:
+    """Yields the link to the dashboard. With no coordinator, the state is shown and nothing is written.
 
-    @app.get("/healthz")
-    def healthz() -> dict[str, str]:
-        return {"status": "ok"}
-
-    @app.get("/api/v1/status")
-    def status() -> Status:
-        with closing(Records(state)) as records:
-            return records.status()
-
+    A token that a person chose stays out of the link, and so out of logs and the state folder.
+    """
+    chosen, source = chosen_token(), Source(state, coordinator)
+    token = chosen or split_link(stored_link(state))[1] or secrets.token_urlsafe(18)
+    app = make_app(source, Policy(token, private, {host_name(name) for name in (host, *allow_hosts)} - {""}))
+    config = uvicorn.Config(
+        app, log_config=None, log_level="error", ws="none", lifespan="off", timeout_graceful_shutdown=_GRACE_SECONDS
+    )
     with _listen(host, port) as listener:
-        server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False))
-        thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
+        link = join_link(_url(host, listener), token if not chosen and (coordinator or private) else None)
+        if coordinator:
+            store_link(state, link)
+        server = uvicorn.Server(config)
+        thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
         thread.start()
         try:
-            yield f"http://{host}:{listener.getsockname()[1]}/"
+            yield link
         finally:
+            source.closing.set()
             server.should_exit = True
-            thread.join(5)
+            await asyncio.to_thread(thread.join, _GRACE_SECONDS + 2)
 
 
 def _listen(host: str, port: int | None) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     for candidate in range(8000, 8200) if port is None else [port]:
         try:
-            return socket.create_server((host, candidate))
+            return socket.create_server((host.strip("[]"), candidate), family=family)
         except OSError as error:
-            reason = error.strerror
-    raise BadInput(f"cannot listen on {host}:{candidate}: {reason}", "choose another --port")
+            reason = str(error.strerror).partition(" (while")[0]
+    raise BadInput(f"cannot listen on {host}:{port or 8000}: {reason}", "choose another --port or --host")
+
+
+def _url(host: str, listener: socket.socket) -> str:
+    address, port = listener.getsockname()[:2]
+    name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, host.strip("[]"))
+    return f"http://{f'[{name}]' if ':' in name else name}:{port}/"

@@ -1,0 +1,48 @@
+"""Puts the routes together behind the guard."""
+
+from __future__ import annotations
+
+from fastapi import APIRouter, FastAPI, Response
+from fastapi.responses import PlainTextResponse
+from fastapi_offline import FastAPIOffline
+
+from dmabo_coordinator.web import api, control, page, prometheus
+from dmabo_coordinator.web.guard import Guard, Policy
+from dmabo_coordinator.web.refusals import explain_errors
+from dmabo_coordinator.web.source import Source, Study
+
+_monitoring = APIRouter(tags=["monitoring"])
+
+
+@_monitoring.get("/healthz")
+async def healthz() -> dict[str, str]:
+    """Answers while the server is up, whatever state the study is in. It never needs the token."""
+    return {"status": "ok"}
+
+
+@_monitoring.get("/metrics", response_class=PlainTextResponse)
+def metrics(study: Study) -> Response:
+    """For Prometheus."""
+    with study.records() as records:
+        return Response(prometheus.exposition(records), media_type=prometheus.MEDIA_TYPE)
+
+
+def make_app(source: Source, policy: Policy) -> FastAPI:
+    app: FastAPI = FastAPIOffline(
+        title="dmabo",
+        summary="Watch and steer one study.",
+        version="1",
+        docs_url=None,
+        redoc_url=None,
+        static_url=f"/{page.SWAGGER}",
+        servers=[{"url": "."}],
+        redirect_slashes=False,  # a redirect would lose a proxy's sub-path
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.state.source = source
+    app.include_router(api.router, dependencies=[control.TOKEN] if policy.private else [])
+    for router in (control.router, _monitoring, page.router):
+        app.include_router(router)
+    explain_errors(app)
+    app.add_middleware(Guard, policy=policy)
+    return app

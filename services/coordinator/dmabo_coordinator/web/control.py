@@ -1,0 +1,61 @@
+"""The routes that steer a study. Each is durable when it answers, and answers with the status."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable
+
+from fastapi import APIRouter, Security
+from fastapi.security import HTTPBearer
+from pydantic import BaseModel, ConfigDict
+
+from dmabo_common.reports import Status
+from dmabo_coordinator.steering import Steering
+from dmabo_coordinator.web import api
+from dmabo_coordinator.web.refusals import documented
+from dmabo_coordinator.web.source import Source, Study
+
+#: Only tells OpenAPI of the token. The guard checks it, before any body is read.
+TOKEN = Security(HTTPBearer(auto_error=False, scheme_name="token"))
+
+router = APIRouter(prefix="/api/v1", tags=["control"], dependencies=[TOKEN], responses=documented(401, 403, 409))
+
+
+class BudgetChange(BaseModel):
+    """Give the keys that the study file gives this limit or balance, or some of them."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    name: str
+    min: float | None = None
+    max: float | None = None
+    equals: float | None = None
+
+
+@router.post("/pause")
+async def pause(study: Study) -> Status:
+    """Experiments under way finish first. Then the equipment goes to its fallback."""
+    return await _steered(study, Steering.pause)
+
+
+@router.post("/resume")
+async def resume(study: Study) -> Status:
+    """Take up a paused or stopped study."""
+    return await _steered(study, Steering.resume)
+
+
+@router.post("/stop")
+async def stop(study: Study) -> Status:
+    """Cut off the experiments under way, and recommend from what is known."""
+    return await _steered(study, Steering.stop)
+
+
+@router.post("/budget", responses=documented(400, 422))
+async def budget(study: Study, change: BudgetChange) -> Status:
+    """Move a limit or a balance's total from the next round on. Everything learned is kept."""
+    return await _steered(study, lambda steering: steering.set_budget(**vars(change)))
+
+
+async def _steered(study: Source, action: Callable[[Steering], None]) -> Status:
+    await study.steer(action)
+    return await asyncio.to_thread(api.status, study)

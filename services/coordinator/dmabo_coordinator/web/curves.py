@@ -1,0 +1,79 @@
+"""From a number for every round to a few hundred points that tell the same story."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from dmabo_common.arrays import Floats, Ints
+from dmabo_common.reports import Report
+
+_FEWEST = 3  # rounds on each side of a comparison
+
+
+class Curve(Report):
+    rounds: list[int]
+    values: list[float]
+
+
+class Trend(Report):
+    """Means over the first quarter of the rounds and the last, and how the last differs from the one before it."""
+
+    window: int
+    first: float
+    last: float
+    direction: Literal["rising", "level", "falling"]
+
+
+def curve(values: Floats, places: Ints) -> Curve:
+    known = places[np.isfinite(values[places])]
+    return Curve(rounds=(known + 1).tolist(), values=values[known].tolist())
+
+
+def peaks(values: Floats, buckets: int) -> Ints:
+    """Where the largest value of each run of rounds lies."""
+    width = max(-(-len(values) // buckets), 1)
+    padded = np.pad(np.where(np.isnan(values), -np.inf, values), (0, -len(values) % width), constant_values=-np.inf)
+    rows = padded.reshape(-1, width)
+    return rows.argmax(axis=1) + width * np.arange(len(rows))
+
+
+def envelope(values: Floats, buckets: int, *also: Ints) -> Ints:
+    """Both ends, and the highest and lowest of each run of rounds, so that no spike is lost."""
+    ends = np.array([0, len(values) - 1])[: len(values)]
+    return np.unique(np.concatenate([ends, peaks(values, buckets), peaks(-values, buckets), *also]))
+
+
+def thinned(values: Floats, buckets: int) -> Curve:
+    return curve(values, envelope(values, buckets))
+
+
+def steps(values: Floats, buckets: int) -> Curve:
+    """A bound, by its ends and both sides of each change."""
+    changes = np.flatnonzero(np.abs(np.diff(values)) > 0)
+    if len(changes) > buckets:
+        return thinned(values, buckets)
+    return curve(values, envelope(values, 1, changes, changes + 1))
+
+
+def running_mean(values: Floats) -> Floats:
+    """Summed as differences from one of the values, so that the mean of a constant is that constant exactly."""
+    known = np.isfinite(values)
+    base = values[known][0] if known.any() else 0.0
+    counts = np.cumsum(known)
+    return np.where(counts > 0, base + np.cumsum(np.where(known, values - base, 0)) / np.maximum(counts, 1), np.nan)
+
+
+def trend(values: Floats) -> Trend | None:
+    """A change counts when it is over two standard errors, and over 1% of the way that the study has come."""
+    known = values[np.isfinite(values)]
+    if len(known) < 2 * _FEWEST:
+        return None
+    window = max(len(known) // 4, _FEWEST)
+    first, before, last = known[:window], known[-2 * window : -window], known[-window:]
+    change = last.mean() - before.mean()
+    noise = 2 * np.sqrt((last.var(ddof=1) + before.var(ddof=1)) / window)
+    level = abs(change) <= max(noise, 0.01 * abs(last.mean() - first.mean()))
+    direction: Literal["rising", "level", "falling"] = "level" if level else "rising" if change > 0 else "falling"
+    return Trend(window=window, first=first.mean(), last=last.mean(), direction=direction)

@@ -1,0 +1,80 @@
+"""A study's present state as Prometheus series. Quantities keep the user's units, which a label names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import get_args
+
+from prometheus_client import generate_latest
+from prometheus_client.core import Metric
+from prometheus_client.registry import Collector
+
+from dmabo_common.reports import AgentStatus, Phase, Status
+from dmabo_coordinator.records import Records
+
+MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
+
+Samples = Iterable[tuple[Mapping[str, str], float | None]]
+
+_BUDGET_SERIES = {
+    "total": ("budget_use", "The total in the latest round."),
+    "min": ("budget_min", "The lower bound that was in force in the latest round."),
+    "max": ("budget_max", "The upper bound that was in force in the latest round."),
+    "price": ("budget_price", "What one more unit is worth, in the objective's unit."),
+    "excess": ("limit_excess", "How far a limit's total was beyond its bounds in the latest round."),
+    "miss": ("balance_miss", "A balance's total less its target in the latest round."),
+}
+_MEASURES = {
+    "regret": "R: the shortfall from the known optimum, summed over the rounds.",
+    "violation": "V: overshoot of the limits, net of rounds below them.",
+    "strong_violation": "V+: overshoot of the limits, with no credit.",
+    "shift": "S: the net miss of the balances.",
+}
+
+
+def exposition(records: Records) -> bytes:
+    with records.database.transaction():
+        return generate_latest(_Study(records.status(), records.agent_statuses()))
+
+
+class _Study(Collector):
+    def __init__(self, status: Status, agents: Sequence[AgentStatus]) -> None:
+        self.status, self.agents = status, agents
+
+    def collect(self) -> Iterator[Metric]:
+        for name, meaning, samples in (*self._progress(), *self._latest_round(), *self._agents()):
+            counts = name.endswith("_total")
+            family = Metric(f"dmabo_{name.removesuffix('_total')}", meaning, "counter" if counts else "gauge")
+            for labels, value in samples:
+                if value is not None:
+                    family.add_sample(f"dmabo_{name}", {"study": self.status.name, **labels}, float(value))
+            yield family
+
+    def _progress(self) -> Iterator[tuple[str, str, Samples]]:
+        status, advice = self.status, self.status.recommendation
+        phases = [({"status": phase}, phase == status.status) for phase in get_args(Phase)]
+        yield "status", "1 for the state that the study is in.", phases
+        yield "rounds_total", "How many rounds have ended.", [({}, status.rounds)]
+        yield "planned_rounds", "How many rounds are to be run in all.", [({}, status.planned_rounds)]
+        yield "recommendation_available", "1 if there are settings to keep.", [({}, advice is not None)]
+        expected = [({"unit": status.objective.unit}, advice.objective if advice else None)]
+        yield "recommendation_objective", "The total objective expected of the recommendation.", expected
+
+    def _latest_round(self) -> Iterator[tuple[str, str, Samples]]:
+        if (last := self.status.latest) is None:
+            return
+        yield "last_round_timestamp_seconds", "When the latest round ended.", [({}, last.time)]
+        objective = [({"unit": self.status.objective.unit}, last.objective)]
+        yield "objective", "The total objective in the latest round.", objective
+        totals = {**last.limits, **last.balances}
+        budgets = [({"budget": one.name, "unit": one.unit}, totals.get(one.name)) for one in self.status.budgets]
+        for field, (name, meaning) in _BUDGET_SERIES.items():
+            yield name, meaning, [(labels, getattr(total, field, None)) for labels, total in budgets]
+        for name, meaning in _MEASURES.items():
+            yield name, meaning, [({}, getattr(last.metrics, name))]
+
+    def _agents(self) -> Iterator[tuple[str, str, Samples]]:
+        up = [({"agent": one.name}, one.health == "ok") for one in self.agents]
+        yield "agent_up", "1 if the agent answers.", up
+        failures = [({"agent": one.name}, one.failures) for one in self.agents]
+        yield "agent_failures_total", "In how many rounds the agent brought no readings.", failures

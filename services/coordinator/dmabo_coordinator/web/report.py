@@ -1,0 +1,66 @@
+"""The dashboard as one file: the same page, with its scripts, styles and data written into it."""
+
+from __future__ import annotations
+
+import asyncio
+import base64
+import contextlib
+import json
+
+from dmabo_common.reports import Experiment, Model, Report
+from dmabo_coordinator.steering import Conflict
+from dmabo_coordinator.web.page import STATIC, plotly_script
+from dmabo_coordinator.web.snapshot import Snapshot, sampled_experiments, snapshot
+from dmabo_coordinator.web.source import Source
+
+_POLICY = "default-src 'none'; script-src 'unsafe-inline' data:; style-src 'unsafe-inline'; img-src data:"
+
+
+class Frozen(Report):
+    """By agent, in the order of the snapshot."""
+
+    snapshot: Snapshot
+    experiments: list[list[Experiment]]
+    models: list[Model | None] = []
+
+
+async def report_page(source: Source) -> str:
+    frozen = await asyncio.to_thread(_read, source)
+    frozen.models = [await _model(source, agent.name) for agent in frozen.snapshot.agents]
+    return await asyncio.to_thread(_page, frozen)
+
+
+def _read(source: Source) -> Frozen:
+    with source.records() as records:
+        now = snapshot(source, records).model_copy(update={"steerable": False, "closing": False})
+        return Frozen(snapshot=now, experiments=[sampled_experiments(records, agent.name) for agent in now.agents])
+
+
+async def _model(source: Source, agent: str) -> Model | None:
+    with contextlib.suppress(Conflict):
+        return await source.model(agent)
+    return None
+
+
+def _page(frozen: Frozen) -> str:
+    """Modules become data addresses. Those have no folder to be relative to, so an import map names them."""
+    modules = {
+        file.name: _address("text/javascript", file.read_bytes().replace(b'from "./', b'from "'))
+        for file in STATIC.glob("*.js")
+    }
+    data = frozen.model_dump_json().replace("<", "\\u003c")  # so that no name can end the script
+    assets = f"""
+        <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+        <link rel="icon" href="{_address("image/svg+xml", (STATIC / "icon.svg").read_bytes())}">
+        <style>{(STATIC / "style.css").read_text(encoding="utf-8")}</style>
+        <script id="frozen" type="application/json">{data}</script>
+        <script>{plotly_script().read_text(encoding="utf-8")}</script>
+        <script type="importmap">{json.dumps({"imports": modules})}</script>
+        <script type="module">import "main.js";</script>
+    """
+    head, _, tail = (STATIC / "index.html").read_text(encoding="utf-8").split("<!-- assets -->")
+    return head + assets + tail
+
+
+def _address(media_type: str, content: bytes) -> str:
+    return f"data:{media_type};charset=utf-8;base64,{base64.b64encode(content).decode()}"

@@ -1,0 +1,49 @@
+"""Every round's totals as columns of numbers. A round never changes once it has ended, so each is read once."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from dmabo_common.arrays import Floats
+from dmabo_coordinator.records import Records
+
+Columns = dict[tuple[str, str], Floats]  # by budget, or "" for the study, and field; NaN where a round has none
+
+_BATCH = 2000
+_FIELDS = {"limits": ("total", "min", "max", "excess"), "balances": ("total", "min", "max", "miss")}
+
+
+class Series:
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._columns: Columns = {}
+        self._count = 0
+
+    def read(self, records: Records, rounds: int) -> Columns:
+        """The first `rounds` rounds."""
+        with self._lock:
+            blocks = [(self._count, self._columns)]
+            while self._count < rounds and (batch := records.raw_rounds(self._count, _BATCH)):
+                blocks.append((len(batch), {key: np.array(cells, dtype=float) for key, cells in _columns(batch)}))
+                self._count += len(batch)
+            if len(blocks) > 1:
+                self._columns = {
+                    key: np.concatenate([block.get(key, np.full(size, np.nan)) for size, block in blocks])
+                    for key in blocks[-1][1]
+                }
+            return {key: column[:rounds] for key, column in self._columns.items()}
+
+
+def _columns(batch: list[dict[str, Any]]) -> Iterator[tuple[tuple[str, str], list[float | None]]]:
+    yield ("", "objective"), [one["objective"] for one in batch]
+    for field in batch[-1]["metrics"]:
+        yield ("", field), [one["metrics"].get(field) for one in batch]
+    for part, fields in _FIELDS.items():
+        for name in batch[-1][part]:
+            totals = [one[part].get(name, {}) for one in batch]
+            for field in fields:
+                yield (name, field), [total.get(field) for total in totals]

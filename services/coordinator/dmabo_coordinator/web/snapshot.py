@@ -1,0 +1,91 @@
+"""All that the page draws. These shapes are between the page and its server, and no part of the API."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+import numpy as np
+
+from dmabo_common.reports import AgentStatus, Budget, Event, Experiment, Metrics, Report, Status
+from dmabo_coordinator.records import Records
+from dmabo_coordinator.web.curves import Curve, Trend, curve, envelope, peaks, running_mean, steps, thinned, trend
+from dmabo_coordinator.web.series import Columns
+from dmabo_coordinator.web.source import Source
+
+_BUCKETS = 200
+_EVENTS = 200
+_EXPERIMENTS = 400
+
+
+class Track(Report):
+    """A total beside its bounds."""
+
+    total: Curve
+    min: Curve
+    max: Curve
+
+
+class BudgetCurves(Report):
+    each: Track
+    average: Track
+    breaches: Curve  # the worst of each run of rounds
+    breach_count: int
+
+
+class Snapshot(Report):
+    status: Status
+    agents: list[AgentStatus]
+    events: list[Event]
+    objective: Curve
+    trend: Trend | None
+    budgets: list[BudgetCurves]  # in the order of the status
+    metrics: dict[str, Curve]
+    steerable: bool
+    closing: bool
+
+
+def snapshot(source: Source, records: Records) -> Snapshot:
+    source.series.read(records, records.completed())  # the long read, which need not hold a transaction open
+    with records.database.transaction():
+        status, agents = records.status(), records.agent_statuses()
+        events = records.events(records.last_event() - _EVENTS)
+    columns = defaultdict(lambda: np.full(status.rounds, np.nan), source.series.read(records, status.rounds))
+    buckets = max(_BUCKETS * 10 // max(len(status.budgets), 10), 20)
+    return Snapshot(
+        status=status,
+        agents=agents,
+        events=events,
+        objective=thinned(columns["", "objective"], _BUCKETS),
+        trend=trend(columns["", "objective"]),
+        budgets=[_budget_curves(budget, columns, buckets) for budget in status.budgets],
+        metrics={name: thinned(columns["", name], _BUCKETS // 4) for name in Metrics.model_fields},
+        steerable=source.coordinator is not None,
+        closing=source.closing.is_set(),
+    )
+
+
+def sampled_experiments(records: Records, agent: str) -> list[Experiment]:
+    """Evenly spaced rounds, and the latest."""
+    rounds = records.completed()
+    sample = records.experiments(records.agent(agent).name, every=rounds // _EXPERIMENTS + 1)
+    return sample + records.experiments(agent, after=max(rounds - 1, sample[-1].round if sample else 0))
+
+
+def _budget_curves(budget: Budget, columns: Columns, buckets: int) -> BudgetCurves:
+    """The worst breach need not be the highest total, since a bound may move."""
+    beyond = np.abs(columns[budget.name, "excess" if budget.kind == "limit" else "miss"])
+    total = beyond if budget.kind == "agree" else columns[budget.name, "total"]
+    low, high = columns[budget.name, "min"], columns[budget.name, "max"]
+    worst = peaks(beyond, buckets)
+    worst = worst[beyond[worst] > 0]
+    each = curve(total, envelope(total, buckets, worst))
+    return BudgetCurves(
+        each=Track(total=each, min=steps(low, buckets), max=steps(high, buckets)),
+        average=Track(
+            total=thinned(running_mean(total), buckets),
+            min=steps(running_mean(low), buckets),
+            max=steps(running_mean(high), buckets),
+        ),
+        breaches=curve(total, worst),
+        breach_count=int((beyond > 0).sum()),
+    )

@@ -1,0 +1,83 @@
+"""What the routes know of a study: its state folder and, if it is running here, its coordinator."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import threading
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Annotated
+
+from fastapi import Depends, Request
+from google.protobuf.json_format import MessageToDict
+from pydantic import ValidationError
+
+from dmabo_common.errors import BadInput, suggest
+from dmabo_common.protocol import CallError
+from dmabo_common.reports import AgentInfo, Model
+from dmabo_common.v1.slices_pb2 import InspectResponse
+from dmabo_coordinator.coordinator import Coordinator
+from dmabo_coordinator.records import Records
+from dmabo_coordinator.steering import Conflict, Steering
+from dmabo_coordinator.web.series import Series
+
+
+class Source:
+    """Made on the coordinator's event loop, and used from the server's."""
+
+    def __init__(self, state: Path, coordinator: Coordinator | None = None) -> None:
+        self.state, self.coordinator = state, coordinator
+        self.series = Series()
+        self.closing = threading.Event()
+        self._loop = asyncio.get_running_loop()
+        self._one_inspection = asyncio.Lock()  # so that readers cannot crowd out an agent's real work
+
+    def records(self) -> AbstractContextManager[Records]:
+        return contextlib.closing(Records(self.state))
+
+    async def steer(self, action: Callable[[Steering], None]) -> None:
+        if (coordinator := self.coordinator) is None:
+            raise Conflict("this dashboard only shows a state folder", "use the link that its coordinator printed")
+
+        async def act() -> None:
+            action(coordinator.steering)
+
+        await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(act(), self._loop))
+
+    async def model(self, agent: str, parameters: Sequence[str] = ()) -> Model:
+        with self.records() as records:
+            info, stored = records.agent(agent), records.slices(agent)
+        _check_inspectable(info, parameters)
+        if self.coordinator and info.health == "ok":
+            with contextlib.suppress(CallError):
+                async with self._one_inspection:
+                    asked = asyncio.run_coroutine_threadsafe(self.coordinator.inspect(agent, parameters), self._loop)
+                    return _model(await asyncio.wrap_future(asked), stored=False)
+        return _model(InspectResponse.FromString(stored), stored=True)
+
+
+def _source(request: Request) -> Source:
+    source: Source = request.app.state.source
+    return source
+
+
+Study = Annotated[Source, Depends(_source)]
+
+
+def _check_inspectable(info: AgentInfo, parameters: Sequence[str]) -> None:
+    if info.share in ("totals", "minimal"):
+        raise Conflict(f"agent '{info.name}' keeps its models at its site", "give it `share: all` to see them here")
+    known = [knob.name for knob in info.parameters]
+    for name in parameters:
+        if name not in known:
+            raise BadInput(f"agent '{info.name}' has no parameter '{name}'", suggest(name, known))
+
+
+def _model(response: InspectResponse, *, stored: bool) -> Model:
+    try:
+        fields = MessageToDict(response, always_print_fields_with_no_presence=True)
+        return Model(**fields, stored=stored)
+    except ValidationError:
+        raise Conflict("the agent's model holds numbers that are not finite", "look at the agent's log") from None
