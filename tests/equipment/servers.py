@@ -158,9 +158,7 @@ class ModbusRig(Rig):
             registers[0] = round(10 * self.plant.read("setpoint"))
         if function == 4:
             numbers = [math.nan if name in self.plant.faulted else self.plant.read(name) for name in SENSORS]
-            registers[10:14] = ModbusTcpClient.convert_to_registers(
-                numbers, ModbusTcpClient.DATATYPE.FLOAT32, "little"
-            )
+            registers[10:14] = ModbusTcpClient.convert_to_registers(numbers, ModbusTcpClient.DATATYPE.FLOAT32, "little")
         return None
 
 
@@ -197,9 +195,7 @@ class BacnetRig(Rig):
         class Sensor(AnalogInputObject):
             async def read_property(self, attr, index=None):
                 self.presentValue = rig.plant.read(self.objectName)
-                self.reliability = (
-                    "open-loop" if self.objectName in rig.plant.faulted else "no-fault-detected"
-                )
+                self.reliability = "open-loop" if self.objectName in rig.plant.faulted else "no-fault-detected"
                 return await super().read_property(attr, index)
 
         class Cable(NormalLinkLayer):
@@ -247,16 +243,12 @@ class BacnetRig(Rig):
 
     def slots(self, name):
         array = self.objects[name].priorityArray
-        return {
-            at + 1: getattr(slot, slot._choice) for at, slot in enumerate(array) if slot._choice != "null"
-        }
+        return {at + 1: getattr(slot, slot._choice) for at, slot in enumerate(array) if slot._choice != "null"}
 
 
 class OpcUaRig(Rig):
     protocol = "opcua"
-    points: ClassVar = {
-        name: {"node": f"nsu=urn:plant;s={name}"} for name in ("setpoint", *SENSORS, "missing")
-    }
+    points: ClassVar = {name: {"node": f"nsu=urn:plant;s={name}"} for name in ("setpoint", *SENSORS, "missing")}
     measured_at = None
 
     async def start(self, secure=None, users=None):
@@ -278,9 +270,7 @@ class OpcUaRig(Rig):
             self.nodes[name] = await server.nodes.objects.add_variable(f"ns={space};s={name}", name, value)
             await self.nodes[name].set_writable(name in kinds)
         for name in ("setpoint", *SENSORS):
-            server.set_attribute_value_callback(
-                self.nodes[name].nodeid, lambda *_, name=name: self._read(name)
-            )
+            server.set_attribute_value_callback(self.nodes[name].nodeid, lambda *_, name=name: self._read(name))
         self._intercept_writes(server.iserver.aspace)
         await server.start()
         await self.cable(server.bserver.port)
@@ -288,13 +278,9 @@ class OpcUaRig(Rig):
         return self
 
     def _read(self, name):
-        status = (
-            ua.StatusCodes.UncertainSensorNotAccurate if name in self.plant.faulted else ua.StatusCodes.Good
-        )
+        status = ua.StatusCodes.UncertainSensorNotAccurate if name in self.plant.faulted else ua.StatusCodes.Good
         value = ua.Variant(self.plant.read(name), ua.VariantType.Float)
-        return ua.DataValue(
-            value, ua.StatusCode(status), SourceTimestamp=self.measured_at or datetime.now(UTC)
-        )
+        return ua.DataValue(value, ua.StatusCode(status), SourceTimestamp=self.measured_at or datetime.now(UTC))
 
     def _intercept_writes(self, space):
         """As strict as a PLC: the type must be the node's own, and there may be no timestamp."""
@@ -408,9 +394,7 @@ class MqttRig(Rig):
             if not self.silent:
                 # The state goes last, so that whoever has seen it has also seen its effect.
                 state = self.plant.read("setpoint")
-                values = {
-                    n: "unavailable" if n in self.plant.faulted else self.plant.read(n) for n in SENSORS
-                }
+                values = {n: "unavailable" if n in self.plant.faulted else self.plant.read(n) for n in SENSORS}
                 sensors = {"meter": {"power": values["power"]}, "temperature": values["temperature"]}
                 self.device.publish("plant/sensors", json.dumps(sensors))
                 self.device.publish("plant/state", state)

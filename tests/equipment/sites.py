@@ -53,9 +53,7 @@ def oracle_for(rig, notes=None, **changes):
 
 def with_parameter(rig, parameter, point, **changes):
     """An oracle whose `setpoint` is another kind of parameter, at another point."""
-    return oracle_of(
-        site_data(rig, write={"setpoint": point}, **changes) | {"parameters": {"setpoint": parameter}}
-    )
+    return oracle_of(site_data(rig, write={"setpoint": point}, **changes) | {"parameters": {"setpoint": parameter}})
 
 
 def using(oracle, steps):

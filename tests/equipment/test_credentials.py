@@ -34,9 +34,7 @@ def pem(tmp_path_factory):
         names = [x509.UniformResourceIdentifier(f"urn:{name}"), x509.IPAddress(ipaddress.ip_address(HOST))]
         now, day = datetime.now(UTC), timedelta(days=1)
         builder = x509.CertificateBuilder(subject, subject, key.public_key(), 1, now - day, now + day)
-        certificate = builder.add_extension(x509.SubjectAlternativeName(names), False).sign(
-            key, hashes.SHA256()
-        )
+        certificate = builder.add_extension(x509.SubjectAlternativeName(names), False).sign(key, hashes.SHA256())
         encoding = serialization.Encoding.PEM
         private = key.private_bytes(encoding, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
         for label, content in ((name, certificate.public_bytes(encoding)), (f"{name}.key", private)):

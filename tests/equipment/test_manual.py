@@ -57,11 +57,7 @@ def test_equipment(name, rigs, tmp_path):
         return {protocol: rigs(protocol).address}
 
     devices = site.oracle.get("devices")
-    where = (
-        {"devices": {key: moved(device) for key, device in devices.items()}}
-        if devices
-        else moved(site.oracle)
-    )
+    where = {"devices": {key: moved(device) for key, device in devices.items()}} if devices else moved(site.oracle)
     assert lowest(site, site.oracle | where | {"settle": 0, "window": 0.05}) == pytest.approx(EQUIPMENT[name])
 
 

@@ -65,16 +65,12 @@ def test_formulas_use_the_value_that_was_applied(modbus):
 
 
 def test_a_formula_without_a_value_counts_against_the_settings(modbus):
-    error = fails(
-        oracle_for(modbus, read=only_temperature(modbus) | {"cop": {"formula": "1 / (temperature - 30)"}})
-    )
+    error = fails(oracle_for(modbus, read=only_temperature(modbus) | {"cop": {"formula": "1 / (temperature - 30)"}}))
     assert type(error) is ExperimentFailed and names_only(error, "cop")
 
 
 def test_a_frozen_sensor_is_stale(modbus):
-    assert (
-        fails(oracle_for(modbus, window=LONG, temperature={"stale": 0.1})).public == "'temperature' is stale"
-    )
+    assert fails(oracle_for(modbus, window=LONG, temperature={"stale": 0.1})).public == "'temperature' is stale"
 
 
 def test_a_sensor_that_moves_is_not_stale(modbus):
@@ -126,8 +122,7 @@ def test_another_failure_does_not_hide_a_trip(modbus):
 
     modbus.plant.write = refuse
     assert (
-        type(fails(oracle_for(modbus, temperature=TRIP, every=LONG, parameter={"fallback": 5}, confirm=0)))
-        is Tripped
+        type(fails(oracle_for(modbus, temperature=TRIP, every=LONG, parameter={"fallback": 5}, confirm=0))) is Tripped
     )
 
 

@@ -29,9 +29,7 @@ def cancelled_once(oracle, running):
 class TestFmu:
     @pytest.fixture
     def room(self, fmu):
-        return lambda **keys: oracle_of(
-            site({"fmu": str(fmu), "write": {"setpoint": {"variable": "Tset"}}} | keys)
-        )
+        return lambda **keys: oracle_of(site({"fmu": str(fmu), "write": {"setpoint": {"variable": "Tset"}}} | keys))
 
     def test_by_default_every_output_is_averaged_over_the_models_own_experiment(self, room):
         oracle = room()
@@ -47,9 +45,7 @@ class TestFmu:
         }
         write = {"setpoint": {"variable": "Tset", "scale": 2}}
         oracle = room(args={"gain": 4}, settle="15m", window="3h", every="10m", read=read, write=write)
-        assert run(oracle, 30).readings == pytest.approx(
-            {"energy": 180, "first": 14, "rise": 181, "last": 195}
-        )
+        assert run(oracle, 30).readings == pytest.approx({"energy": 180, "first": 14, "rise": 181, "last": 195})
 
     def test_a_refused_step_is_a_failure_and_not_a_short_result(self, room):
         assert "stopped at 3600 s of 7200 s" in str(fails(room(args={"trouble": "refuse"})))
@@ -125,9 +121,7 @@ class TestContainer:
     def test_a_container_that_a_crash_left_is_removed_by_the_next_run(self, simulator, containers, image):
         client, name = image
         notes = Notes()
-        notes.remember(
-            "container.name", client.containers.run(name, ["hang"], detach=True, network_mode="none").name
-        )
+        notes.remember("container.name", client.containers.run(name, ["hang"], detach=True, network_mode="none").name)
         run(simulator(notes))
         assert containers() == []
 

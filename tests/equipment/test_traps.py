@@ -42,9 +42,7 @@ class TestModbus:
             oracle_for(modbus, power={"word_order": "Little"})
 
     def test_a_register_number_from_a_manual_is_explained(self, modbus):
-        assert "`register: 0, table: holding`" in str(
-            fails(oracle_for(modbus, read={"flow": {"register": 40001}}))
-        )
+        assert "`register: 0, table: holding`" in str(fails(oracle_for(modbus, read={"flow": {"register": 40001}})))
 
     def test_scaling_rounds_and_what_was_written_is_recorded(self, modbus):
         assert run(oracle_for(modbus), 21.337).applied == {"setpoint": 21.3}
@@ -163,9 +161,7 @@ class TestOpcUa:
         assert fails(oracle_for(opcua, power={"stale": "10m"})).public == "'power' is stale"
 
     def test_integers_and_switches_are_written_in_the_nodes_type(self, opcua):
-        assert run(oracle_for(opcua, setpoint={"node": "nsu=urn:plant;s=count"}), 21.7).applied == {
-            "setpoint": 22
-        }
+        assert run(oracle_for(opcua, setpoint={"node": "nsu=urn:plant;s=count"}), 21.7).applied == {"setpoint": 22}
         run(with_parameter(opcua, SWITCH, {"node": "nsu=urn:plant;s=fan"}), True)
         assert serving(opcua.nodes["fan"].read_value()) is True
 
@@ -191,10 +187,7 @@ class TestMqtt:
 
     def test_a_retained_reading_is_stale(self, mqtt):
         mqtt.device.publish("plant/old", 7, qos=1, retain=True).wait_for_publish()
-        assert (
-            fails(oracle_for(mqtt, read={"flow": {"topic": "plant/old", "stale": 0.3}})).public
-            == "'flow' is stale"
-        )
+        assert fails(oracle_for(mqtt, read={"flow": {"topic": "plant/old", "stale": 0.3}})).public == "'flow' is stale"
 
     def test_a_message_from_before_the_plant_settled_is_not_used(self, mqtt):
         oracle = oracle_for(mqtt, read={"flow": {"topic": "plant/flow", "stale": 1}})
@@ -204,18 +197,12 @@ class TestMqtt:
 
     def test_a_device_that_falls_silent_behind_a_live_broker(self, mqtt, monkeypatch):
         oracle = oracle_for(mqtt, window=LONG, power={"stale": 0.5}, **BLIND)
-        assert (
-            fails_after(oracle, mqtt, lambda: monkeypatch.setattr(mqtt, "silent", True)).public
-            == "'power' is stale"
-        )
+        assert fails_after(oracle, mqtt, lambda: monkeypatch.setattr(mqtt, "silent", True)).public == "'power' is stale"
 
     def test_a_set_point_is_not_retained(self, mqtt):
         run(oracle_for(mqtt))
         mqtt.device.publish("plant/zz", "last", qos=1, retain=True).wait_for_publish()
-        assert (
-            subscribe.simple(["plant/set", "plant/zz"], hostname=HOST, port=mqtt.open_port).topic
-            == "plant/zz"
-        )
+        assert subscribe.simple(["plant/set", "plant/zz"], hostname=HOST, port=mqtt.open_port).topic == "plant/zz"
 
     def test_our_own_message_does_not_count_as_read_back(self, mqtt):
         echo = {"read_back": {"topic": "plant/set"}}
@@ -233,9 +220,7 @@ class TestMqtt:
 
     def test_a_json_field_is_written_as_it_is_read(self, mqtt):
         heard = []
-        mqtt.device.message_callback_add(
-            "plant/json", lambda _client, _data, message: heard.append(message.payload)
-        )
+        mqtt.device.message_callback_add("plant/json", lambda _client, _data, message: heard.append(message.payload))
         mqtt.device.subscribe("plant/json")
         mqtt.device.publish("plant/after-subscribing", qos=1).wait_for_publish()
         point = {"topic": "plant/json", "field": "fan.mode", "read_back": False}
@@ -287,9 +272,7 @@ class TestScpi:
         assert run(oracle_for(scpi)).readings["power"] == 63
 
     def test_a_switch_is_written_as_a_word_and_read_as_a_number(self, scpi):
-        oracle = with_parameter(
-            scpi, {"choices": ["ON", "OFF"]}, {"command": "OUTP {value}", "query": "OUTP?"}
-        )
+        oracle = with_parameter(scpi, {"choices": ["ON", "OFF"]}, {"command": "OUTP {value}", "query": "OUTP?"})
         run(oracle, "ON")
         assert scpi.output == "1"
         rest(oracle)

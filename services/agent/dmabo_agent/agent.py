@@ -192,11 +192,15 @@ class Agent:
 
     def _reachable(self) -> Box:
         start = {name: p.start for name, p in self.site.parameters.items() if p.start is not None}
-        if self.bench.latest is None:
+        latest, in_force = self.bench.latest, self.bench.oracle.in_force()
+        if latest is None or (latest.status == "unreachable" and self._never_reached()):
             return self.stake.space.reachable(present={}, pinned=start)
-        # Equipment at rest is no longer where the last experiment left it.
-        resting = start | self.site.fallback if self.bench.at_rest else {}
-        return self.stake.space.reachable(present={**self.bench.latest.settings, **resting}, pinned={})
+        # Equipment that is at rest, or was out of reach, is not where the last experiment wanted it.
+        resting = start | self.site.fallback if self.bench.at_rest or in_force is not None else {}
+        return self.stake.space.reachable(present={**latest.settings, **resting, **(in_force or {})}, pinned={})
+
+    def _never_reached(self) -> bool:
+        return self.bench.oracle.holds_settings and all(e.status == "unreachable" for e in self.journal.entries())
 
     def _entry(self, round: int) -> Entry | None:
         latest = self.bench.latest

@@ -98,6 +98,10 @@ class Oracle(ABC):
         """The settings that make this a different black box. Addresses and time-outs do not."""
         return {}
 
+    def in_force(self) -> Settings | None:
+        """The values last written, also by a failed experiment or `rest`. None if it keeps no track."""
+        return None
+
     async def check(self) -> None:
         """Raise `BadInput` for what can be found wrong without moving equipment."""
         return

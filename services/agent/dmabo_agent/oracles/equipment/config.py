@@ -171,7 +171,5 @@ def require_known(names: Iterable[str], known: Iterable[str], what: str, origin:
 def defining(*sections: Section) -> dict[str, Any]:
     """The keys that decide what is set or measured, as opposed to how it is reached or guarded."""
     guards = {"device", "unit", "plausible", "trip", "stale", "tolerance", "read_back"}
-    dumps = [
-        s.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=guards) for s in sections
-    ]
+    dumps = [s.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=guards) for s in sections]
     return {key: value for dump in dumps for key, value in dump.items()}

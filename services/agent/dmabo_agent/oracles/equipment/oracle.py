@@ -11,7 +11,7 @@ from dmabo_agent.oracles.equipment.fallback import Fallback
 from dmabo_agent.oracles.equipment.procedure import Procedure, Scanner
 from dmabo_agent.oracles.equipment.setpoint import Setpoint
 from dmabo_agent.oracles.equipment.wiring import Wiring
-from dmabo_common.schema.parameter import Value
+from dmabo_common.schema.parameter import Parameter, Settings, Value, is_number
 from dmabo_common.schema.site import Site
 from dmabo_common.tasks import together
 
@@ -60,6 +60,12 @@ class EquipmentOracle(Oracle):
         write = {name: defining(point.spec, point.point) for name, point in wiring.setpoints.items()}
         return {"write": write, "read": read, "window": wiring.plan.window}
 
+    def in_force(self) -> Settings:
+        points = self._wiring.setpoints
+        values = {name: point.value(point.written) for name, point in points.items() if point.written is not None}
+        # What was restored may be none of the choices.
+        return {name: value for name, value in values.items() if _comparable(value, points[name].parameter)}
+
     async def check(self) -> None:
         for link in self._wiring.links.values():
             link.driver.check()
@@ -67,9 +73,7 @@ class EquipmentOracle(Oracle):
     async def probe(self) -> list[PointValue]:
         points = await together(map(_probe_setpoint, self._wiring.setpoints.values()))
         settings = {p.name: p.value for p in points if isinstance(p.value, int | float)}
-        return points + await together(
-            self._probe_reading(name, settings) for name in self._wiring.readings.specs
-        )
+        return points + await together(self._probe_reading(name, settings) for name in self._wiring.readings.specs)
 
     async def _probe_reading(self, name: str, settings: Mapping[str, Value]) -> PointValue:
         readings = self._wiring.readings
@@ -89,6 +93,10 @@ class EquipmentOracle(Oracle):
 
     async def close(self) -> None:
         await together(link.close() for link in self._wiring.links.values())
+
+
+def _comparable(value: Value, parameter: Parameter) -> bool:
+    return is_number(value) if parameter.choices is None else value in parameter.choices
 
 
 def _readable(point: Setpoint) -> bool:

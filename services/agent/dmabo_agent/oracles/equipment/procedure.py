@@ -41,9 +41,7 @@ class Scanner:
     def _vet(self, name: str, value: float) -> float:
         # The trip comes first: a value too high to be plausible may still be true.
         if name in self._trips and (end := self._trips[name].passed(value)):
-            raise failure(
-                Tripped, name, "passed its trip level", f"{self._readings.show(name, value)} is {end}"
-            )
+            raise failure(Tripped, name, "passed its trip level", f"{self._readings.show(name, value)} is {end}")
         return self._readings.vet(name, value, Unreachable)
 
 
@@ -104,9 +102,7 @@ class Procedure:
 
     async def _verify(self) -> None:
         for name, point in self._wiring.setpoints.items():
-            self._scanner.settings[name] = point.applied(
-                self._asked[name], await point.verify(self._sent[name])
-            )
+            self._scanner.settings[name] = point.applied(self._asked[name], await point.verify(self._sent[name]))
 
     async def _until_steady(self, rule: Steady) -> None:
         began = monotonic()

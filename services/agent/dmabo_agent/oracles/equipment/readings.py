@@ -105,9 +105,7 @@ class Readings:
             return _PICKS[spec.take](series)
         # Samples are not evenly spaced. Taken about the first, the mean of a constant is exact.
         span = times[-1] - times[0]
-        mean = series[0] + (
-            float(np.trapezoid(np.subtract(series, series[0]), times)) / span if span else 0.0
-        )
+        mean = series[0] + (float(np.trapezoid(np.subtract(series, series[0]), times)) / span if span else 0.0)
         return mean * self._window / spec.per if spec.take == "integral" else mean
 
     def _sorted(self) -> list[str]:

@@ -18,7 +18,7 @@ FLOAT32 = 2e-7  # the relative error of a number that went through single precis
 TOLERANCE = 0.01  # of the parameter's range, unless the file gives one
 
 
-@dataclass(frozen=True)
+@dataclass
 class Setpoint:
     name: str
     parameter: Parameter
@@ -27,30 +27,27 @@ class Setpoint:
     point: Point
     echo: Point | None  # where it is read back
     patience: float  # seconds for which the echo may lag
+    written: Value | None = None  # the last raw value that the device acknowledged
 
     async def write(self, value: Value) -> Value:
         """Write a value in the user's units, and return the raw one that was sent."""
         raw = self.spec.raw(value)
         problem = "could not be written"
-        if is_number(raw) and await self.link.call(
-            self.name, problem, lambda: self.link.driver.is_whole(self.point)
-        ):
+        if is_number(raw) and await self.link.call(self.name, problem, lambda: self.link.driver.is_whole(self.point)):
             raw = self._whole(value, float(raw))
         await self.write_raw(raw)
         return raw
 
     async def write_raw(self, raw: Value) -> None:
-        await self.link.call(
-            self.name, "could not be written", lambda: self.link.driver.write(self.point, raw)
-        )
+        await self.link.call(self.name, "could not be written", lambda: self.link.driver.write(self.point, raw))
+        self.written = raw
 
     async def can_release(self) -> bool:
-        return await self.link.call(
-            self.name, "could not be read", lambda: self.link.driver.can_release(self.point)
-        )
+        return await self.link.call(self.name, "could not be read", lambda: self.link.driver.can_release(self.point))
 
     async def release(self) -> None:
         await self.link.call(self.name, "could not be released", lambda: self.link.driver.release(self.point))
+        self.written = None
 
     async def present(self) -> Value:
         """The raw value that is in force."""
@@ -59,9 +56,7 @@ class Setpoint:
         deadline = monotonic() + self.patience
         while not (sample := await self.link.read(self.name, source)):
             if monotonic() > deadline:
-                raise failure(
-                    Unreachable, self.name, "could not be read", "the device has not sent its state"
-                )
+                raise failure(Unreachable, self.name, "could not be read", "the device has not sent its state")
             await asyncio.sleep(POLL)
         if isinstance(sample.value, float) and not math.isfinite(sample.value):
             raise failure(Unreachable, self.name, "is faulted", f"it holds {sample.value}")
@@ -72,9 +67,7 @@ class Setpoint:
         if self.echo is None:
             return sent
         deadline = monotonic() + self.patience
-        while not (sample := await self.link.read(self.name, self.echo)) or not self._agree(
-            sent, sample.value
-        ):
+        while not (sample := await self.link.read(self.name, self.echo)) or not self._agree(sent, sample.value):
             if monotonic() > deadline:
                 raise self._mismatch("did not take the value written", sent, sample.value if sample else None)
             await asyncio.sleep(POLL)
@@ -112,9 +105,7 @@ class Setpoint:
         least, most = sorted(map(self.spec.to_raw, (low, high)))
         first, last = math.ceil(least - 1e-9), math.floor(most + 1e-9)
         if first > last:
-            raise failure(
-                ExperimentFailed, self.name, "holds whole numbers only", "its range needs a `scale`"
-            )
+            raise failure(ExperimentFailed, self.name, "holds whole numbers only", "its range needs a `scale`")
         return min(max(round(raw), first), last)
 
     def _agree(self, sent: Value, shown: Value) -> bool:
@@ -134,9 +125,7 @@ class Setpoint:
 
     def _mismatch(self, problem: str, sent: Value, shown: Value | None) -> ExperimentFailed:
         seen = "nothing" if shown is None else self._show(shown)
-        detail = (
-            f"wrote {self._show(sent)} and read back {seen}. If the device only rounds, raise `tolerance`"
-        )
+        detail = f"wrote {self._show(sent)} and read back {seen}. If the device only rounds, raise `tolerance`"
         return failure(Unreachable, self.name, problem, detail)
 
     def _show(self, raw: Value) -> str:

@@ -31,20 +31,14 @@ class Wiring:
     def __init__(self, site: Site, origin: Origin) -> None:
         known = protocols()
         named = {key: value for key, value in site.oracle.items() if key in known}
-        self.plan = origin.validate(
-            Plan, {key: value for key, value in site.oracle.items() if key not in named}
-        )
+        self.plan = origin.validate(Plan, {key: value for key, value in site.oracle.items() if key not in named})
         if self.plan.devices:
-            self.links = {
-                name: _link(d, known, origin / "devices" / name) for name, d in self.plan.devices.items()
-            }
+            self.links = {name: _link(d, known, origin / "devices" / name) for name, d in self.plan.devices.items()}
         else:
             self.links = {next(iter(named), ""): _link(named, known, origin)}
         self.setpoints = self._setpoints(site, origin / "write")
         self.sensors: dict[str, Sensor] = {}
-        specs = {
-            name: self._reading(name, entry, origin / "read" / name) for name, entry in self.plan.read.items()
-        }
+        specs = {name: self._reading(name, entry, origin / "read" / name) for name, entry in self.plan.read.items()}
         self.trips = {name: spec.trip for name, spec in specs.items() if spec.trip}
         self.readings = Readings(specs, site, self.plan.window, origin / "read")
         self._check_uses(site, origin)
@@ -55,13 +49,9 @@ class Wiring:
             if name not in self.plan.write:
                 raise origin.error(f"the parameter '{name}' has no point", f"add `{name}:` here")
         entries = self.plan.write.items()
-        return {
-            name: self._setpoint(name, site.parameters[name], entry, origin / name) for name, entry in entries
-        }
+        return {name: self._setpoint(name, site.parameters[name], entry, origin / name) for name, entry in entries}
 
-    def _setpoint(
-        self, name: str, parameter: Parameter, entry: Mapping[str, Any], origin: Origin
-    ) -> Setpoint:
+    def _setpoint(self, name: str, parameter: Parameter, entry: Mapping[str, Any], origin: Origin) -> Setpoint:
         link = self._device(LiveOutput.respell(entry), origin)
         spec, point = split(entry, LiveOutput, link.driver.point_type, origin)
         for value in extremes(parameter, spec, origin):
@@ -80,9 +70,7 @@ class Wiring:
     def _reading(self, name: str, entry: Mapping[str, Any], origin: Origin) -> LiveReading:
         entry = LiveReading.respell(entry)
         if entry.get("formula") is not None:
-            require_known(
-                entry, LiveReading.model_fields.keys() - {"device", "stale"}, "key of a formula", origin
-            )
+            require_known(entry, LiveReading.model_fields.keys() - {"device", "stale"}, "key of a formula", origin)
             return origin.validate(LiveReading, entry)
         link = self._device(entry, origin)
         spec, point = split(entry, LiveReading, link.driver.point_type, origin)
@@ -128,9 +116,7 @@ def _link(device: Mapping[str, Any], known: Mapping[str, EntryPoint], origin: Or
         raise origin.error("a device speaks one protocol", f"give one of: {listing(known)}")
     [(protocol, given)] = device.items()
     driver, origin = load_driver(known[protocol]), origin / protocol
-    connection = origin.validate(
-        driver.connection_type, given if isinstance(given, Mapping) else {"address": given}
-    )
+    connection = origin.validate(driver.connection_type, given if isinstance(given, Mapping) else {"address": given})
     return Link(driver(connection, origin))
 
 

@@ -30,7 +30,5 @@ def load_driver(point: EntryPoint) -> type[AnyDriver]:
     except ImportError as error:
         if point.name in BUILT_IN:
             raise missing_extra(point.name, f"the {point.name} oracle") from None
-        raise BadInput(
-            f"the {point.name} driver cannot be loaded: {error}", "reinstall its package"
-        ) from None
+        raise BadInput(f"the {point.name} driver cannot be loaded: {error}", "reinstall its package") from None
     return driver

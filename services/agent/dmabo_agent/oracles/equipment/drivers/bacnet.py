@@ -32,9 +32,7 @@ from dmabo_common.schema.parameter import Value
 PORT = 47808
 OPERATOR = 8  # this priority and those above it belong to people and to safety functions
 
-_KINDS = [
-    f"{kind}-{role}" for kind in ("analog", "binary", "multi-state") for role in ("input", "output", "value")
-]
+_KINDS = [f"{kind}-{role}" for kind in ("analog", "binary", "multi-state") for role in ("input", "output", "value")]
 _KINDS += ["integer-value", "positive-integer-value", "large-analog-value", "accumulator"]
 
 

@@ -67,9 +67,7 @@ class Register(Point):
         return AsyncModbusTcpClient.convert_to_registers(number, self.datatype, self.word_order)
 
     def decode(self, words: Sequence[int]) -> float:
-        value = cast(
-            float, AsyncModbusTcpClient.convert_from_registers(words, self.datatype, self.word_order)
-        )
+        value = cast(float, AsyncModbusTcpClient.convert_from_registers(words, self.datatype, self.word_order))
         if self.is_float and abs(value) > SWAPPED:
             raise DeviceError(f"it holds {value:.2g}, so check `word_order` and `type`")
         return float(str(np.float32(value))) if self.type == "float32" else value
@@ -103,9 +101,7 @@ class Modbus(Driver[ModbusConnection, Register]):
         host, port = self.connection.endpoint
         patience = 2 * self.connection.timeout  # so that the shared time limit is the one that ends a call
         if tls := self._tls():
-            self._client = AsyncModbusTlsClient(
-                host, port=port, sslctx=tls, timeout=patience, reconnect_delay=0
-            )
+            self._client = AsyncModbusTlsClient(host, port=port, sslctx=tls, timeout=patience, reconnect_delay=0)
         else:
             self._client = AsyncModbusTcpClient(host, port=port, timeout=patience, reconnect_delay=0)
         if not await self._client.connect():
@@ -125,9 +121,7 @@ class Modbus(Driver[ModbusConnection, Register]):
             "discrete": self._client.read_discrete_inputs,
         }[point.table]
         count = 1 if point.is_bit else point.datatype.value[1]
-        reply = _accepted(
-            await request(point.number, count=count, device_id=self.connection.device_id), point
-        )
+        reply = _accepted(await request(point.number, count=count, device_id=self.connection.device_id), point)
         return Sample(reply.bits[0] if point.is_bit else point.decode(reply.registers))
 
     async def write(self, point: Register, value: Value) -> None:

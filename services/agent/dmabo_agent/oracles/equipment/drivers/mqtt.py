@@ -53,9 +53,7 @@ class Topic(Point):
         for key in self.field.split(".") if self.field else ():
             value = value.get(key) if isinstance(value, dict) else None
         if not isinstance(value, int | float | str):
-            raise DeviceError(
-                f"the message {text!r:.80} has no value" + (f" at {self.field}" if self.field else "")
-            )
+            raise DeviceError(f"the message {text!r:.80} has no value" + (f" at {self.field}" if self.field else ""))
         return value
 
     def encode(self, value: Value) -> str:

@@ -54,9 +54,7 @@ class OpcUaConnection(Connection, Login):
     @model_validator(mode="after")
     def _addressed(self) -> Self:
         if not (url := re.fullmatch(r"opc\.tcp://([^/]+:\d+)(/.*)?", self.address)):
-            raise Invalid(
-                f"'{self.address}' is not an endpoint", "write it like opc.tcp://plc-1:4840", "address"
-            )
+            raise Invalid(f"'{self.address}' is not an endpoint", "write it like opc.tcp://plc-1:4840", "address")
         host_and_port(url[1], 4840)
         return self
 
@@ -103,23 +101,15 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
 
     def _files(self, security: Security) -> list[CertProperties]:
         names = ("certificate", "key", "server_certificate")
-        files = [
-            read_bytes(existing(getattr(security, name), self.origin / "security" / name)) for name in names
-        ]
+        files = [read_bytes(existing(getattr(security, name), self.origin / "security" / name)) for name in names]
         return [CertProperties(file, "pem" if b"-----BEGIN" in file else "der") for file in files]
 
     def _application_uri(self, certificate: CertProperties) -> str:
         """Servers refuse a client that calls itself anything but what its certificate says."""
-        load = (
-            x509.load_pem_x509_certificate
-            if certificate.extension == "pem"
-            else x509.load_der_x509_certificate
-        )
+        load = x509.load_pem_x509_certificate if certificate.extension == "pem" else x509.load_der_x509_certificate
         assert isinstance(certificate.path_or_content, bytes)
         try:
-            names = load(certificate.path_or_content).extensions.get_extension_for_class(
-                x509.SubjectAlternativeName
-            )
+            names = load(certificate.path_or_content).extensions.get_extension_for_class(x509.SubjectAlternativeName)
             return names.value.get_values_for_type(x509.UniformResourceIdentifier)[0]
         except (ValueError, IndexError, x509.ExtensionNotFound):
             cause, fix = "this is no OPC UA certificate", "give one with a URI in its subjectAltName"
@@ -151,9 +141,7 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
             raise DeviceError(f"it holds a {kind.name}, so give each choice a number under `values:`")
         # Many servers refuse a value of another type, or one that carries a timestamp or a status.
         with _refusals():
-            await self._node(point).write_value(
-                ua.DataValue(ua.Variant(convert(value), kind), StatusCode=None)
-            )
+            await self._node(point).write_value(ua.DataValue(ua.Variant(convert(value), kind), StatusCode=None))
 
     async def is_whole(self, point: Variable) -> bool:
         return (await self._type(point)).name in _WHOLE
@@ -169,9 +157,7 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
         if not parts or not parts["uri"]:
             return self._client.get_node(point.node)
         if parts["uri"] not in self._namespaces:
-            raise DeviceError(
-                f"the server has no namespace {parts['uri']}, only {', '.join(self._namespaces)}"
-            )
+            raise DeviceError(f"the server has no namespace {parts['uri']}, only {', '.join(self._namespaces)}")
         return self._client.get_node(f"ns={self._namespaces.index(parts['uri'])};{parts['id']}")
 
 
@@ -183,6 +169,4 @@ def _refusals() -> Iterator[None]:
         name = ua.StatusCode(error.code).name
         if name.startswith(("BadSession", "BadSecureChannel", "BadConnection")):
             raise
-        raise (OutOfRange if name == "BadOutOfRange" else DeviceError)(
-            f"the server answered {name}"
-        ) from None
+        raise (OutOfRange if name == "BadOutOfRange" else DeviceError)(f"the server answered {name}") from None

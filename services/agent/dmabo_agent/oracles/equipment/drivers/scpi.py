@@ -32,9 +32,7 @@ class ScpiConnection(Connection):
         try:
             pyvisa.rname.parse_resource_name(address)
         except pyvisa.rname.InvalidResourceName:
-            raise Invalid(
-                f"'{address}' is no VISA resource", "write it like TCPIP::psu-1::5025::SOCKET"
-            ) from None
+            raise Invalid(f"'{address}' is no VISA resource", "write it like TCPIP::psu-1::5025::SOCKET") from None
         return address
 
 
@@ -68,9 +66,7 @@ class Command(Point):
     @classmethod
     def _asks_only(cls, query: str | None) -> str | None:
         if query is not None and not all("?" in part for part in query.split(";")):
-            raise Invalid(
-                f"'{query}' is not only a query", "reading must change nothing, so each part needs a ?"
-            )
+            raise Invalid(f"'{query}' is not only a query", "reading must change nothing, so each part needs a ?")
         return query
 
 
@@ -101,9 +97,7 @@ class Scpi(Driver[ScpiConnection, Command]):
         except ValueError:
             return Sample(fields[0].strip().strip('"'))
         if abs(number) >= OVERFLOW:
-            raise DeviceError(
-                f"the instrument reports {'no value' if number == NOT_A_NUMBER else 'an overflow'}"
-            )
+            raise DeviceError(f"the instrument reports {'no value' if number == NOT_A_NUMBER else 'an overflow'}")
         return Sample(number)
 
     async def write(self, point: Command, value: Value) -> None:

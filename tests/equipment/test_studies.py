@@ -1,0 +1,198 @@
+"""Whole studies: real agent processes, and a real Modbus server that shows what they left behind."""
+
+import asyncio
+import contextlib
+import itertools
+import json
+import subprocess
+import sys
+
+import pytest
+
+import dmabo
+from dmabo.assembly import assembled
+from dmabo_common.schema.study import load_study
+from dmabo_common.tasks import cancel
+from tests.equipment.sites import LONG, site_data, until
+from tests.support import eventually, free_port
+
+DMABO = [sys.executable, "-m", "dmabo"]
+FALLBACK = 5
+STUDY = {"objective": {"minimize": "power"}}
+
+
+class Bench:
+    """A site whose experiments last for as long as `held` is true, and its processes."""
+
+    def __init__(self, rig, folder):
+        self.rig, self.plant, self.folder = rig, rig.plant, folder
+        self.address, self.held, self.processes = f"127.0.0.1:{free_port()}", True, []
+        drift, usual = itertools.count(0, 5), rig.plant.read
+        rig.plant.read = lambda name: usual(name) + (next(drift) if self.held and name == "power" else 0)
+        settle = {"steady": {"power": 1}, "for": 0.05, "at_most": LONG}
+        self.site = site_data(rig, parameter={"fallback": FALLBACK}, temperature={"trip": {"max": 80}}, settle=settle)
+
+    def start(self, command, data, *flags):
+        (file := self.folder / f"{command}.yaml").write_text(json.dumps(data))
+        arguments = [command, file, "--state", self.folder / command, *flags]
+        self.processes.append(subprocess.Popen(DMABO + arguments, stdout=subprocess.PIPE))
+        return self.processes[-1]
+
+    def agent(self, **keys):
+        return self.start("agent", self.site | keys, "--listen", self.address)
+
+    def run(self, *flags):
+        return self.start("run", STUDY | {"agents": {"site": self.site}}, "--json", "--port", "0", *flags)
+
+    @contextlib.asynccontextmanager
+    async def coordinating(self, **keys):
+        study = load_study(STUDY | {"agents": {"site": {"address": self.address}}} | keys)
+        async with assembled(study, self.folder / "coordinator", patient=True) as coordinator:
+            playing = asyncio.create_task(coordinator.run())
+            try:
+                yield coordinator, playing
+            finally:
+                await cancel(playing)
+
+    def experimenting(self):
+        return bool(self.plant.writes) and self.plant.setpoint != FALLBACK
+
+    def resting(self):
+        return self.plant.setpoint == FALLBACK
+
+
+@pytest.fixture
+def bench(modbus, tmp_path):
+    yield (made := Bench(modbus, tmp_path))
+    for process in made.processes:
+        with process:
+            process.kill()
+
+
+def statuses(coordinator):
+    return [experiment.status for experiment in coordinator.store.experiments("site")]
+
+
+def test_the_end_of_a_run_writes_the_fallback(bench):
+    bench.held = False
+    run = bench.run("--rounds", "3")
+    assert json.loads(run.communicate()[0])["status"] == "finished" and run.returncode == 0
+    *experiments, last = bench.plant.writes
+    assert len(experiments) == 3 and min(experiments) >= 10 and last == FALLBACK
+
+
+def test_sigterm_to_a_run_writes_the_fallback(bench):
+    run = bench.run()
+    eventually(bench.experimenting)
+    run.terminate()
+    run.wait()
+    assert bench.resting()
+
+
+def test_a_trip_pauses_until_resumed_and_pause_and_stop_write_the_fallback(bench):
+    async def steps():
+        async with bench.coordinating() as (coordinator, playing):
+            steering = coordinator.steering
+            await until(bench.experimenting)
+            bench.plant.temperature = 95
+            await until(lambda: steering.hold == "paused")
+            assert bench.resting() and statuses(coordinator) == ["tripped"]
+            assert "temperature" in (detail := coordinator.store.status().detail) and "95" not in detail
+
+            bench.plant.temperature = 30
+            await asyncio.sleep(0.5)  # in which a study that had not paused would write again
+            assert len(bench.plant.writes) == 2
+            steering.resume()
+            await until(bench.experimenting)
+
+            steering.pause()
+            bench.held = False
+            await until(bench.resting)
+            assert statuses(coordinator) == ["tripped", "ok"]
+
+            bench.held = True
+            steering.resume()
+            await until(bench.experimenting)
+            steering.stop()
+            await playing
+            assert bench.resting()
+
+    bench.agent()
+    asyncio.run(steps())
+
+
+def test_a_silent_coordinator_and_sigterm_to_an_agent_write_the_fallback(bench):
+    async def steps():
+        async with bench.coordinating():
+            await until(bench.experimenting)
+        await until(bench.resting)
+        assert agent.poll() is None
+        async with bench.coordinating():
+            await until(bench.experimenting)
+            agent.terminate()
+            await asyncio.to_thread(agent.wait)
+        assert bench.resting()
+
+    agent = bench.agent(silence="2s")
+    asyncio.run(steps())
+
+
+def test_after_a_crash_the_equipment_is_restored_and_the_experiment_is_not_repeated(bench):
+    del bench.site["parameters"]["setpoint"]["fallback"]
+
+    async def steps():
+        async with bench.coordinating(rounds=1):
+            await until(bench.experimenting)
+            agent.kill()
+            await asyncio.to_thread(agent.wait)
+        [cut_off] = bench.plant.writes
+        bench.held = False
+        bench.agent()
+        await until(lambda: bench.plant.writes == [cut_off, 20])  # with no coordinator to ask for it
+        async with bench.coordinating(rounds=1) as (coordinator, playing):
+            await playing
+            assert statuses(coordinator) == ["interrupted"]
+        assert bench.plant.writes == [cut_off, 20]
+
+    agent = bench.agent()
+    asyncio.run(steps())
+
+
+@pytest.mark.parametrize("outage", ["unplugged", "blind"])
+def test_max_move_holds_on_the_equipment_through_failed_experiments(modbus, outage):
+    def after(report):
+        if outage == "unplugged" and (act := {3: modbus.unplug, 6: modbus.plug_in}.get(report.round)):
+            act()
+        modbus.plant.faulted.clear()
+
+    def write(value, usual=modbus.plant.write):
+        if outage == "blind" and len(modbus.plant.writes) == 5:
+            modbus.plant.faulted.add("temperature")
+        return usual(value)
+
+    modbus.plant.write = write
+    parameter = {"start": 50, "fallback": 50, "max_move": 2}
+    site = site_data(modbus, parameter=parameter, temperature={"trip": {"max": 80}})
+    result = dmabo.run(STUDY | {"agents": {"site": site}}, rounds=8, on_round=after)
+    assert {experiment.status for experiment in result.experiments["site"]} == {"ok", "unreachable"}
+    moves = [abs(to - was) for was, to in itertools.pairwise(modbus.plant.writes) if to != 50]
+    assert moves and max(moves) <= 2 + 1e-9
+
+
+def test_a_study_begins_at_start_even_if_the_device_comes_up_late(modbus):
+    modbus.unplug()
+    site = site_data(modbus, parameter={"start": 33, "fallback": FALLBACK})
+    dmabo.run(
+        STUDY | {"agents": {"site": site}}, rounds=3, on_round=lambda report: report.round == 2 and modbus.plug_in()
+    )
+    assert modbus.plant.writes == [33, FALLBACK]
+
+
+def test_demo_plant_finds_a_good_split_over_three_protocols():
+    demo = subprocess.run(
+        [*DMABO, "demo", "plant", "--json", "--port", "0", "--rounds", "12"], stdout=subprocess.PIPE, check=True
+    )
+    report = json.loads(demo.stdout)
+    assert report["status"] == "finished" and report["rounds"] == 12
+    # The best is 189.6 kg/h, and the start gives 138.1.
+    assert report["recommendation"]["objective"] == pytest.approx(189.6, rel=0.03)
