@@ -46,6 +46,9 @@ def run(
     """
     source = study if isinstance(study, Mapping) else Path(study)
     loaded = checked(load_study(source, rounds=rounds, seed=seed, method=method))
+    for site in loaded.sites.values():
+        if state is None and "manual" in site.oracle:
+            raise site.origin.error("people enter readings through a state folder", "give `state=`", "oracle")
     interrupted = Event()
     network = Network.load(tls, insecure, listen)
     work = _run(loaded, None if state is None else Path(state), network, resume, on_round, interrupted)

@@ -33,16 +33,18 @@ class JoinRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., journal: _Optional[str] = ..., last_round: _Optional[int] = ...) -> None: ...
 
 class JoinResponse(_message.Message):
-    __slots__ = ("journal", "share", "parameters", "silence_seconds")
+    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects")
     JOURNAL_FIELD_NUMBER: _ClassVar[int]
     SHARE_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     SILENCE_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    CORRECTS_FIELD_NUMBER: _ClassVar[int]
     journal: str
     share: Share
     parameters: _containers.RepeatedCompositeFieldContainer[ParameterRange]
     silence_seconds: float
-    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ...) -> None: ...
+    corrects: bool
+    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ...) -> None: ...
 
 class ParameterRange(_message.Message):
     __slots__ = ("name", "min", "max", "continuous", "unit")
@@ -77,16 +79,18 @@ class Terms(_message.Message):
     def __init__(self, seed: _Optional[int] = ..., objective: _Optional[_Union[ReadingTerm, _Mapping]] = ..., limits: _Optional[_Iterable[_Union[LimitTerm, _Mapping]]] = ..., balances: _Optional[_Iterable[_Union[BalanceTerm, _Mapping]]] = ..., model: _Optional[_Union[ModelTerms, _Mapping]] = ..., needs_costs: _Optional[bool] = ..., needs_fallback_use: _Optional[bool] = ...) -> None: ...
 
 class ReadingTerm(_message.Message):
-    __slots__ = ("reading", "negate", "beta", "clip")
+    __slots__ = ("reading", "negate", "beta", "clip", "unit")
     READING_FIELD_NUMBER: _ClassVar[int]
     NEGATE_FIELD_NUMBER: _ClassVar[int]
     BETA_FIELD_NUMBER: _ClassVar[int]
     CLIP_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
     reading: str
     negate: bool
     beta: float
     clip: float
-    def __init__(self, reading: _Optional[str] = ..., negate: _Optional[bool] = ..., beta: _Optional[float] = ..., clip: _Optional[float] = ...) -> None: ...
+    unit: str
+    def __init__(self, reading: _Optional[str] = ..., negate: _Optional[bool] = ..., beta: _Optional[float] = ..., clip: _Optional[float] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class LimitTerm(_message.Message):
     __slots__ = ("name", "use", "cautious", "margin")

@@ -42,7 +42,7 @@ class ProposeRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., stance: _Optional[_Union[Stance, str]] = ..., prices: _Optional[_Iterable[float]] = ..., quotas: _Optional[_Iterable[float]] = ..., spread: _Optional[bool] = ..., near: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., radius: _Optional[float] = ..., gain_horizon: _Optional[int] = ...) -> None: ...
 
 class ProposeResponse(_message.Message):
-    __slots__ = ("seal", "count", "costs", "limit_use", "balance_use", "answers", "risky", "starting", "information_gain")
+    __slots__ = ("seal", "count", "costs", "limit_use", "balance_use", "answers", "risky", "starting", "information_gain", "pending")
     SEAL_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     COSTS_FIELD_NUMBER: _ClassVar[int]
@@ -52,6 +52,7 @@ class ProposeResponse(_message.Message):
     RISKY_FIELD_NUMBER: _ClassVar[int]
     STARTING_FIELD_NUMBER: _ClassVar[int]
     INFORMATION_GAIN_FIELD_NUMBER: _ClassVar[int]
+    PENDING_FIELD_NUMBER: _ClassVar[int]
     seal: bytes
     count: int
     costs: _containers.RepeatedScalarFieldContainer[float]
@@ -61,7 +62,8 @@ class ProposeResponse(_message.Message):
     risky: _containers.RepeatedScalarFieldContainer[int]
     starting: bool
     information_gain: float
-    def __init__(self, seal: _Optional[bytes] = ..., count: _Optional[int] = ..., costs: _Optional[_Iterable[float]] = ..., limit_use: _Optional[_Iterable[float]] = ..., balance_use: _Optional[_Iterable[float]] = ..., answers: _Optional[_Iterable[int]] = ..., risky: _Optional[_Iterable[int]] = ..., starting: _Optional[bool] = ..., information_gain: _Optional[float] = ...) -> None: ...
+    pending: bool
+    def __init__(self, seal: _Optional[bytes] = ..., count: _Optional[int] = ..., costs: _Optional[_Iterable[float]] = ..., limit_use: _Optional[_Iterable[float]] = ..., balance_use: _Optional[_Iterable[float]] = ..., answers: _Optional[_Iterable[int]] = ..., risky: _Optional[_Iterable[int]] = ..., starting: _Optional[bool] = ..., information_gain: _Optional[float] = ..., pending: _Optional[bool] = ...) -> None: ...
 
 class RecommendRequest(_message.Message):
     __slots__ = ("study", "agent", "round", "offer", "trial")

@@ -24,7 +24,7 @@ from dmabo_common.database import Database, StorageError
 from dmabo_common.errors import BadInput
 from dmabo_common.protocol import CALLS, NotJoined, Refused, Unavailable, Unfit
 from dmabo_common.schema.site import Site
-from dmabo_common.v1.agent_pb2 import PingRequest, PingResponse, ReleaseRequest, ReleaseResponse
+from dmabo_common.v1.agent_pb2 import Correction, PingRequest, PingResponse, ReleaseRequest, ReleaseResponse
 from dmabo_common.v1.experiment_pb2 import STATUS_ABSENT, STATUS_RUNNING, ObserveRequest, ObserveResponse
 from dmabo_common.v1.join_pb2 import JoinRequest, JoinResponse
 from dmabo_common.v1.offers_pb2 import (
@@ -93,11 +93,14 @@ class Agent:
         if self.journal.recall("study") != request.study:
             self.journal.remember("study", request.study)
         self._study = request.study
-        return disclosure.description(self.stake, self._id, self.site.silence * self.bench.oracle.holds_settings)
+        return disclosure.description(self.stake, self._id, self.bench.oracle)
 
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
         question = self._question(request)
-        search = await self._search_for(request.round, recommending=request.stance == STANCE_RECOMMEND)
+        if (context := await self._context(request.round)) is None:
+            return ProposeResponse(pending=True)
+        self.bench.correct(self.knowledge)
+        search = self._search_for(request.round, context, recommending=request.stance == STANCE_RECOMMEND)
         table, answers = search.answer(question)
         seal = self._sealer.seal(request.round, table.points, search.appraise.context)
         response = disclosure.menu(search.appraise, table, answers, seal)
@@ -112,12 +115,13 @@ class Agent:
         if entry is None:
             entry = self._intend(request)
         if entry.status == "running" and not self.bench.busy:
-            seed = self.knowledge.bidder.experiment_seed(entry.round)
-            experiment = Experiment(entry.round, entry.settings, seed, entry.context, tuple(self.stake.readings))
+            seed, needed = self.knowledge.bidder.experiment_seed(entry.round), tuple(self.stake.readings)
+            experiment = Experiment(entry.round, entry.settings, seed, entry.context, needed, self.knowledge.units)
             self.bench.begin(experiment, self.knowledge)
         if entry.status == "running":
             await self.bench.wait(min(request.wait_seconds, self.site.silence / 3) if request.wait_seconds > 0 else 0)
-            entry = self._entry(request.round) or entry
+        self.bench.correct(self.knowledge)
+        entry = self._entry(request.round) or entry
         if entry.status == "running":
             return ObserveResponse(status=STATUS_RUNNING)
         response = disclosure.result(self.stake, entry)
@@ -156,7 +160,9 @@ class Agent:
         return ReleaseResponse()
 
     async def ping(self, request: PingRequest) -> PingResponse:
-        return PingResponse()
+        self.bench.correct(self.knowledge)
+        listed = [Correction(round=e.round, result=disclosure.result(self.stake, e)) for e in self.journal.corrected()]
+        return PingResponse(corrections=listed)
 
     def _question(self, request: ProposeRequest) -> Question:
         stake = self.stake
@@ -171,14 +177,16 @@ class Agent:
         near = self._sealer.open(request.round, request.near).point if request.HasField("near") else None
         return Question(prices, quotas, request.spread and self.site.share != "minimal", near, request.radius)
 
-    async def _search_for(self, round: int, *, recommending: bool) -> Search:
+    async def _context(self, round: int) -> dict[str, float] | None:
         try:
-            context = await self.bench.context(round)
+            return await self.bench.context(round)
         except ExperimentFailed as error:
             log.warning("%s: no context for round %d: %s", self.site.name, round, error)
             kind = Unavailable if isinstance(error, Unreachable) else Refused
             raise kind(f"it has no context: {disclosure.failure(self.site, error)}") from None
-        key = round, recommending, context, self.bench.latest, self.bench.at_rest
+
+    def _search_for(self, round: int, context: dict[str, float], *, recommending: bool) -> Search:
+        key = round, recommending, context, self.bench.latest, self.bench.at_rest, self.knowledge.model
         if self._search is None or self._search[0] != key:
             space, latest = self.stake.space, self.bench.latest
             box = space.whole if recommending else self._reachable()

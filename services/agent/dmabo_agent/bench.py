@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
@@ -13,6 +13,7 @@ from dmabo_agent.journal import Entry, Journal, Status
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Oracle, Tripped, Unreachable
 from dmabo_agent.readings import checked, printable
 from dmabo_common.database import StorageError
+from dmabo_common.errors import listing
 from dmabo_common.schema.parameter import Value
 from dmabo_common.tasks import cancel
 
@@ -20,6 +21,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _RETRY_SECONDS = 2.0
+_CONTEXT_SECONDS = 1.0
 _CUT_OFF = "the experiment was cut off, and is not safe to repeat"
 
 
@@ -28,6 +30,8 @@ class Learner(Protocol):
         """Raise `ExperimentFailed` for readings that cannot be real."""
 
     def learn(self, entry: Entry) -> None: ...
+
+    def relearn(self, corrected: Sequence[Entry]) -> None: ...
 
 
 class Bench:
@@ -66,19 +70,31 @@ class Bench:
     def heard(self) -> None:
         self._heard = time.monotonic()
 
-    async def context(self, round: int) -> dict[str, float]:
-        """Taken once per round, so that all its offers are for the same conditions."""
+    async def context(self, round: int) -> dict[str, float] | None:
+        """Taken once per round, so that all its offers are for the same conditions. None while it is being taken."""
         if not self.site.context:
             return {}
         if self._context is None or self._context[0] != round:
             if self._context:
                 self._context[1].cancel()
             self._context = round, asyncio.create_task(self._take_context(round))
-        try:
-            return await asyncio.shield(self._context[1])
-        except ExperimentFailed:
+        taking = self._context[1]
+        await asyncio.wait([taking], timeout=_CONTEXT_SECONDS)
+        if not taking.done() or taking.cancelled():
+            return None
+        if taking.exception():
             self._context = None
-            raise
+        return taking.result()
+
+    def correct(self, learner: Learner) -> None:
+        """Bring the journal and the models into line with what the oracle now says of ended experiments."""
+        if not (said := self.oracle.corrections()):
+            return
+        ended = {entry.round: entry for entry in self.journal.entries() if entry.status != "running"}
+        if changed := [entry for entry in said if ended.get(entry.round, entry) != entry]:
+            learner.relearn(changed)
+            self.latest = self.journal.latest()
+            log.warning("%s: corrected round %s", self.site.name, listing(entry.round for entry in changed))
 
     def begin(self, experiment: Experiment, learner: Learner) -> None:
         """The caller has journalled the intent. One that was begun before is run again only if that is safe."""

@@ -7,7 +7,7 @@ import numpy as np
 from dmabo_agent.journal import Entry
 from dmabo_agent.offers.appraisal import Appraiser, Table
 from dmabo_agent.offers.stake import Stake
-from dmabo_agent.oracles.base import ExperimentFailed
+from dmabo_agent.oracles.base import ExperimentFailed, Oracle
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.protocol import pack
 from dmabo_common.schema.site import Site
@@ -16,15 +16,20 @@ from dmabo_common.v1.join_pb2 import JoinResponse, ParameterRange
 from dmabo_common.v1.offers_pb2 import Prediction, ProposeResponse, RecommendResponse
 
 
-def description(stake: Stake, journal_id: str, silence: float) -> JoinResponse:
+def description(stake: Stake, journal_id: str, oracle: Oracle) -> JoinResponse:
     site = stake.site
     parameters = [
         ParameterRange(name=name, min=axis.low, max=axis.high, continuous=axis.continuous, unit=axis.parameter.unit)
         for name, axis, balanced in zip(stake.space.names, stake.space.axes, stake.balanced, strict=True)
         if balanced or site.share == "all"
     ]
-    share = f"SHARE_{site.share.upper()}"
-    return JoinResponse(journal=journal_id, share=share, parameters=parameters, silence_seconds=silence)
+    return JoinResponse(
+        journal=journal_id,
+        share=f"SHARE_{site.share.upper()}",
+        parameters=parameters,
+        silence_seconds=site.silence * oracle.holds_settings,
+        corrects=oracle.takes_corrections,
+    )
 
 
 def menu(appraiser: Appraiser, table: Table, answers: Ints, seal: bytes) -> ProposeResponse:

@@ -5,13 +5,15 @@ from __future__ import annotations
 import json
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from dmabo_common.database import Database, Schema
-from dmabo_common.schema.parameter import Settings, Value
+
+if TYPE_CHECKING:  # the schemas are slow to import, and `dmabo status` needs this module
+    from dmabo_common.schema.parameter import Settings, Value
 
 SCHEMA = Schema(
     application_id=0x444D4241,
@@ -71,6 +73,15 @@ class Journal:
         values = (json.dumps(part) for part in (entry.settings, entry.context, entry.readings))
         line = (self.agent, entry.round, entry.status, *values, entry.error, entry.public_error, time.time())
         self.database.write("REPLACE INTO experiments VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", line)
+
+    def correct(self, entries: Sequence[Entry]) -> None:
+        with self.database.transaction():
+            for entry in entries:
+                self.write(entry)
+            self.remember("corrected", sorted({*(self.recall("corrected") or ()), *(e.round for e in entries)}))
+
+    def corrected(self) -> list[Entry]:
+        return [entry for round in self.recall("corrected") or () if (entry := self.entry(round))]
 
     def entries(self) -> list[Entry]:
         return self._select("ORDER BY round")

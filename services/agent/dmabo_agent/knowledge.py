@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -19,20 +19,16 @@ from dmabo_common.schema.parameter import Settings, Value
 class Knowledge:
     def __init__(self, stake: Stake, journal: Journal) -> None:
         self.stake, self.journal = stake, journal
-        site = stake.site
-        self.model = Surrogate(stake.space, len(stake.readings), len(site.context), site.forget, stake.terms.model)
-        self.bidder = Bidder(stake, self.model)
-        history = read_history(site, stake.readings) if site.history else []
-        past = [self._observation(0, row.settings, row.context, row.readings) for row in history]
-        entries = journal.entries()
-        self.model.add(*past, *filter(None, map(self._lesson, entries[:-1])))
-        saved = journal.recall("fit")
-        if saved and saved["of"] == self._subject() and saved["observations"] <= self.model.successes:
-            self.model.fit = Fit(saved["observations"], tuple(map(tuple, saved["thetas"])))
-        self._saved = self.model.fit
-        # The fit was stored with the last intent, so that experiment comes after it, as it did the first time.
-        for entry in entries[-1:]:
-            self.learn(entry)
+        self._history = read_history(stake.site, stake.readings) if stake.site.history else []
+        self._study_journal()
+
+    @property
+    def units(self) -> dict[str, str]:
+        """Of the readings, where the study or the site gives one."""
+        terms, own = self.stake.terms, self.stake.site.limits
+        named = [(limit.reading or name, limit.unit) for name, limit in own.items()]
+        named += [(term.reading, term.unit) for term in (terms.objective, *(limit.use for limit in terms.limits))]
+        return {reading: unit for reading, unit in named if unit}
 
     def vet(self, readings: Mapping[str, Value]) -> None:
         if self.model.absurd(self._vector(readings, self.stake.readings)):
@@ -42,6 +38,13 @@ class Knowledge:
     def learn(self, entry: Entry) -> None:
         if observation := self._lesson(entry):
             self.model.add(observation)
+
+    def relearn(self, corrected: Sequence[Entry]) -> None:
+        """The stored fit rests on the old values, so it goes too."""
+        with self.journal.database.transaction():
+            self.journal.correct(corrected)
+            self.journal.remember("fit", None)
+        self._study_journal()
 
     def write_intent(self, entry: Entry) -> None:
         """Each fit starts from the one before, so the last one is stored for a resumed agent to start from too."""
@@ -56,6 +59,20 @@ class Knowledge:
 
     def context_vector(self, context: Mapping[str, float]) -> Floats:
         return self._vector(context, self.stake.site.context)
+
+    def _study_journal(self) -> None:
+        stake, site = self.stake, self.stake.site
+        self.model = Surrogate(stake.space, len(stake.readings), len(site.context), site.forget, stake.terms.model)
+        self.bidder = Bidder(stake, self.model)
+        past = [self._observation(0, row.settings, row.context, row.readings) for row in self._history]
+        entries, saved = self.journal.entries(), self.journal.recall("fit")
+        self.model.add(*past, *filter(None, map(self._lesson, entries[:-1])))
+        if saved and saved["of"] == self._subject() and saved["observations"] <= self.model.successes:
+            self.model.fit = Fit(saved["observations"], tuple(map(tuple, saved["thetas"])))
+        self._saved = self.model.fit
+        # The fit was stored with the last intent, so that experiment comes after it, as it did the first time.
+        for entry in entries[-1:]:
+            self.learn(entry)
 
     def _subject(self) -> list[object]:
         return [self.stake.readings, bool(self.stake.site.forget)]

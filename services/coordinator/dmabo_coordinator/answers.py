@@ -14,7 +14,7 @@ from dmabo_common.arrays import Floats
 from dmabo_common.protocol import Malformed, unpack
 from dmabo_common.reports import AgentInfo, Ending, Knob
 from dmabo_common.schema.parameter import Value
-from dmabo_common.v1 import experiment_pb2, join_pb2, offers_pb2
+from dmabo_common.v1 import agent_pb2, experiment_pb2, join_pb2, offers_pb2
 from dmabo_coordinator.methods.base import Menu, Question, Ticket
 from dmabo_coordinator.problem import Problem
 
@@ -60,6 +60,11 @@ def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinRespons
     _require(needed <= {r.name for r in ranges}, "no range for a parameter in a balance")
     knobs = [Knob(name=text(r.name), unit=text(r.unit), min=r.min, max=r.max, continuous=r.continuous) for r in ranges]
     return AgentInfo.model_validate({"name": name, "share": _SHARES[response.share], "parameters": knobs})
+
+
+def corrections(problem: Problem, agent: int, response: agent_pb2.PingResponse) -> dict[int, Result]:
+    results = {one.round: result(problem, agent, one.result) for one in response.corrections}
+    return {round: ended for round, ended in results.items() if ended and ended.status != "absent"}
 
 
 def menu(problem: Problem, agent: int, costed: bool, question: Question, response: offers_pb2.ProposeResponse) -> Menu:

@@ -17,6 +17,7 @@ from dmabo_common.tasks import cancel, together
 from dmabo_common.v1.slices_pb2 import InspectRequest, InspectResponse
 from dmabo_coordinator import identity, plans
 from dmabo_coordinator.advice import advise, room_to_improve
+from dmabo_coordinator.corrections import Corrections
 from dmabo_coordinator.feasibility import check_balances
 from dmabo_coordinator.fleet import Fleet
 from dmabo_coordinator.market import among_those_present
@@ -71,11 +72,16 @@ class Coordinator:
             self.steering = Steering(study, store, self.fleet)
             self._set_phase("waiting", "for the agents to join")
         self.rounds = Rounds(study.method, store, self.fleet, self.steering.trip)
+        self.corrections = Corrections(self.rounds, self._problem_now)
+        self._patient = patient
         self._problem: Problem | None = None
         self._advice_due = 0.0
 
     async def run(self, *, leave_when_paused: bool = False) -> None:
-        """Returns once the study has finished or is stopped. Cancelling it loses nothing."""
+        """Returns once the study has finished or is stopped. Cancelling it loses nothing.
+
+        A patient coordinator stays after the finish if a site may still correct its results.
+        """
         try:
             while not await self.steering.unless("stopped", self._play_in_touch(leave_when_paused)):
                 await self.wind_down()
@@ -90,7 +96,7 @@ class Coordinator:
         """End experiments and recommend. If an agent is out of reach, the earlier recommendation stands."""
         try:
             await self.fleet.release()
-            if self._problem and self.store.completed():
+            if self._problem and self.store.completed() and self.fleet.can_bid:
                 with contextlib.suppress(TimeoutError):
                     await asyncio.wait_for(self._conclude(), _STOP_SECONDS + len(self.fleet.members) / 10)
         finally:
@@ -107,14 +113,28 @@ class Coordinator:
 
     async def _play_in_touch(self, leave_when_paused: bool) -> bool:
         pings = asyncio.create_task(self.fleet.keep_in_touch(self._watched()))
+        corrections = asyncio.create_task(self._follow_corrections())
         try:
-            await self._play(leave_when_paused)
+            ending = await self._play(leave_when_paused)
+            await cancel(corrections)
+            if ending:
+                await self._finish(ending)
+                # The last entry ends the study, so a slip in it is always found afterwards.
+                while self._patient and self.corrections.expected:
+                    await self.corrections.next()
+                    await self.wind_down()
             return True
         finally:
-            await cancel(pings)
+            await cancel(pings, corrections)
             await self.fleet.close()
 
-    async def _play(self, leave_when_paused: bool) -> None:
+    async def _follow_corrections(self) -> None:
+        while True:
+            await self.corrections.next()
+            self._advice_due = 0.0
+
+    async def _play(self, leave_when_paused: bool) -> str | None:
+        """Why the study is over, unless it was left paused."""
         await self.steering.until(None, "paused")
         await self.fleet.assemble()
         if self.store.get("plan") is None:
@@ -127,9 +147,9 @@ class Coordinator:
             if self.steering.hold == "paused":
                 await self.fleet.release()
                 if leave_when_paused:
-                    return
+                    return None
                 await self.steering.until(None)
-        await self._finish(ending)
+        return ending
 
     async def _plan(self) -> str | None:
         """Store the next round's plan unless the study is held. If it is over, say why."""
@@ -195,6 +215,8 @@ class Coordinator:
 
     async def _conclude(self) -> None:
         await self._advise(self._problem_now())
+        while await self.corrections.collect():
+            await self._advise(self._problem_now())
         if self.store.folder:
             await together(self._keep_slices(m.name) for m in self.fleet.members if m.info.share == "all")
 

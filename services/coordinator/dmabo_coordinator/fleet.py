@@ -39,6 +39,12 @@ class Fleet:
     def journals(self) -> list[str]:
         return [member.journal for member in self.members]
 
+    @property
+    def can_bid(self) -> bool:
+        """Whether asking for offers would end without a person's help."""
+        stuck = any(member.pending or member.info.health in ("unreachable", "refused") for member in self.members)
+        return self.deadline is not None or not stuck
+
     async def assemble(self) -> None:
         """Wait for every agent that has never joined, since its bounds are part of the problem."""
 

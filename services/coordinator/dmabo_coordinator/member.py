@@ -14,6 +14,7 @@ from dmabo_common.protocol import CallError, Link, Malformed, NotJoined, Refused
 from dmabo_common.reports import AgentInfo, Health
 from dmabo_common.v1.agent_pb2 import PingRequest
 from dmabo_common.v1.join_pb2 import JoinRequest, Terms
+from dmabo_common.v1.offers_pb2 import ProposeResponse
 from dmabo_coordinator import answers
 from dmabo_coordinator.store import Store
 
@@ -22,6 +23,10 @@ T = TypeVar("T")
 CALL_SECONDS = 120.0
 _FIRST_RETRY, _LONGEST_RETRY = 0.05, 3.0
 _MALFORMED_TRIES = 3
+
+
+class _Pending(CallError):
+    """Nothing is wrong, but the agent has to be asked again."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,8 @@ class Member:
         self.enrolment, self.position, self.link, self.terms = enrolment, position, link, terms
         self.name, self.journal = info.name, journal
         self.info = info.model_copy(update={"health": "waiting"})
-        self.silence = 0.0
+        self.silence, self.corrects = 0.0, False
+        self.pending = False  # it last answered prices by saying that its context is not in yet
         self.last_call = time.monotonic()
         self._joined = False
         self._save()
@@ -54,16 +60,25 @@ class Member:
                     raise
             except (Refused, Unfit) as error:
                 self._give_up_unless_patient(error)
+            except _Pending:
+                pause = _FIRST_RETRY
             except CallError:
                 pass
             await asyncio.sleep(pause * random.uniform(0.5, 1.0))
             pause = min(2 * pause, _LONGEST_RETRY)
 
     async def call_once(self, request: Any, read: Callable[[Any], T], timeout: float = CALL_SECONDS) -> T:
-        request.study, request.agent = self.enrolment.study, self.name
         self.last_call = time.monotonic()
         try:
-            answer = read(await self._send(request, timeout))
+            response = await self.send(request, timeout)
+            if isinstance(response, ProposeResponse):
+                self.pending = response.pending
+                if self.pending:
+                    raise _Pending
+            answer = read(response)
+        except _Pending:
+            self.set_health("ok")
+            raise
         except CallError as error:
             kinds: dict[type, Health] = {Malformed: "faulty", Refused: "refused", Unfit: "refused"}
             self.set_health(kinds.get(type(error), "unreachable"), answers.text(str(error)))
@@ -91,7 +106,9 @@ class Member:
             elif before != "waiting":
                 store.log("info", "is answering", self.name)
 
-    async def _send(self, request: Any, timeout: float) -> Any:
+    async def send(self, request: Any, timeout: float) -> Any:
+        """One try, joining first if need be, which leaves the agent's health as it is."""
+        request.study, request.agent = self.enrolment.study, self.name
         if self._joined:
             try:
                 return await self.link.call(request, timeout)
@@ -113,7 +130,8 @@ class Member:
         response = await self.link.call(request, timeout)
         described = answers.description(self.name, self.terms, response)
         self.info = described.model_copy(update={"health": self.info.health, "error": self.info.error})
-        self.journal, self.silence, self._joined = response.journal, response.silence_seconds, True
+        self.journal, self.silence, self.corrects = response.journal, response.silence_seconds, response.corrects
+        self._joined = True
         self._save()
 
     def _give_up_unless_patient(self, error: CallError) -> None:

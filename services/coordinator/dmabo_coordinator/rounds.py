@@ -36,6 +36,7 @@ class Books:
     prices: dict[str, float] = field(default_factory=dict)
     counted: Memory = field(default_factory=dict)  # by agent: the use to count, should it be away
     owed: dict[str, int] = field(default_factory=dict)  # by agent: the round whose result is overdue
+    amends: dict[str, float] = field(default_factory=dict)  # by row: what corrections add to the method's debts
 
 
 class Rounds:
@@ -70,7 +71,8 @@ class Rounds:
         uses = [accounts.counted_use(problem, a, plan.offers[a].use, result) for a, result in enumerate(results)]
         experiments = [accounts.experiment(problem, number, a, uses[a], result) for a, result in enumerate(results)]
         totals, books = problem.total(uses), self.books
-        books.memory, books.prices = self.method.account(problem, plan, totals), problem.keyed(plan.prices)
+        books.memory = self.method.account(problem, plan, totals + problem.vector(books.amends))
+        books.prices, books.amends = problem.keyed(plan.prices), {}
         metrics, books.sums = measure(problem, books.sums, totals, accounts.total_objective(experiments))
         for agent, result in enumerate(results):
             if result.status != "absent":

@@ -34,6 +34,11 @@ class Store(Records):
     def put_round(self, report: Round) -> None:
         self.database.write("INSERT INTO rounds VALUES (?, ?)", (report.round, report.model_dump_json()))
 
+    def restate_rounds(self, reports: Iterable[Round]) -> None:
+        """The count tells a reader that keeps rounds in memory to read them again."""
+        self.database.write("REPLACE INTO rounds VALUES (?, ?)", *((r.round, r.model_dump_json()) for r in reports))
+        self.put("restatements", self.get("restatements", 0) + 1)
+
     def put_experiments(self, experiments: Iterable[Experiment]) -> None:
         lines = [(e.agent, e.round, e.status, e.model_dump_json(exclude_defaults=True)) for e in experiments]
         self.database.write("REPLACE INTO experiments VALUES (?, ?, ?, ?)", *lines)

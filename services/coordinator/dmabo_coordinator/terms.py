@@ -22,14 +22,14 @@ def terms_of(study: Study) -> dict[str, pb.Terms]:
     limit_beta = beta if isinstance(method, PrimalDual) else method.limit_beta
     model = _model(study, limits=sum(row.kind == "limit" for row in rows))
 
-    def reading(agent: str, name: str, sign: int, beta: float) -> pb.ReadingTerm:
+    def reading(agent: str, name: str, sign: int, beta: float, unit: str) -> pb.ReadingTerm:
         clip = method.clip(agent, name) if isinstance(method, PrimalDual) else None
-        return pb.ReadingTerm(reading=name, negate=sign < 0, beta=beta, clip=clip)
+        return pb.ReadingTerm(reading=name, negate=sign < 0, beta=beta, clip=clip, unit=unit)
 
     terms = {
         agent: pb.Terms(
             seed=study.seed,
-            objective=reading(agent, study.objective.reading, study.objective.sign, beta),
+            objective=reading(agent, study.objective.reading, study.objective.sign, beta, study.objective.unit),
             model=model,
             needs_costs=refusal_of_minimal(study) is not None,
             needs_fallback_use=study.absent is not None and study.absent.count == "fallback",
@@ -41,7 +41,7 @@ def terms_of(study: Study) -> dict[str, pb.Terms]:
             if row.kind == "limit":
                 limit, share = study.limits[row.budget], 1 / math.sqrt(len(row.terms))
                 optimism = -_CAUTION * share if limit.cautious else limit_beta
-                use = reading(agent, limit.reading or row.budget, row.sign, optimism)
+                use = reading(agent, limit.reading or row.budget, row.sign, optimism, limit.unit)
                 margin = (_CAUTION if limit.cautious else _MARGIN) * share
                 terms[agent].limits.add(name=row.budget, use=use, cautious=limit.cautious, margin=margin)
             else:

@@ -17,6 +17,7 @@ _BUILT_IN = {
     "python": "dmabo_agent.oracles.python:PythonOracle",
     "command": "dmabo_agent.oracles.command:CommandOracle",
     "http": "dmabo_agent.oracles.http:HttpOracle",
+    "manual": "dmabo_agent.oracles.manual:ManualOracle",
     "fmu": "dmabo_agent.oracles.fmu:FmuOracle",
     "container": "dmabo_agent.oracles.container:ContainerOracle",
 }

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
+from dmabo_agent.journal import Entry
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
 
@@ -18,6 +19,7 @@ class Experiment:
     seed: int = 0  # fixed by the study's seed, the agent and the round
     context: Mapping[str, float] = field(default_factory=dict)
     readings: tuple[str, ...] = ()  # the ones that the study needs
+    units: Mapping[str, str] = field(default_factory=dict)  # of those, where they are known
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,8 @@ class Oracle(ABC):
 
     #: Whether settings stay in force after an experiment, until `rest`.
     holds_settings: ClassVar[bool] = False
+    #: Whether results may change afterwards, through `corrections`.
+    takes_corrections: ClassVar[bool] = False
     #: Whether an experiment that a crash cut off may be run again.
     repeatable: bool = True
     #: Seconds after which the agent cancels `run` or `context`.
@@ -93,6 +97,10 @@ class Oracle(ABC):
     async def context(self, round: int) -> Mapping[str, Any]:
         """Take the readings named in the site's `context`, changing nothing."""
         raise Unreachable("this oracle cannot take context readings")
+
+    def corrections(self) -> Collection[Entry]:
+        """Ended experiments as they should now stand in the journal."""
+        return ()
 
     def identity(self) -> Mapping[str, Any]:
         """The settings that make this a different black box. Addresses and time-outs do not."""
