@@ -46,6 +46,8 @@ def ambiguity(text: str) -> tuple[str, str]:
 
 def split_unit(cell: str) -> tuple[str, str]:
     """The number and the unit in `4,5 kW` or `$4.50`, with an accountant's (4.5) or 4.5- as -4.5."""
+    if cell.replace(".", "").replace(",", "").isdigit():
+        return cell, ""  # nearly every cell, so spare it the patterns
     text = re.sub(r"^\((.+)\)$|^(.*\d)-$", r"-\1\2", cell.strip())
     if currency := re.fullmatch(r"(-?)([$€£¥])(.+)", text):
         return currency[1] + currency[3], currency[2]

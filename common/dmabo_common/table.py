@@ -16,9 +16,7 @@ from dmabo_common.sheets import Row, Sheet, Stored
 
 log = logging.getLogger(__name__)
 
-_NO_VALUE = re.compile(
-    r"[\W_]*|n[/.]? ?[ad]\.?|[-+]?(?:nan|inf(?:inity)?)|null|none|missing|#[^\d\s].*", re.I
-)
+_NO_VALUE = re.compile(r"[\W_]*|n[/.]? ?[ad]\.?|[-+]?(?:nan|inf(?:inity)?)|null|none|missing|#[^\d\s].*", re.I)
 
 
 def is_blank(text: str) -> bool:
@@ -58,8 +56,9 @@ class Table:
 
     def unit(self, column: Column) -> str:
         """The unit in the heading, or else the one that every number of the column carries."""
-        units = {unit for text, unit in self._typed(column) if meanings(text)}
-        return column.unit or (units.pop() if len(units) == 1 and "%" not in units else "")
+        units = (unit for text, unit in self._typed(column) if meanings(text))
+        first = next(units, "")
+        return column.unit or (first if first not in ("", "%") and all(u == first for u in units) else "")
 
     def number(self, row: Row, column: Column) -> float | None:
         """None if the cell holds no number, or one in another unit."""
