@@ -89,10 +89,7 @@ def _workbook(raw: bytes, path: Path) -> list[Sheet]:
     import openpyxl  # slow to import, and seldom needed
 
     try:
-        if (
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-            > ceilings.WORKBOOK_BYTES
-        ):
+        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > ceilings.WORKBOOK_BYTES:
             raise ValueError(f"unpacked, it is larger than {ceilings.WORKBOOK_BYTES // 2**20} MB")
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which play no part
             book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)

@@ -93,9 +93,7 @@ def _check_widths(table: Table) -> None:
     ragged = len({len(row.cells) for row in data}) > 1
     for row in data:
         surplus = row.cells[width:]
-        split = (
-            separator == "," and surplus and (ragged or any(surplus)) and _has_halves(row.cells[: needed + 1])
-        )
+        split = separator == "," and surplus and (ragged or any(surplus)) and _has_halves(row.cells[: needed + 1])
         if split or any(map(meanings, surplus)) or (separator == " " and len(row.cells) != width):
             cause = f"this row has {len(row.cells)} cells, and the header {width}"
             fix = f"head every column, and put anything that holds {separator!r} in quotes"

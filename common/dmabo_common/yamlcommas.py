@@ -61,9 +61,7 @@ def _join_halves(mapping: MappingNode, path: Path) -> None:
     """To YAML, `{min: 0,2}` is `min: 0` and a key `2` without a value."""
     pairs: list[tuple[Node, Node]] = []
     for key, value in mapping.value:
-        if not (
-            pairs and _is_plain(key) and key.value[:1].isdigit() and _is_plain(value) and not value.value
-        ):
+        if not (pairs and _is_plain(key) and key.value[:1].isdigit() and _is_plain(value) and not value.value):
             pairs.append((key, value))
             continue
         name, first = pairs.pop()

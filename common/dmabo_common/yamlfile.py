@@ -33,9 +33,7 @@ def read_yaml(path: Path) -> tuple[Any, dict[KeyPath, int]]:
         except BadInput as error:
             errors.append(error)
     if not readings:
-        raise BadInput(
-            errors[0].cause, f"{errors[0].fix}; line {line} is indented with a tab", errors[0].where
-        )
+        raise BadInput(errors[0].cause, f"{errors[0].fix}; line {line} is indented with a tab", errors[0].where)
     if any(lines != readings[0][1] for _, lines in readings):
         cause = "this line is indented with a tab and others with spaces, so its level is unclear"
         raise BadInput(cause, "indent with spaces only", f"{path}:{line}")
@@ -115,9 +113,7 @@ class _Reader:
         try:
             return self.yaml.constructor.construct_object(node)
         except (ValueError, KeyError):
-            raise self._error(
-                node, f"cannot read the value '{node.value[:40]}'", "put it in quotes"
-            ) from None
+            raise self._error(node, f"cannot read the value '{node.value[:40]}'", "put it in quotes") from None
 
     def _pairs(self, node: Node) -> dict[str, tuple[Node, Node]]:
         """A mapping's keys, always as text, with `<<` merged in."""

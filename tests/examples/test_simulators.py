@@ -44,12 +44,8 @@ def test_water_filling_gives_the_stated_optimum_of_power(call):
     study = example("power")
     sites = study.sites.values()
     floors = [1 / site.oracle["args"]["gain"] for site in sites]
-    level = brentq(
-        lambda w: sum(max(w - floor, 0) for floor in floors) - study.balances["power"].equals, 0, 9
-    )
-    best = [
-        call(site, power=level - floor, seed=0, noise=0) for site, floor in zip(sites, floors, strict=True)
-    ]
+    level = brentq(lambda w: sum(max(w - floor, 0) for floor in floors) - study.balances["power"].equals, 0, 9)
+    best = [call(site, power=level - floor, seed=0, noise=0) for site, floor in zip(sites, floors, strict=True)]
     assert totals(best)["rate"] == pytest.approx(study.objective.optimum, abs=1e-5)
 
 
@@ -66,9 +62,7 @@ def test_crackers_reach_the_stated_optimum_where_the_furnace_is_full(call):
     feeds = {"small": 0.316, "medium": 0.789, "large": 1.895}
 
     def plant(kelvin):
-        return totals(
-            [call(study.sites[name], feed=feed, temperature=kelvin) for name, feed in feeds.items()]
-        )
+        return totals([call(study.sites[name], feed=feed, temperature=kelvin) for name, feed in feeds.items()])
 
     kelvin = brentq(lambda t: plant(t)["duty"] - study.limits["duty"].max, 1070, 1085, xtol=1e-3)
     assert kelvin == pytest.approx(1077.5, abs=0.1)
@@ -84,9 +78,7 @@ def test_buildings_at_24_degrees_all_day(call):
 @needs_energyplus
 def test_the_weather_example_follows_the_day_and_the_set_points(call):
     office = example("weather").sites["office"]
-    assert (
-        call(office, "context", round=33)["outdoor"] > 30 > 15 > call(office, "context", round=15)["outdoor"]
-    )
+    assert call(office, "context", round=33)["outdoor"] > 30 > 15 > call(office, "context", round=15)["outdoor"]
     hot, cool = (call(office, precool=24, event=24, round=round) for round in (33, 15))
     shed = call(office, precool=21.5, event=28, round=33)
     assert hot == pytest.approx({"power": 18.09, "dissatisfied": 1.441}, rel=0.003)  # as on 19 July above

@@ -106,10 +106,7 @@ def test_every_form_gives_the_same_experiments(read, caplog, form):
 @pytest.mark.parametrize(
     ("row", "reason"),
     [
-        *(
-            (f"1,1100,eco,{blank}", "'duty' has no value")
-            for blank in ["", "n/a", "NaN", "-", "#DIV/0!", "inf"]
-        ),
+        *((f"1,1100,eco,{blank}", "'duty' has no value") for blank in ["", "n/a", "NaN", "-", "#DIV/0!", "inf"]),
         ("1,1100,eco,9.9e37", "'duty' is so large"),
         ("1,1100,,5", "'mode' has no value"),
         ("#N/A,1100,eco,5", "'feed' has no value"),
@@ -187,9 +184,7 @@ def test_what_is_assumed_is_said(read, caplog, content, warning):
     assert warning in caplog.text
 
 
-@pytest.mark.parametrize(
-    "content", ["x,duty\n1,45%\n", workbook({"B2": "0%"}, a=[["x", "duty"], [1, 0.45]])], ids=type
-)
+@pytest.mark.parametrize("content", ["x,duty\n1,45%\n", workbook({"B2": "0%"}, a=[["x", "duty"], [1, 0.45]])], ids=type)
 def test_percentages_follow_the_unit(read, content):
     assert read(content, X, units={"duty": "%"})[0].readings == {"duty": 45}
     assert read(content, X)[0].readings == {"duty": 0.45}
@@ -206,9 +201,7 @@ def test_settings_outside_todays_range_are_kept_unless_a_log_scale_forbids(read,
 def test_choices_keep_their_type_and_names_their_case(read):
     parameters = {"T": {"choices": [0.5, 2]}, "t": {"choices": [True, False]}}
     past = read("t;T;duty\nTRUE;0,50;1\n0;2,0;failed\n", parameters)
-    assert (
-        repr([experiment.settings for experiment in past]) == "[{'T': 0.5, 't': True}, {'T': 2, 't': False}]"
-    )
+    assert repr([experiment.settings for experiment in past]) == "[{'T': 0.5, 't': True}, {'T': 2, 't': False}]"
     assert past[1].readings is None
 
 

@@ -68,9 +68,7 @@ def test_what_is_not_text_is_refused(save, content, cause):
 
 
 @seeded
-@given(
-    st.integers(-(10**12), 10**12), st.integers(0, 5), st.sampled_from([".,", ",.", ", ", ".'", ",\u202f"])
-)
+@given(st.integers(-(10**12), 10**12), st.integers(0, 5), st.sampled_from([".,", ",.", ", ", ".'", ",\u202f"]))
 def test_a_number_keeps_its_value_in_every_notation(digits, places, marks):
     value = digits / 10**places
     text = f"{value:,.{places}f}".translate(str.maketrans(".,", marks))

@@ -63,9 +63,7 @@ def test_a_habit_changes_neither_the_study_nor_the_line_of_an_error(save, habit)
 
 
 def test_a_site_file_in_capitals(save):
-    site = load_site(
-        save("Name: a\nParameters: {T: {Min: 1, MAX: 2}}\nOracle: {Python: a.py:f, Args: {K: 1}}")
-    )
+    site = load_site(save("Name: a\nParameters: {T: {Min: 1, MAX: 2}}\nOracle: {Python: a.py:f, Args: {K: 1}}"))
     assert (site.parameters["T"].bounds, site.oracle) == ((1, 2), {"python": "a.py:f", "args": {"K": 1}})
 
 

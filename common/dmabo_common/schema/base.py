@@ -92,9 +92,7 @@ class Origin:
         """The line of the deepest of these keys that the file has, however it spells them."""
         written: KeyPath = ()
         for key in at:
-            spellings = (
-                p for p in self.lines if p and p[:-1] == written and fold(str(p[-1])) == fold(str(key))
-            )
+            spellings = (p for p in self.lines if p and p[:-1] == written and fold(str(p[-1])) == fold(str(key)))
             deeper = (*written, key) if (*written, key) in self.lines else next(spellings, None)
             if deeper is None:
                 break
@@ -192,9 +190,7 @@ Name = Annotated[str, AfterValidator(_name)]
 def exactly_one(section: BaseModel, *keys: str) -> None:
     given = [key for key in keys if getattr(section, key) is not None]
     if len(given) != 1:
-        cause = (
-            f"{' and '.join(given)} cannot go together" if given else f"one of {', '.join(keys)} is needed"
-        )
+        cause = f"{' and '.join(given)} cannot go together" if given else f"one of {', '.join(keys)} is needed"
         raise Invalid(cause, f"give exactly one of {', '.join(keys)}")
 
 

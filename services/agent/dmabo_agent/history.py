@@ -47,9 +47,7 @@ class _Skip(Exception):
     """Why a row holds no experiment to learn from."""
 
 
-def read_history(
-    site: Site, readings: Sequence[str], units: Mapping[str, str] | None = None
-) -> list[PastExperiment]:
+def read_history(site: Site, readings: Sequence[str], units: Mapping[str, str] | None = None) -> list[PastExperiment]:
     """Each row that is left out gets a warning. `units` are those that the study gives the readings."""
     if site.history is None:
         return []
@@ -62,9 +60,7 @@ class _History:
     def __init__(self, site: Site, reading_units: dict[str, str]) -> None:
         self.parameters = site.parameters
         expected = Expected(
-            units=dict.fromkeys(site.context, "")
-            | reading_units
-            | {n: p.unit for n, p in site.parameters.items()},
+            units=dict.fromkeys(site.context, "") | reading_units | {n: p.unit for n, p in site.parameters.items()},
             ranges={name: p.bounds for name, p in site.parameters.items() if p.numeric},
             words={str(c) for p in site.parameters.values() for c in p.choices or () if not is_number(c)},
             sheet=site.name,
@@ -98,9 +94,7 @@ class _History:
             inner = [column for column in columns if 2 <= column.index < len(header.cells) - 1]
             columns = [(inner or columns)[in_export]]
         if any(len({row[column.index] for column in columns}) > 1 for row in self.table.rows):
-            raise self.table.error(
-                header, f"{len(columns)} columns are headed '{name}'", "rename all but one"
-            )
+            raise self.table.error(header, f"{len(columns)} columns are headed '{name}'", "rename all but one")
         column = replace(columns[0], unit=self.table.unit(columns[0]))
         if column.unit:
             self._check_unit(column, self.table.expected.units[name])
@@ -156,11 +150,7 @@ class _History:
         value = self._number(row, column)
         if parameter.log and value <= 0:
             raise _Skip(f"'{column.name}' is not above 0, as its log scale needs")
-        if (
-            parameter.min is not None
-            and parameter.max is not None
-            and not parameter.min <= value <= parameter.max
-        ):
+        if parameter.min is not None and parameter.max is not None and not parameter.min <= value <= parameter.max:
             self.warnings[f"kept, though '{column.name}' is outside {parameter.describe()}"].append(row)
         return int(value) if parameter.type == "int" and value.is_integer() else value
 
@@ -175,9 +165,7 @@ class _History:
         matches = matches or [c for c in choices if c is _TRUTH.get(fold(text))]
         if not matches and any(map(is_number, choices)):
             value = self.table.number(row, column)
-            matches = [
-                c for c in choices if value is not None and is_number(c) and math.isclose(float(c), value)
-            ]
+            matches = [c for c in choices if value is not None and is_number(c) and math.isclose(float(c), value)]
         return matches[0] if len(matches) == 1 else None
 
     def _number(self, row: Row, column: Column) -> float:
