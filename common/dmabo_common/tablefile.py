@@ -40,8 +40,9 @@ def _find_header(path: Path, expected: Expected) -> tuple[Sheet, Row]:
                 found.append((sheet, row))
                 break
             near_misses.append(([name for name in units if name not in columns], row))
-        if found and sheet.separator:
-            return found[0]
+    if found and found[0][0].separator:
+        # Under the wrong separator, `x (W);y (V)` passes for one heading. Spaces are the last resort.
+        return max(found, key=lambda pair: (pair[0].separator != " ", len(pair[1].cells)))
     found = [pair for pair in found if fold(pair[0].name) == fold(expected.sheet)] or found
     if len(found) == 1:
         return found[0]

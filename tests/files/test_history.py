@@ -205,6 +205,11 @@ def test_choices_keep_their_type_and_names_their_case(read):
     assert past[1].readings is None
 
 
+def test_a_single_needed_column_is_found_under_the_right_separator(read):
+    [past] = read("x (W);duty (kW)\n1,5;2\n", {"x": X["x"] | {"unit": "W"}}, readings=[])
+    assert past.settings == {"x": 1.5}
+
+
 def test_the_sites_names_tell_the_code_page(read):
     assert read("ilość,duty\n1,2\n".encode("cp1250"), {"ilość": X["x"]})[0].settings == {"ilość": 1}
 
