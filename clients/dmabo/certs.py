@@ -16,10 +16,9 @@ from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from dmabo_common.bundles import RENEWAL, Bundle, names_of
 from dmabo_common.errors import BadInput
-from dmabo_common.holders import COORDINATOR, Holder
+from dmabo_common.holders import BUNDLE_DAYS, COORDINATOR, Holder
 
 AUTHORITY = "authority.pem"
-DAYS = 730
 
 _AUTHORITY_LIFE = timedelta(days=30 * 365)
 _CLOCK_SKEW = timedelta(days=1)
@@ -33,7 +32,7 @@ class Issued:
     action: Literal["new", "renewed", "kept"]
 
 
-def write_certs(folder: Path, agents: Iterable[str], days: int = DAYS) -> list[Issued]:
+def write_certs(folder: Path, agents: Iterable[str], days: int = BUNDLE_DAYS) -> list[Issued]:
     """Make what is missing, renew what is about to expire, and leave the rest as it is."""
     try:
         authority = _authority(folder)

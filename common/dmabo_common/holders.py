@@ -11,6 +11,7 @@ import re
 import unicodedata
 from dataclasses import dataclass
 
+BUNDLE_DAYS = 730
 RENEW = "run `dmabo certs` again, copy the renewed bundle over the old one, and restart its holder"
 
 

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from dmabo.cli.options import StudyFile
+from dmabo.cli.options import Admit, StudyFile
+from dmabo_common.holders import BUNDLE_DAYS, slug
 
 app = typer.Typer()
 
@@ -16,7 +17,9 @@ app = typer.Typer()
 def certs(
     study: StudyFile,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: STUDY with the ending .certs.")] = None,
-    days: Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="How long a new bundle lasts.")] = 730,
+    days: Annotated[
+        int, typer.Option(min=1, max=10_000, metavar="N", help="How long a new bundle lasts.")
+    ] = BUNDLE_DAYS,
 ) -> None:
     """Make the study's TLS authority and a bundle for each of its ends. Run it again to add sites or to renew."""
     from dmabo.certs import AUTHORITY, write_certs
@@ -26,6 +29,32 @@ def certs(
     for one in write_certs(folder, load_study(study).agents, days):
         typer.echo(f"{one.path}: for {one.holder}, until {one.expiry:%Y-%m-%d} ({one.action})")
     typer.echo(f"Each holder takes its own file with --tls. Hand {folder / AUTHORITY} to nobody.")
+
+
+@app.command()
+def deploy(
+    study: StudyFile,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: the study's name, ending in .deploy.")
+    ] = None,
+    certs: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A folder from `dmabo certs`. Default: certs in --out.")
+    ] = None,
+    admit: Admit = None,
+) -> None:
+    """Write a folder that runs the study as containers, under Docker Compose or Docker Swarm."""
+    from dmabo.assembly import checked
+    from dmabo.deploy import writer
+    from dmabo_common.schema.study import load_study
+
+    loaded = checked(load_study(study))
+    folder = out or Path(f"{slug(loaded.name)}.deploy")
+    deployment = writer.deploy(loaded, study, folder, certs or folder / "certs", admit or [])
+    for note in deployment.notes:
+        typer.echo(f"Warning: {note}", err=True)
+    for agent, bundle in deployment.elsewhere.items():
+        typer.echo(f"'{agent}' is started elsewhere. Its bundle is {bundle}.")
+    typer.echo(f"Wrote {folder}. In that folder, run: docker compose up --build")
 
 
 @app.command()

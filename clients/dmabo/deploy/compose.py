@@ -1,0 +1,107 @@
+"""The compose files. They keep to what Compose 1.29, Compose 2 and `docker stack deploy` all understand."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from dmabo.deploy.source import DOCKERFILES
+from dmabo_common.channels import AGENT_PORT, DIAL_PORT
+from dmabo_common.holders import COORDINATOR, Holder, slug
+from dmabo_coordinator.web.link import TOKEN_VARIABLE
+
+CONTEXT, SITES, SECRETS = "image", "sites", "secrets"
+BUNDLE = "/run/secrets/bundle.pem"
+
+_HTTP_PORT = 8000
+_ASK_HTTP = (
+    f"import urllib.request as u; u.build_opener(u.ProxyHandler({{}})).open('http://127.0.0.1:{_HTTP_PORT}/healthz')"
+)
+
+#: A swarm would publish this port on every address, but `docker stack deploy` does not read the override file.
+OVERRIDE = f"""\
+# Yours to edit: `dmabo deploy` writes it only once. Compose reads it by itself, and a swarm does not.
+version: "3.8"
+services:
+  coordinator:
+    ports: ["127.0.0.1:${{DMABO_PORT:-{_HTTP_PORT}}}:{_HTTP_PORT}"]
+"""
+
+
+@dataclass(frozen=True)
+class Container:
+    holder: Holder
+    file: str  # its study or site file, from its folder
+    version: str  # changes with anything in its image
+    secrets: Mapping[str, tuple[str, str]]  # by path in the container: a name, and a file in SECRETS
+    variables: Collection[str] = field(default=())
+
+
+def address_of(agent: str) -> str:
+    return f"{Holder(agent).label}:{AGENT_PORT}"
+
+
+def compose_file(study: str, containers: Sequence[Container], admit: Collection[str], dial_in: bool) -> dict[str, Any]:
+    services = {
+        one.holder.label: _service(study, one)
+        | (_coordinator(one, admit, dial_in) if one.holder == COORDINATOR else _agent(one))
+        for one in containers
+    }
+    return {
+        "version": "3.8",
+        "services": services,
+        "volumes": {label: {} for label in services},
+        "secrets": {name: {"file": f"{SECRETS}/{file}"} for one in containers for name, file in one.secrets.values()},
+    }
+
+
+def _service(study: str, container: Container) -> dict[str, Any]:
+    label = container.holder.label
+    return {
+        # Under `localhost` no public registry is ever asked for the image.
+        "image": f"${{REGISTRY:-localhost}}/{slug(study)}-{label}:{container.version}",
+        "build": {
+            "context": CONTEXT,
+            "dockerfile": DOCKERFILES["coordinator" if container.holder == COORDINATOR else "agent"],
+            "args": ["BASE_IMAGE", f"FILES={SITES}/{label}"],
+        },
+        "volumes": [f"{label}:/state"],
+        "secrets": [{"source": name, "target": _literal(path)} for path, (name, _) in container.secrets.items()],
+        "init": True,
+        "cap_drop": ["ALL"],
+        "restart": "unless-stopped",
+        "stop_grace_period": "60s",  # to write the fallback
+        # A volume stays on its node, so a container must not wander.
+        "deploy": {"placement": {"constraints": [f"${{NODE_{label.upper().replace('-', '_')}:-node.role==manager}}"]}},
+    }
+
+
+def _coordinator(container: Container, admit: Collection[str], dial_in: bool) -> dict[str, Any]:
+    flags = ["--host=0.0.0.0", f"--port={_HTTP_PORT}", *(f"--admit={name}" for name in admit)]
+    return {
+        "command": _command(container, *flags, *[f"--listen=0.0.0.0:{DIAL_PORT}"] * dial_in),
+        "environment": [TOKEN_VARIABLE],
+        "healthcheck": _health("-c", _ASK_HTTP),
+        **({"ports": [f"${{DMABO_DIAL_PORT:-{DIAL_PORT}}}:{DIAL_PORT}"]} if dial_in else {}),
+    }
+
+
+def _agent(container: Container) -> dict[str, Any]:
+    return {
+        "command": _command(container, f"--listen=0.0.0.0:{AGENT_PORT}"),
+        "healthcheck": _health("-m", "dmabo_agent.health", f"127.0.0.1:{AGENT_PORT}", BUNDLE),
+        **({"environment": sorted(container.variables)} if container.variables else {}),
+    }
+
+
+def _command(container: Container, *flags: str) -> list[str]:
+    return [_literal(word) for word in (f"./{container.file}", "--state=/state", f"--tls={BUNDLE}", *flags)]
+
+
+def _health(*arguments: str) -> dict[str, Any]:
+    return {"test": ["CMD", "python", *arguments], "interval": "15s", "timeout": "30s", "start_period": "60s"}
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", "$$")

@@ -1,0 +1,165 @@
+"""Splits a study into a coordinator's file and site files, and writes the folder that Docker runs."""
+
+from __future__ import annotations
+
+import hashlib
+import shutil
+import tempfile
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML
+from ruamel.yaml.scalarstring import DoubleQuotedScalarString
+
+from dmabo import certs
+from dmabo.deploy import compose, packages
+from dmabo.deploy.compose import Container
+from dmabo.deploy.luggage import MARK, Luggage, plain
+from dmabo.deploy.source import write_source
+from dmabo_common.channels import is_loopback
+from dmabo_common.errors import BadInput, suggest
+from dmabo_common.holders import COORDINATOR, Holder
+from dmabo_common.reports import Bounds
+from dmabo_common.schema.base import Origin
+from dmabo_common.schema.budgets import Balance
+from dmabo_common.schema.site import Site
+from dmabo_common.schema.study import Remote, Study
+from dmabo_coordinator.identity import outline
+
+_HEADER = "# Written by `dmabo deploy`, which overwrites it. Change the study file, or docker-compose.override.yml.\n"
+
+
+@dataclass(frozen=True)
+class Deployment:
+    elsewhere: dict[str, Path]  # the bundle of each agent that is not a container
+    notes: list[str]
+
+
+def deploy(study: Study, file: Path, out: Path, keys: Path, admit: Collection[str] = ()) -> Deployment:
+    """Running it again keeps the authority and the override file, and renews all else."""
+    _check(study, out, admit, kept=[file, keys])
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        (out / MARK).touch()
+        with tempfile.TemporaryDirectory(prefix=".draft-", dir=out) as draft:
+            writer = _Writer(study, file, Path(draft), keys)
+            writer.write(admit)
+            for new in list(Path(draft).iterdir()):
+                shutil.rmtree(out / new.name, ignore_errors=True)
+                new.replace(out / new.name)
+        if not (override := out / "docker-compose.override.yml").exists():
+            override.write_text(compose.OVERRIDE)
+    except OSError as error:
+        raise BadInput(f"cannot write the deployment: {error}", "check that path, or choose another --out") from None
+    elsewhere = {name: writer.bundles[Holder(name)] for name in study.agents if name not in study.sites}
+    return Deployment(elsewhere, writer.notes())
+
+
+def _check(study: Study, out: Path, admit: Collection[str], kept: Iterable[Path]) -> None:
+    for name in admit:
+        if name not in study.agents:
+            raise BadInput(f"cannot admit '{name}', which is not in the study", suggest(name, study.agents))
+    if out.is_dir() and any(out.iterdir()) and not (out / MARK).exists():
+        raise BadInput(f"{out} holds files that `dmabo deploy` did not write", "choose another --out")
+    for path in kept:
+        if any(path.resolve().is_relative_to(out.resolve() / part) for part in (compose.CONTEXT, compose.SECRETS)):
+            raise BadInput(f"{path} lies in a folder that `dmabo deploy` overwrites", "move it out of there")
+
+
+class _Writer:
+    def __init__(self, study: Study, file: Path, draft: Path, keys: Path) -> None:
+        self.study, self.draft, self.context = study, draft, draft / compose.CONTEXT
+        self.written = {key: value for key, value in Study.respell(Origin.read(file)[0]).items() if value is not None}
+        self.luggage = [Luggage(site) for site in study.sites.values()]
+        self.private = {plain(file), *(path for one in self.luggage for path in (one.history, *one.secrets) if path)}
+        self.bundles = {one.holder: one.path for one in certs.write_certs(keys, study.agents)}
+        # Compose mounts a secret with the rights of its file, so it is the folder that keeps others out.
+        (draft / compose.SECRETS).mkdir(mode=0o700)
+        write_source(self.context)
+        self.source = _digest(self.context)
+
+    def write(self, admit: Collection[str]) -> None:
+        containers = [self._coordinator(), *map(self._agent, self.luggage)]
+        dial_in = any(isinstance(agent, Remote) and agent.dials_in for agent in self.study.agents.values())
+        _dump(compose.compose_file(self.study.name, containers, admit, dial_in), self.draft / "docker-compose.yml")
+
+    def notes(self) -> list[str]:
+        notes = [f"{one.site.name}: {note}" for one in self.luggage for note in dict.fromkeys(one.notes)]
+        for name, agent in self.study.agents.items():
+            if isinstance(agent, Remote) and is_loopback((agent.address or "").rpartition(":")[0]):
+                notes.append(f"{name}: in a container, {agent.address} is the container itself; let the agent dial in")
+        return notes
+
+    def _coordinator(self) -> Container:
+        study = self.study
+        agents = self.written["agents"] | {name: {"address": compose.address_of(name)} for name in study.sites}
+        data = {"name": study.name, **self.written, "agents": agents}
+        # A balance takes its unit from an inline parameter, which the coordinator no longer sees.
+        for budget in outline(study, dict.fromkeys([*study.limits, *study.balances], Bounds())).budgets:
+            if budget.kind != "limit" and budget.unit:
+                data["balances"][budget.name] = Balance.respell(data["balances"][budget.name]) | {"unit": budget.unit}
+        _dump(data, self._home(COORDINATOR) / "study.yaml")
+        return self._container(COORDINATOR, "study.yaml", {})
+
+    def _agent(self, luggage: Luggage) -> Container:
+        site, root = luggage.site, luggage.root
+        holder, home = Holder(site.name), self._home(Holder(site.name))
+        for path in luggage.files(self.private):
+            (home / path.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copy(path, home / path.relative_to(root))
+        file = luggage.folder.relative_to(root) / f"{holder.label}.yaml"
+        written = Site.respell(self.written["agents"][site.name])
+        _dump({"name": site.name, "share": site.share, **written, **luggage.portable}, home / file)
+        (home / packages.FILE).unlink(missing_ok=True)  # a copy may be read-only
+        (home / packages.FILE).write_text("".join(f"{line}\n" for line in packages.requirements(luggage)), "utf-8")
+        secrets = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(luggage.secrets)}
+        return self._container(holder, file.as_posix(), secrets, luggage.variables)
+
+    def _container(
+        self, holder: Holder, file: str, secrets: Mapping[str, Path], variables: Collection[str] = ()
+    ) -> Container:
+        bundle, mounted = self.bundles[holder], {}
+        for number, (target, path) in enumerate({compose.BUNDLE: bundle, **secrets}.items()):
+            copy = self.draft / compose.SECRETS / f"{holder.label}.{number}"
+            shutil.copyfile(path, copy)
+            copy.chmod(0o644)
+            # A swarm never changes a secret, so new content needs a new name. The bundle salts a password's hash.
+            mounted[target] = (
+                f"{holder.label}.{_hash([bytes(number), bundle.read_bytes(), path.read_bytes()])}",
+                copy.name,
+            )
+        version = _hash([self.source.encode(), _digest(self._home(holder)).encode()])
+        return Container(holder, file, version, mounted, variables)
+
+    def _home(self, holder: Holder) -> Path:
+        return self.context / compose.SITES / holder.label
+
+
+def _digest(folder: Path) -> str:
+    files = sorted(path for path in folder.rglob("*") if path.is_file())
+    return _hash(part for path in files for part in (bytes(path.relative_to(folder)), path.read_bytes()))
+
+
+def _hash(parts: Iterable[bytes]) -> str:
+    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()[:10]
+
+
+def _dump(data: Mapping[str, Any], path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.unlink(missing_ok=True)
+    yaml = YAML()
+    yaml.width = 4096
+    with path.open("w", encoding="utf-8") as file:
+        file.write(_HEADER)
+        yaml.dump(_quoted(data), file)
+
+
+def _quoted(value: Any) -> Any:
+    """Text that starts with no letter is quoted, or `1,5` would be read back as a number."""
+    if isinstance(value, Mapping):
+        return {key: _quoted(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_quoted(item) for item in value]
+    return DoubleQuotedScalarString(value) if isinstance(value, str) and not value[:1].isalpha() else value
