@@ -46,6 +46,7 @@ class Slip(BaseModel):
 
     round: int
     outcome: Literal["pending", "ok", "failed", "skipped"]
+    open: bool  # it waits for a person
     reason: str
     context: list[Line]
     settings: list[Line]
@@ -73,6 +74,8 @@ class Desk:
             entry = _chosen(rounds, round, correcting)
             only_context = correcting and entry.status == "running"
             new = self._filled(replace(entry, settings={}) if only_context else entry, answer)
+            if new == entry:
+                raise BadInput(f"this changes nothing in round {round}", "give the values that were wrong")
             inbox.write(new)
         return self._slip(new)
 
@@ -127,6 +130,7 @@ class Desk:
         return Slip(
             round=entry.round,
             outcome=_outcome(entry),
+            open=_is_open(entry),
             reason=entry.error,
             context=_lines(entry.context, dict.fromkeys(request.context, "")),
             settings=settings,
@@ -136,14 +140,13 @@ class Desk:
 
 def _chosen(rounds: Mapping[int, Entry], round: int, correcting: bool) -> Entry:
     if round not in rounds:
-        pending = [number for number, entry in rounds.items() if entry.status == "running"]
+        pending = [number for number, entry in rounds.items() if _is_open(entry)]
         fix = f"round {pending[0]} is pending" if pending else "wait until it is asked for"
         raise BadInput(f"this agent has no round {round}", fix)
     entry = rounds[round]
-    entered = entry.status != "running" or (entry.context and (correcting or not entry.settings))
-    if entered and not correcting:
+    if not correcting and not _is_open(entry):
         raise BadInput(f"round {round} has been entered already", "to change it, correct it")
-    if correcting and not entered:
+    if correcting and _is_open(entry) and not entry.context:
         raise BadInput(f"round {round} has nothing to correct yet", "enter it first")
     return entry
 
@@ -171,6 +174,10 @@ def _complete(part: str, values: dict[str, Any], needed: list[str]) -> dict[str,
     if missing := [name for name in needed if name not in values]:
         raise BadInput("it is missing", f"give {listing(missing)} too", f"{part}.{missing[0]}")
     return values
+
+
+def _is_open(entry: Entry) -> bool:
+    return entry.status == "running" and bool(entry.settings or not entry.context)
 
 
 def _outcome(entry: Entry) -> Literal["pending", "ok", "failed", "skipped"]:

@@ -12,11 +12,13 @@ from dmabo_agent.manual.inbox import NOTE, Inbox, Request
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome, Unreachable
 from dmabo_common.errors import DmaboError
 from dmabo_common.schema.base import Section
+from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
 
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
+_PATIENCE = 8  # reads, since a few fail while the inbox is being made
 
 
 class Options(Section):
@@ -31,7 +33,7 @@ class ManualOracle(Oracle):
     def __init__(self, site: Site, notes: Notes) -> None:
         super().__init__(site, notes)
         self.origin.validate(Options, site.oracle)
-        self._trouble = ""
+        self._failed_reads = 0
 
     def identity(self) -> Mapping[str, Any]:
         return {"manual": True}
@@ -47,8 +49,18 @@ class ManualOracle(Oracle):
         self._ask(context_round=round)
         return (await self._answer(round, "context", lambda entry: True)).context
 
+    def in_force(self) -> Settings:
+        """A skipped round moved nothing, so `max_move` counts from the one before."""
+        ran = [entry for entry in self._journal.entries() if entry.status in ("ok", "failed")]
+        return ran[-1].settings if ran else {}
+
     def corrections(self) -> Collection[Entry]:
         return [entry for entry in self._entries().values() if entry.status != "running"]
+
+    @property
+    def _journal(self) -> Journal:
+        assert isinstance(self.notes, Journal)
+        return self.notes
 
     def _ask(self, **wanted: Any) -> None:
         known = (self.notes.recall(NOTE) or {}) | {"parameters": self.site.parameters, "context": self.site.context}
@@ -65,11 +77,12 @@ class ManualOracle(Oracle):
 
     def _entries(self) -> dict[int, Entry]:
         """An inbox that cannot be read must not cost the experiment, so the wait goes on."""
-        assert isinstance(self.notes, Journal)
         try:
-            return Inbox(self.notes).entries()
+            entries = Inbox(self._journal).entries()
         except DmaboError as error:
-            if str(error) != self._trouble:
+            self._failed_reads += 1
+            if self._failed_reads == _PATIENCE:
                 log.error("%s: %s", self.site.name, error)
-            self._trouble = str(error)
             return {}
+        self._failed_reads = 0
+        return entries

@@ -1,0 +1,66 @@
+"""manual show, enter, correct and form."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from dmabo.cli.options import AllowHost, Host
+
+app = typer.Typer()
+_group = typer.Typer(no_args_is_help=True, help="Answer an agent whose oracle is a person.")
+app.add_typer(_group, name="manual")
+
+State = Annotated[Path, Option(metavar="DIR", help="The --state of `dmabo agent` or `dmabo run`.")]
+Agent = Annotated[str | None, Option(metavar="NAME", help="Needed where there are several.")]
+Round = Annotated[int, Argument(metavar="ROUND")]
+Values = Annotated[list[str] | None, Argument(metavar="NAME=VALUE...", help="Readings, or context readings.")]
+Used = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A setting that was other than asked.")]
+Failed = Annotated[str | None, Option(metavar="REASON", help="These settings gave no readings, so avoid them.")]
+Skipped = Annotated[str | None, Option(metavar="REASON", help="No readings, through no fault of the settings.")]
+
+
+@_group.command()
+def show(state: State) -> None:
+    """List what was entered, and the settings that are pending."""
+    from dmabo.manual.desks import desks
+    from dmabo.manual.terminal import overview
+
+    with desks(state) as found:
+        typer.echo("\n".join(line for desk in found.values() for line in overview(desk)) or "Nothing is pending.")
+
+
+@_group.command("enter", help="Enter the pending round's readings, or its context.")
+@_group.command("correct", help="Change what was entered. Whatever is not named stays.")
+def _answer(
+    command: typer.Context,
+    round: Round,
+    state: State,
+    values: Values = None,
+    used: Used = None,
+    failed: Failed = None,
+    skipped: Skipped = None,
+    agent: Agent = None,
+) -> None:
+    from dmabo.manual.desks import desk
+    from dmabo.manual.terminal import answer, summary
+
+    with desk(state, agent) as one:
+        file = one.correct if command.info_name == "correct" else one.enter
+        typer.echo(f"Saved {summary(one.name, file(round, answer(one, values or [], used or [], failed, skipped)))}")
+
+
+@_group.command()
+def form(
+    state: State,
+    host: Host = "127.0.0.1",
+    port: Annotated[int, Option(min=0, max=65535, metavar="N", help="For HTTP.")] = 8300,
+    allow_host: AllowHost = None,
+) -> None:
+    """Serve the same as a web form."""
+    from dmabo.manual.form import serve_form
+
+    serve_form(state, host, port, allow_host or [])

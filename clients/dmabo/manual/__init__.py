@@ -1,0 +1,1 @@
+"""The terminal and the web form through which people answer manual agents."""

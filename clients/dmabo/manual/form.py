@@ -1,0 +1,78 @@
+"""The web form. It reads and writes only the state folder, so it works while the agent is down."""
+
+from __future__ import annotations
+
+import secrets
+import sys
+from collections.abc import Collection
+from pathlib import Path
+
+import uvicorn
+from fastapi import FastAPI, HTTPException, Response
+from fastapi.responses import FileResponse
+from pydantic import BaseModel
+
+from dmabo.manual.desks import desk, desks
+from dmabo_agent.manual.desk import Answer, Slip
+from dmabo_common.errors import BadInput
+from dmabo_coordinator.web.guard import Guard, Policy, host_name
+from dmabo_coordinator.web.link import join_link, split_link, store_link, stored_link
+from dmabo_coordinator.web.refusals import explain_errors, refusal
+from dmabo_coordinator.web.server import _listen, _url
+
+_STATIC = Path(__file__).parent / "static"
+_FILES = {"": "text/html", "form.js": "text/javascript", "form.css": "text/css"}
+_CONTENT_POLICY = {"Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'"}
+
+
+class Submission(BaseModel):
+    agent: str
+    round: int
+    correcting: bool
+    answer: Answer
+
+
+def serve_form(state: Path, host: str, port: int, allow_hosts: Collection[str]) -> None:
+    """The token is kept, so that a bookmark outlives a restart. It is not the dashboard's, which steers the study."""
+    with desks(state):
+        pass  # a wrong folder is refused now, and not in the browser
+    folder = state / "form"
+    token = split_link(stored_link(folder))[1] or secrets.token_urlsafe(18)
+    policy = Policy(token, private=True, hosts={host_name(name) for name in (host, *allow_hosts)} - {""})
+    with _listen(host, port) as listener:
+        link = join_link(_url(host, listener), token)
+        try:
+            folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise BadInput(f"cannot write here: {error.strerror}", "run this as the agent's user", str(state)) from None
+        store_link(folder, link)
+        print(f"Form: {link}\nIt stays up until you press Ctrl-C.", file=sys.stderr, flush=True)
+        config = uvicorn.Config(_app(state, policy), log_config=None, log_level="error", ws="none", lifespan="off")
+        uvicorn.Server(config).run([listener])
+
+
+def _app(state: Path, policy: Policy) -> FastAPI:
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
+
+    @app.get("/api/slips")
+    def slips() -> list[tuple[str, list[Slip]]]:
+        with desks(state) as found:
+            return [(name, one.slips()) for name, one in found.items()]
+
+    @app.post("/api/slips", response_model=None)
+    def submit(given: Submission) -> Slip | Response:
+        try:
+            with desk(state, given.agent) as one:
+                return (one.correct if given.correcting else one.enter)(given.round, given.answer)
+        except BadInput as error:
+            return refusal(400, f"{error.where}: {error.cause}" if error.where else error.cause, error.fix)
+
+    @app.get("/{name:path}")
+    def static(name: str) -> Response:
+        if name not in _FILES:
+            raise HTTPException(404)
+        return FileResponse(_STATIC / (name or "index.html"), media_type=_FILES[name], headers=_CONTENT_POLICY)
+
+    explain_errors(app)
+    app.add_middleware(Guard, policy=policy)
+    return app

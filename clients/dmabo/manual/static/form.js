@@ -1,0 +1,163 @@
+// Text only ever enters the page as text nodes and attribute values, and a redraw never touches a form in use.
+
+const POLL_MS = 1500;
+const OUTCOMES = { ok: "It ran", failed: "It failed at these settings", skipped: "Not run, for another reason" };
+
+const token = () => new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
+const byId = (id) => document.getElementById(id);
+const amount = (line) => `${line.value} ${line.unit}`.trim();
+const stated = (lines) => lines.map((line) => `${line.name} = ${amount(line)}`).join(", ");
+
+function make(tag, attributes, ...children) {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
+  element.append(...children.flat().filter(Boolean));
+  return element;
+}
+
+async function ask(body) {
+  const headers = { "Dmabo-Token": encodeURI(token()), "Content-Type": "application/json" };
+  const options = body ? { method: "POST", headers, body: JSON.stringify(body) } : { headers };
+  const response = await fetch("api/slips", options).catch(() => {
+    throw new Error("The form's server does not answer. What you typed is still here.");
+  });
+  if (response.status === 401) throw new Error("Open the whole link that `dmabo manual form` printed.");
+  const reply = await response.json();
+  if (!response.ok) throw new Error(`${reply.detail}; ${reply.fix}`);
+  return reply;
+}
+
+function summary(slip) {
+  const conditions = `Round ${slip.round}: ${stated([...slip.context, ...slip.settings])}`;
+  if (slip.outcome === "pending") return conditions;
+  return `${conditions} → ${slip.reason ? `${slip.outcome} (${slip.reason})` : stated(slip.readings)}`;
+}
+
+function field(part, line) {
+  const name = `${part}.${line.name}`;
+  const options = ["", ...line.choices].map((value) => make("option", { value }, value));
+  // A numeric keypad would lack the minus sign on some phones.
+  const input = line.choices.length ? make("select", { name }, options) : make("input", { name, autocomplete: "off" });
+  const hint = line.value && make("small", {}, `Leave empty to keep ${amount(line)}`);
+  return make("label", {}, line.unit ? `${line.name} (${line.unit})` : line.name, hint, input);
+}
+
+function outcomeFields(slip) {
+  const options = Object.entries(OUTCOMES).map(([value, text]) => make("option", { value }, text));
+  const choice = make("select", { name: "outcome" }, options);
+  const readings = make("fieldset", {}, slip.readings.map((line) => field("readings", line)));
+  const reason = make("fieldset", {}, make("label", {}, "Reason", make("input", { name: "reason" })));
+  choice.onchange = () => {
+    readings.hidden = readings.disabled = choice.value !== "ok";
+    reason.hidden = reason.disabled = choice.value === "ok";
+  };
+  choice.value = slip.outcome === "pending" ? "ok" : slip.outcome;
+  choice.onchange();
+  const used = slip.settings.map((line) => field("settings", line));
+  const other = make("details", {}, make("summary", {}, "Other settings were used"), used);
+  return [make("label", {}, "Outcome", choice), readings, reason, other];
+}
+
+function answerOf(form) {
+  const parts = { readings: [], context: [], settings: [] };
+  const data = new FormData(form);
+  for (const [key, value] of data) {
+    const dot = key.indexOf(".");
+    if (dot > 0) parts[key.slice(0, dot)].push([key.slice(dot + 1), value]);
+  }
+  const values = Object.entries(parts).map(([part, pairs]) => [part, Object.fromEntries(pairs)]);
+  return { ...Object.fromEntries(values), outcome: data.get("outcome"), reason: data.get("reason") ?? "" };
+}
+
+function showRefusal(form, message) {
+  const input = [...form.elements].find((element) => message.startsWith(`${element.name}: `));
+  for (const element of form.elements) element.removeAttribute("aria-invalid");
+  form.querySelector(".error").textContent = input ? message.slice(message.indexOf(".") + 1) : message;
+  input?.setAttribute("aria-invalid", "true");
+  input?.closest("details")?.setAttribute("open", "");
+  input?.focus();
+}
+
+function slipForm(agent, slip, correcting) {
+  const onlyContext = !slip.settings.length || (correcting && slip.outcome === "pending");
+  const form = make(
+    "form",
+    { "aria-label": `${agent}, ${correcting ? "correct " : ""}round ${slip.round}` },
+    correcting || onlyContext ? slip.context.map((line) => field("context", line)) : [],
+    onlyContext ? [] : outcomeFields(slip),
+    make("p", { class: "error", role: "alert" }),
+    make("button", {}, correcting ? "Save the correction" : "Save"),
+  );
+  let sending = false;
+  form.onsubmit = async (event) => {
+    event.preventDefault();
+    if (sending) return;
+    sending = true;
+    try {
+      const saved = await ask({ agent, round: slip.round, correcting, answer: answerOf(form) });
+      form.reset();
+      form.elements.outcome?.onchange();
+      showRefusal(form, "");
+      byId("saved").textContent = `Saved for ${agent}. ${summary(saved)}`;
+      byId("saved").focus();
+      await refresh();
+    } catch (error) {
+      showRefusal(form, error.message);
+    } finally {
+      sending = false;
+    }
+  };
+  return form;
+}
+
+function pendingPart(agent, slip) {
+  if (!slip?.open) return make("p", {}, "Nothing is pending. The next round will appear here.");
+  const settings = slip.settings.flatMap((line) => [make("dt", {}, line.name), make("dd", {}, amount(line))]);
+  const heading = `Round ${slip.round}: ${settings.length ? "run with these settings" : "read the conditions"}`;
+  return make("div", {}, make("h3", {}, heading), make("dl", {}, settings), slipForm(agent, slip, false));
+}
+
+function enteredPart(agent, slip) {
+  const details = make("details", {}, make("summary", {}, summary(slip)));
+  details.addEventListener("toggle", () => details.append(slipForm(agent, slip, true)), { once: true });
+  return details;
+}
+
+// Makes `parent` hold one element per [key, build], and leaves alone each one whose key is the same as before.
+function keep(parent, wanted) {
+  const keys = new Set(wanted.map(([key]) => key));
+  for (const child of [...parent.children]) if (!keys.has(child.key)) child.remove();
+  wanted.forEach(([key, build], at) => {
+    if (parent.children[at]?.key === key) return;
+    parent.insertBefore(Object.assign(build(), { key }), parent.children[at] ?? null);
+  });
+}
+
+function draw(agent, slips, section) {
+  const last = slips.at(-1);
+  const entered = slips.filter((slip) => !slip.open || slip.context[0]?.value).reverse();
+  keep(section, [
+    ["name", () => make("h2", {}, agent)],
+    [JSON.stringify([last?.open && [last.round, last.settings]]), () => pendingPart(agent, last)],
+    ...(entered.length ? [["entered", () => make("h3", {}, "Entered so far; open one to correct it")]] : []),
+    ...entered.map((slip) => [JSON.stringify(slip), () => enteredPart(agent, slip)]),
+  ]);
+}
+
+async function refresh() {
+  let trouble = "";
+  try {
+    const agents = await ask();
+    const none = [["", () => make("p", {}, "No agent has asked for readings yet.")]];
+    keep(byId("agents"), agents.length ? agents.map(([agent]) => [agent, () => make("section", {})]) : none);
+    agents.forEach(([agent, slips], at) => draw(agent, slips, byId("agents").children[at]));
+  } catch (error) {
+    trouble = error.message;
+  }
+  if (byId("trouble").textContent !== trouble) byId("trouble").textContent = trouble;
+}
+
+for (;;) {
+  await refresh();
+  await new Promise((resolve) => setTimeout(resolve, POLL_MS));
+}
