@@ -45,10 +45,10 @@ class Auction:
 
     async def price(self) -> None:
         for passes in range(1, _MOST_PASSES + 1):
-            asked, self._mixture = self.prices, self.programme.within(self.lower, self.upper).relax()
+            asked, self._mixture = self.prices, self.programme.within(self.lower, self.upper).relax(self.prices)
             self.prices = self._mixture.prices
-            totals = self.problem.total([self._mixture.weights[a] @ menu.use for a, menu in self.menus.items()])
-            patient = self._miss(totals).any()  # several balances may need many offers before any mixture fits
+            # Several balances may need many offers before any mixture fits.
+            patient = self._miss(self._mixture.totals).any()
             # A menu already holds the answers to prices within a tenth of those asked.
             if np.allclose(self.prices, asked, rtol=0.1, atol=0) or (passes >= _PRICE_PASSES and not patient):
                 return
