@@ -11,12 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dmabo.api import Result, run
+    from dmabo.client import Client
     from dmabo_common.errors import BadInput, DmaboError
 
-__all__ = ["BadInput", "DmaboError", "Result", "run"]
+__all__ = ["BadInput", "Client", "DmaboError", "Result", "run"]
 
 _HOMES = {
     "BadInput": "dmabo_common.errors",
+    "Client": "dmabo.client",
     "DmaboError": "dmabo_common.errors",
     "Result": "dmabo.api",
     "run": "dmabo.api",

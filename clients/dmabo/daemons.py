@@ -25,14 +25,22 @@ log = logging.getLogger("dmabo")
 
 
 def serve_study(
-    study: Study, state: Path, host: str, port: int | None, admit: Collection[str], network: Network
+    study: Study,
+    state: Path,
+    host: str,
+    port: int | None,
+    admit: Collection[str],
+    network: Network,
+    *,
+    allow_hosts: Collection[str] = (),
+    private: bool = False,
 ) -> None:
     """Ending leaves remote experiments running, so that restarting the coordinator costs none of them."""
 
     async def serve() -> None:
         async with (
             assembled(checked(study), state, patient=True, admit=admit, network=network) as coordinator,
-            server.serving(coordinator, state, host, port) as link,
+            server.serving(coordinator, state, host, port, allow_hosts=allow_hosts, private=private) as link,
         ):
             log.info("dashboard: %s", link)
             while True:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import zlib
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from dmabo_common.schema.site import Site
+if TYPE_CHECKING:  # the schemas are slow to import, and `dmabo status` needs this module
+    from dmabo_common.schema.site import Site
 
 # Stored state depends on this number. A file has one writer, so it also caps the worker processes.
 _FILES = 16

@@ -6,8 +6,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from dmabo_common.schema.parameter import Value
-
+Value = bool | int | float | str  # not the schema's, whose import would slow down `dmabo status`
 Phase = Literal["waiting", "running", "paused", "stopped", "interrupted", "finished", "failed"]
 Ending = Literal["ok", "failed", "unreachable", "interrupted", "tripped", "absent"]
 Health = Literal["waiting", "ok", "unreachable", "refused", "faulty", "absent"]
@@ -143,6 +142,23 @@ class AgentStatus(AgentInfo):
     latest: Experiment | None = None
     failures: int = Field(0, description="In how many rounds it brought no readings.")
     last_failure: Experiment | None = None
+
+
+class SiteRecommendation(Report):
+    rounds: int = Field(description="How many rounds it rests on.")
+    settings: dict[str, Value]
+    context: dict[str, float] = Field(description="The conditions that it is for.")
+
+
+class SiteStatus(Report):
+    """One agent, as its own journal has it."""
+
+    name: str
+    rounds: int = Field(description="How many of its experiments have ended.")
+    running: int | None = Field(description="The round of an experiment that has begun and not ended.")
+    latest: Experiment | None
+    units: dict[str, str] = Field(description="By parameter.")
+    recommendation: SiteRecommendation | None
 
 
 class Axis(Report):

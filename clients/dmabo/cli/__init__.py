@@ -8,11 +8,11 @@ from typing import Annotated
 
 import typer
 
-from dmabo.cli import operations, services, studies
+from dmabo.cli import manual, operations, reading, services, steering, studies
 from dmabo_common.errors import DmaboError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for commands in (studies, services, operations):
+for commands in (studies, services, reading, steering, manual, operations):
     app.add_typer(commands.app)
 
 

@@ -5,17 +5,30 @@ from __future__ import annotations
 import logging
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from dmabo_common.reports import AgentInfo, Bounds, Recommendation, Round, Status
+from dmabo_common.reports import (
+    AgentInfo,
+    AgentStatus,
+    Bounds,
+    Budget,
+    Experiment,
+    Recommendation,
+    Round,
+    SiteStatus,
+    Status,
+    Value,
+)
 
 _stdout = Console(markup=False, highlight=False, emoji=False)
 _stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+Units = Mapping[str, Mapping[str, str]]  # by agent, then parameter
 
 _AGENTS_SHOWN = 40
 _REPEATS_SHOWN = 3
@@ -71,16 +84,39 @@ def progress(status: Status) -> Iterator[Callable[[Round], None]]:
         yield advance
 
 
-def show_status(status: Status, agents: Sequence[AgentInfo]) -> None:
+def show_headline(status: Status) -> None:
     planned = f" of {status.planned_rounds}" if status.planned_rounds not in (None, status.rounds) else ""
     _line(f"{status.name}: {status.status}, {status.rounds}{planned} rounds by {status.method}", "bold")
     if status.detail and not (status.status == "finished" and not planned):
         _line(status.detail)
+
+
+def show_budget(budget: Budget) -> None:
+    _line(f"{budget.name} is to be {_wanted(budget, budget.unit)} from the next round on.")
+
+
+def show_site(site: SiteStatus) -> None:
+    running = f", and round {site.running} has begun" if site.running else ""
+    _line(f"{site.name}: {site.rounds} experiments have ended{running}", "bold")
+    _show_failure(site.latest)
+    if advice := site.recommendation:
+        _table(("Parameter", "Setting to keep"), [(k, _amount(v, site.units[k])) for k, v in advice.settings.items()])
+        context = f", for {_settings(advice.context, {})}" if advice.context else ""
+        _line(f"From {advice.rounds} rounds{context}.", "dim")
+    else:
+        _line("No recommendation: the coordinator has made none.", "yellow")
+
+
+def show_status(status: Status, agents: Sequence[AgentInfo], site_units: Units | None = None) -> None:
+    show_headline(status)
     for agent in agents:
         if agent.health not in ("ok", "waiting"):
             _line(f"{agent.name} is {agent.health}: {agent.error}", "yellow")
+        elif isinstance(agent, AgentStatus):
+            _show_failure(agent.latest)
     if advice := status.recommendation:
-        _show_recommendation(status, advice, agents)
+        units = {agent.name: {knob.name: knob.unit for knob in agent.parameters} for agent in agents}
+        _show_recommendation(status, advice, {**units, **(site_units or {})})
     else:
         _line(f"No recommendation: {status.reason}.", "yellow")
     if status.latest:
@@ -93,15 +129,13 @@ def show_status(status: Status, agents: Sequence[AgentInfo]) -> None:
             _line(f"Summed over the rounds: {', '.join(parts)}", "dim")
 
 
-def _show_recommendation(status: Status, advice: Recommendation, agents: Sequence[AgentInfo]) -> None:
-    units = {(agent.name, knob.name): knob.unit for agent in agents for knob in agent.parameters}
-    rows = [
-        (
-            name,
-            ", ".join(f"{key} {_amount(value, units.get((name, key), ''))}" for key, value in settings.items()),
-        )
-        for name, settings in advice.settings.items()
-    ]
+def _show_failure(latest: Experiment | None) -> None:
+    if latest and latest.status != "ok":
+        _line(f"{latest.agent}, round {latest.round}: {latest.status}. {latest.error}".rstrip(), "yellow")
+
+
+def _show_recommendation(status: Status, advice: Recommendation, units: Units) -> None:
+    rows = [(name, _settings(settings, units.get(name, {}))) for name, settings in advice.settings.items()]
     rows += [(name, "read them at the site, with `dmabo status --state DIR`") for name in advice.at_site]
     if len(rows) > _AGENTS_SHOWN:
         rows[_AGENTS_SHOWN:] = [(f"{len(rows) - _AGENTS_SHOWN} more", "use --json to see them all")]
@@ -131,6 +165,10 @@ def _totals(status: Status, advice: Recommendation) -> Iterator[tuple[str, str, 
             )
         else:
             yield budget.name, _amount(balance.total, budget.unit), _wanted(balance, budget.unit), worth
+
+
+def _settings(values: Mapping[str, Value], units: Mapping[str, str]) -> str:
+    return ", ".join(f"{name} {_amount(value, units.get(name, ''))}" for name, value in values.items())
 
 
 def _wanted(bounds: Bounds, unit: str) -> str:

@@ -15,6 +15,12 @@ Rounds = Annotated[int | None, Option(min=1, metavar="N", help="The total number
 Seed = Annotated[int | None, Option(min=0, metavar="N", help="In place of the study's seed.")]
 Method = Annotated[str | None, Option(metavar="NAME", help="clearing or primal-dual.")]
 Port = Annotated[int | None, Option(min=0, max=65535, metavar="N", help="For HTTP. Default: the first free from 8000.")]
+Host = Annotated[str, Option(help="The address that HTTP listens on.")]
+AllowHost = Annotated[
+    list[str] | None,
+    Option(metavar="NAME", envvar="DMABO_ALLOW_HOST", help="A host name for HTTP to answer to, such as a proxy's."),
+]
+Private = Annotated[bool, Option("--private", envvar="DMABO_PRIVATE", help="Reading needs the token too.")]
 Json = Annotated[bool, Option("--json", help="Print the outcome as one JSON object.")]
 Admit = Annotated[
     list[str] | None,

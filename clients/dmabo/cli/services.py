@@ -7,7 +7,22 @@ from typing import Annotated
 
 import typer
 
-from dmabo.cli.options import Admit, Insecure, Listen, LogFormat, Method, Port, Rounds, Seed, State, StudyFile, Tls
+from dmabo.cli.options import (
+    Admit,
+    AllowHost,
+    Host,
+    Insecure,
+    Listen,
+    LogFormat,
+    Method,
+    Port,
+    Private,
+    Rounds,
+    Seed,
+    State,
+    StudyFile,
+    Tls,
+)
 from dmabo_common.channels import AGENT_PORT
 from dmabo_common.errors import BadInput
 
@@ -21,8 +36,10 @@ def coordinator(
     rounds: Rounds = None,
     seed: Seed = None,
     method: Method = None,
-    host: Annotated[str, typer.Option(help="The address that HTTP listens on.")] = "127.0.0.1",
+    host: Host = "127.0.0.1",
     port: Port = None,
+    allow_host: AllowHost = None,
+    private: Private = False,
     admit: Admit = None,
     tls: Tls = None,
     insecure: Insecure = False,
@@ -38,7 +55,8 @@ def coordinator(
     with logged(log_format):
         loaded = load_study(study, rounds=rounds, seed=seed, method=method)
         network = Network.load(tls, insecure, listen)
-        serve_study(loaded, state or study.with_suffix(".state"), host, port, admit or [], network)
+        folder = state or study.with_suffix(".state")
+        serve_study(loaded, folder, host, port, admit or [], network, allow_hosts=allow_host or [], private=private)
 
 
 @app.command()

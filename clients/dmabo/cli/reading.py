@@ -1,0 +1,115 @@
+"""status, export, report and dashboard."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from contextlib import closing, nullcontext
+from itertools import chain
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from dmabo.cli.options import AllowHost, Host, Json, Port, Private
+from dmabo.cli.target import Folder, Url, chosen_folder, connect
+from dmabo_common.errors import BadInput
+
+app = typer.Typer()
+
+Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")]
+
+
+@app.command()
+def status(state: Folder = None, url: Url = None, json: Json = False) -> None:
+    """Show how a study or site stands, and the settings to keep."""
+    from dmabo.cli import display
+    from dmabo.site_records import add_inline_settings, site_records
+    from dmabo_coordinator.records import Records
+
+    if (folder := chosen_folder(state, url)) is None:
+        with connect(None, url) as client:
+            study, agents = client.status(), client.agents()
+    else:
+        with site_records(folder, None) as site:
+            if site:
+                return typer.echo(site.status().model_dump_json()) if json else display.show_site(site.status())
+        with closing(Records(folder)) as records:
+            study, agents = records.status(), records.agent_statuses()
+    units = add_inline_settings(folder, study.recommendation) if folder and study.recommendation else {}
+    return typer.echo(study.model_dump_json()) if json else display.show_status(study, agents, units)
+
+
+@app.command()
+def export(
+    state: Folder = None,
+    url: Url = None,
+    agent: Annotated[str | None, typer.Option(metavar="NAME", help="Its experiments, as a `history` table.")] = None,
+    format: Annotated[Literal["csv", "json"] | None, typer.Option(help="Default: csv, or json for FILE.json.")] = None,
+    output: Output = None,
+) -> None:
+    """Write the rounds as CSV, or everything as JSON."""
+    format = format or ("json" if output and output.suffix.lower() == ".json" else "csv")
+    if folder := chosen_folder(state, url):
+        return _write(_exported(folder, format, agent), output)
+    with connect(None, url) as client:
+        return _write(client.export(format, agent), output)
+
+
+@app.command()
+def report(
+    state: Folder = None,
+    url: Url = None,
+    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")] = Path("report.html"),
+) -> None:
+    """Write the dashboard as one HTML file that needs no server."""
+    if folder := chosen_folder(state, url):
+        from dmabo.viewing import stored_report
+
+        page = stored_report(folder)
+    else:
+        with connect(None, url) as client:
+            page = client.report()
+    _write(iter([page]), output)
+    typer.echo(f"Wrote {output}", err=True)
+
+
+@app.command()
+def dashboard(
+    state: Annotated[Path, typer.Option(metavar="DIR", help="The study's state folder.")],
+    host: Host = "127.0.0.1",
+    port: Port = None,
+    allow_host: AllowHost = None,
+    private: Private = False,
+) -> None:
+    """Reopen the dashboard of a state folder, running nothing."""
+    from dmabo.viewing import serve_state
+
+    serve_state(state, host, port, allow_host or [], private=private)
+
+
+def _exported(folder: Path, format: Literal["csv", "json"], agent: str | None) -> Iterator[str]:
+    """An agent's own journal comes first, since it holds everything whatever the agent shares."""
+    from dmabo.site_records import site_records
+    from dmabo_coordinator import exports
+    from dmabo_coordinator.records import Records
+
+    with site_records(folder, agent) as site:
+        if site:
+            yield from exports.export_experiments(list(site.units), site.experiments(), format)
+            return
+    with closing(Records(folder)) as records:
+        yield from exports.export(records, format, agent)
+
+
+def _write(pieces: Iterator[str], output: Path | None) -> None:
+    """As UTF-8 whatever the terminal's code page. A refusal comes before the file is touched."""
+    first = next(pieces, "")
+    try:
+        with output.open("wb") if output else nullcontext(sys.stdout.buffer) as file:
+            file.writelines(piece.encode() for piece in chain([first], pieces))
+            file.flush()
+    except OSError as error:
+        if output is None:
+            raise
+        raise BadInput(f"cannot write here: {error.strerror}", "choose another --output", str(output)) from None

@@ -1,0 +1,58 @@
+"""pause, resume, stop and budget."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from dmabo.cli.target import Folder, Url, connect
+
+if TYPE_CHECKING:
+    from dmabo_common.reports import Status
+
+app = typer.Typer()
+
+
+@app.command()
+def pause(state: Folder = None, url: Url = None) -> None:
+    """Finish the experiments under way, then rest the equipment."""
+    with connect(state, url) as client:
+        _confirm(client.pause())
+
+
+@app.command()
+def resume(state: Folder = None, url: Url = None) -> None:
+    """Take up a paused or stopped study."""
+    with connect(state, url) as client:
+        _confirm(client.resume())
+
+
+@app.command()
+def stop(state: Folder = None, url: Url = None) -> None:
+    """Cut off the experiments, and recommend from what is known."""
+    with connect(state, url) as client:
+        _confirm(client.stop())
+
+
+@app.command()
+def budget(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="A limit or balance.")],
+    high: Annotated[float | None, typer.Option("--max", metavar="X", help="The new upper bound.")] = None,
+    low: Annotated[float | None, typer.Option("--min", metavar="X", help="The new lower bound.")] = None,
+    equals: Annotated[float | None, typer.Option(metavar="X", help="A balance's new total.")] = None,
+    state: Folder = None,
+    url: Url = None,
+) -> None:
+    """Move a limit or a balance, keeping everything learned."""
+    from dmabo.cli import display
+
+    with connect(state, url) as client:
+        status = client.set_budget(name, min=low, max=high, equals=equals)
+    display.show_budget(next(one for one in status.budgets if one.name == name))
+
+
+def _confirm(status: Status) -> None:
+    from dmabo.cli import display
+
+    display.show_headline(status)
