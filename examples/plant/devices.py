@@ -63,18 +63,14 @@ async def modbus(dryer: Dryer) -> tuple[int, Tick]:
 
     async def tick() -> None:
         [tenths] = await server.async_getValues(1, 3, 0, 1)
-        words = ModbusTcpClient.convert_to_registers(
-            dryer.step(tenths / 10), ModbusTcpClient.DATATYPE.FLOAT32
-        )
+        words = ModbusTcpClient.convert_to_registers(dryer.step(tenths / 10), ModbusTcpClient.DATATYPE.FLOAT32)
         await server.async_setValues(1, 4, 0, words)
 
     return server.transport.sockets[0].getsockname()[1], tick
 
 
 async def bacnet(dryer: Dryer) -> tuple[int, Tick]:
-    setpoint = AnalogValueObjectCmd(
-        objectIdentifier="analog-value:1", objectName="setpoint", presentValue=IDLE
-    )
+    setpoint = AnalogValueObjectCmd(objectIdentifier="analog-value:1", objectName="setpoint", presentValue=IDLE)
     sensors = [
         AnalogInputObject(objectIdentifier=f"analog-input:{number}", objectName=name, presentValue=0.0)
         for number, name in enumerate(SENSORS, 1)
@@ -100,8 +96,7 @@ async def opcua(dryer: Dryer) -> tuple[int, Tick]:
     server.set_endpoint(f"opc.tcp://{HOST}:0")
     space = await server.register_namespace("urn:dmabo:plant")
     setpoint, *sensors = [
-        await server.nodes.objects.add_variable(f"ns={space};s={name}", name, IDLE)
-        for name in ("setpoint", *SENSORS)
+        await server.nodes.objects.add_variable(f"ns={space};s={name}", name, IDLE) for name in ("setpoint", *SENSORS)
     ]
     await setpoint.set_writable()
     await server.start()

@@ -59,7 +59,7 @@ def tls(pem, **changes):
 
 def refused(rig, connection):
     rig.reset()
-    error = fails(oracle_for(rig, connection=connection | {"timeout": 2}))
+    error = fails(oracle_for(rig, connection=connection | {"timeout": 1}))
     assert type(error) is Unreachable and "horse" not in str(error) and rig.plant.writes == []
     return str(error)
 

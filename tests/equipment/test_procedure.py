@@ -7,6 +7,8 @@ import sys
 import pytest
 
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Tripped, Unreachable
+from dmabo_common.database import StorageError
+from dmabo_common.errors import BadInput
 from tests.equipment.sites import (
     LONG,
     Notes,
@@ -19,6 +21,7 @@ from tests.equipment.sites import (
     run,
     site_data,
     using,
+    with_parameter,
 )
 
 TRIP = {"trip": {"max": 80}}
@@ -150,6 +153,28 @@ def test_a_trip_says_so_when_the_fallback_fails(modbus):
     assert modbus.plant.setpoint == 20
 
 
+def test_a_full_disk_costs_neither_the_trip_nor_the_fallback(modbus):
+    def full(key, value):
+        raise StorageError("the disk is full")
+
+    def overheat():
+        notes.remember, modbus.plant.temperature = full, 95
+
+    oracle = oracle_for(modbus, notes := Notes(), settle=LONG, temperature=TRIP)
+    assert type(fails_after(oracle, modbus, overheat)) is Tripped
+    assert modbus.plant.setpoint == 20
+
+
+@pytest.mark.parametrize(
+    ("choices", "values"),
+    [([False, True], {"false": 100, "True": 300}), ([1, 2.5], {"1": 100, "2.50": 300}), ([1, 2], {1: 100, 2: 300})],
+)
+def test_choices_are_mapped_however_their_keys_are_written(modbus, choices, values):
+    first, oracle = (with_parameter(modbus, {"choices": choices}, {"register": 0, "values": values}) for _ in "12")
+    assert run(first, choices[1]).readings["power"] == 60
+    assert using(oracle, oracle.probe)[0].value == choices[1]
+
+
 def test_nothing_is_written_until_the_way_back_is_stored(modbus):
     class FullDisk(Notes):
         def remember(self, key, value):
@@ -167,7 +192,7 @@ def test_nothing_is_written_for_a_study_that_needs_another_reading(modbus):
     assert modbus.plant.writes == []
 
 
-def test_the_note_of_an_earlier_version_is_honoured(modbus):
+def test_the_stored_form_of_the_way_back(modbus):
     notes = Notes()
     notes.stored["equipment.held"] = json.dumps({"setpoint": {"before": 123}})
     rest(oracle_for(modbus, notes))
@@ -216,5 +241,5 @@ def test_one_site_over_two_protocols_and_a_fallback_that_reaches_only_one(rigs):
 def test_a_missing_extra_gives_the_install_command(modbus, monkeypatch):
     monkeypatch.delitem(sys.modules, "dmabo_agent.oracles.equipment.drivers.modbus", raising=False)
     monkeypatch.setitem(sys.modules, "pymodbus.client", None)
-    with pytest.raises(Exception, match=r"pip install 'dmabo\[modbus\]'"):
+    with pytest.raises(BadInput, match=r"pip install 'dmabo\[modbus\]'"):
         oracle_of(site_data(modbus))

@@ -57,9 +57,7 @@ class ContainerOracle(Oracle):
         await self.rest()
         self.notes.remember(NOTE, name := f"dmabo-{uuid.uuid4().hex}")
         try:
-            container = await self._call(
-                self._start, name, json.dumps(self._spec.inputs(experiment)).encode()
-            )
+            container = await self._call(self._start, name, json.dumps(self._spec.inputs(experiment)).encode())
             pause = 0.02
             while await self._call(_running, container):
                 await asyncio.sleep(pause := min(1.5 * pause, 1.0))

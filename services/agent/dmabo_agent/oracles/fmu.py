@@ -51,23 +51,17 @@ class FmuOracle(Oracle):
         self._settable = {
             v.name: v for v in model.modelVariables if v.start is not None and v.variability != "constant"
         }
-        self._numeric = {
-            v.name: v for v in model.modelVariables if v.type not in ("String", "Binary") and not v.shape
-        }
+        self._numeric = {v.name: v for v in model.modelVariables if v.type not in ("String", "Binary") and not v.shape}
         require_known(plan.write, site.parameters, "parameter", self.origin / "write")
         require_known(plan.args, self._settable, "input or parameter of the model", self.origin / "args")
         self._inputs = {name: self._input(name, self.origin / "write" / name) for name in site.parameters}
         self._start, self._window = self._span(model.defaultExperiment)
         self._outputs: dict[str, str] = {}
         read = plan.read or {name: {} for name, v in self._numeric.items() if v.causality == "output"}
-        specs = {
-            name: self._reading(name, entry, self.origin / "read" / name) for name, entry in read.items()
-        }
+        specs = {name: self._reading(name, entry, self.origin / "read" / name) for name, entry in read.items()}
         self._readings = Readings(specs, site, self._window, self.origin / "read")
         if site.context:
-            raise site.origin.error(
-                "a simulated model has no context to read", "remove `context:`", "context"
-            )
+            raise site.origin.error("a simulated model has no context to read", "remove `context:`", "context")
 
     async def run(self, experiment: Experiment) -> Outcome:
         self._readings.require_for(experiment)
@@ -83,9 +77,7 @@ class FmuOracle(Oracle):
         later = [at for at, time in enumerate(times) if time > opens]
         rows += [{name: column[at] for name, column in columns.items()} for at in later]
         scans = [self._scan(row, experiment.settings) for row in rows]
-        return Outcome(
-            self._readings.results([opens, *(times[at] for at in later)], scans, experiment.settings)
-        )
+        return Outcome(self._readings.results([opens, *(times[at] for at in later)], scans, experiment.settings))
 
     async def _simulate(self, settings: Settings) -> tuple[list[float], dict[str, list[float]]]:
         """In a process of its own: a model is native code, and may crash or never return."""
@@ -112,12 +104,9 @@ class FmuOracle(Oracle):
 
     def identity(self) -> Mapping[str, Any]:
         read = {
-            name: defining(spec) | {"variable": self._outputs.get(name)}
-            for name, spec in self._readings.specs.items()
+            name: defining(spec) | {"variable": self._outputs.get(name)} for name, spec in self._readings.specs.items()
         }
-        write = {
-            name: defining(spec) | {"variable": variable} for name, (spec, variable) in self._inputs.items()
-        }
+        write = {name: defining(spec) | {"variable": variable} for name, (spec, variable) in self._inputs.items()}
         times = {"settle": self._plan.settle, "window": self._window}
         return {"fmu": self._file.name, "args": self._plan.args, "write": write, "read": read, **times}
 
@@ -135,9 +124,7 @@ class FmuOracle(Oracle):
         start = float(default.startTime or 0) if default else 0.0
         window = self._plan.window
         if window is None:
-            window = (
-                float(default.stopTime) - start - self._plan.settle if default and default.stopTime else 0.0
-            )
+            window = float(default.stopTime) - start - self._plan.settle if default and default.stopTime else 0.0
         if window < 0 or window + self._plan.settle <= 0:
             raise self.origin.error("there is no time to simulate", "add `window:`, such as 1h", "window")
         return start, window
@@ -154,9 +141,7 @@ class FmuOracle(Oracle):
         if not kind.startswith(("Real", "Float", "String")) and (
             parameter.continuous or any(float(r) % 1 for r in raws)
         ):
-            raise origin.error(
-                f"'{variable}' holds whole numbers", "give the parameter `type: int` or choices"
-            )
+            raise origin.error(f"'{variable}' holds whole numbers", "give the parameter `type: int` or choices")
         return spec, variable
 
     def _reading(self, name: str, entry: Mapping[str, Any], origin: Origin) -> Reading:

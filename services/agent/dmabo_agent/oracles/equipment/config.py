@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from dmabo_common.errors import suggest
+from dmabo_common.numerals import meanings
 from dmabo_common.schema.base import (
     Invalid,
     Name,
@@ -95,12 +96,22 @@ class Output(Scaled):
 
     values: dict[Value, Value] | None = None
 
+    def mapped(self, choice: Value) -> Value | None:
+        return next((raw for key, raw in (self.values or {}).items() if _stands_for(key, choice)), None)
+
     def raw(self, value: Value) -> Value:
-        if self.values is not None and value in self.values:
-            return self.values[value]
+        if (mapped := self.mapped(value)) is not None:
+            return mapped
         if isinstance(value, str | bool) or (self.scale, self.offset) == (1, 0):
             return value
         return self.to_raw(value)
+
+
+def _stands_for(key: Value, choice: Value) -> bool:
+    """Keys in a file are text, also those that look like numbers or switches."""
+    if isinstance(choice, str) or not isinstance(key, str):
+        return key == choice
+    return key.lower() == str(choice).lower() or choice in meanings(key).values()
 
 
 class LiveOutput(Output):

@@ -36,6 +36,9 @@ class Fallback:
         errors: dict[str, ExperimentFailed] = {}
         devices = dict.fromkeys(point.link for point in due)
         await together(self._leave([p for p in due if p.link is link], held, errors) for link in devices)
+        if due:
+            # Only now, so that a full disk cannot keep a point from its fallback.
+            self._notes.remember(NOTE, {name: held[name] for name in errors} or None)
         if errors:
             public = f"the fallback of {listing(errors)} could not be written"
             raise Unreachable(f"{public}: {'; '.join(map(str, errors.values()))}", public)
@@ -56,8 +59,6 @@ class Fallback:
                     await self._setpoints[name].confirm(raw)
             except ExperimentFailed as error:
                 errors[name] = error
-            else:
-                self._notes.remember(NOTE, {k: way for k, way in self._held().items() if k != name} or None)
 
     def _held(self) -> dict[str, WayBack]:
         return dict(self._notes.recall(NOTE) or {})

@@ -11,6 +11,7 @@ from dmabo_agent.oracles.equipment.fallback import Fallback
 from dmabo_agent.oracles.equipment.procedure import Procedure, Scanner
 from dmabo_agent.oracles.equipment.setpoint import Setpoint
 from dmabo_agent.oracles.equipment.wiring import Wiring
+from dmabo_common.database import StorageError
 from dmabo_common.schema.parameter import Parameter, Settings, Value, is_number
 from dmabo_common.schema.site import Site
 from dmabo_common.tasks import together
@@ -47,6 +48,8 @@ class EquipmentOracle(Oracle):
             await self.rest()
         except ExperimentFailed as also:
             return type(error)(f"{error}, and {also}", f"{error.public}, and {also.public}")
+        except StorageError:
+            pass  # the fallback is in place and will be written again, but a trip must not be lost
         return error
 
     async def context(self, round: int) -> Mapping[str, Any]:

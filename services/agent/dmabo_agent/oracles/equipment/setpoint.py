@@ -84,9 +84,9 @@ class Setpoint:
 
     def value(self, raw: Value) -> Value:
         """A raw value in the user's units."""
-        for value, mapped in (self.spec.values or {}).items():
-            if self._agree(mapped, raw):
-                return value
+        for choice in (self.parameter.choices or []) if self.spec.values else []:
+            if self._agree(self.spec.raw(choice), raw):
+                return choice
         return raw if isinstance(raw, str | bool) or self.spec.values else self.spec.from_raw(raw)
 
     def applied(self, asked: Value, shown: Value) -> Value:

@@ -104,7 +104,7 @@ def extremes(parameter: Parameter, spec: Output, origin: Origin) -> list[Value]:
     values: list[Value] = [*(parameter.choices or parameter.bounds)]
     values += [] if parameter.fallback is None else [parameter.fallback]
     for value in values:
-        if spec.values is not None and value not in spec.values:
+        if spec.values is not None and spec.mapped(value) is None:
             raise origin.error(f"{value!r} has no raw value", "add it here", "values")
     return values
 

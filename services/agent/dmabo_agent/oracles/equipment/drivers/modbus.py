@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import logging
 import ssl
 import struct
 from collections.abc import Sequence
@@ -28,6 +29,9 @@ from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.parameter import Value
 
 SWAPPED = 1e15  # no plant measures this much, but a float with its words swapped often does
+
+# Each failure is reported with its point. The library would add lines such as "Repeating....".
+logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
 
 
 class ModbusConnection(Connection):

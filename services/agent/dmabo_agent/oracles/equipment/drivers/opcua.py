@@ -85,6 +85,7 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
         # The library drops a connection whose server is slower than its watchdog.
         patience = 2 * self.connection.timeout
         self._client = client = Client(self.connection.address, patience, watchdog_intervall=patience)
+        self._namespaces: list[str] = []  # known once connected
         self._types: dict[Variable, ua.VariantType] = {}
         client.name = client.description = "dmabo"
         client.session_timeout = 60_000  # ms. A PLC has few sessions, and a crash leaves one behind.
@@ -117,7 +118,8 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
 
     async def close(self) -> None:
         try:
-            await self._client.disconnect()
+            if self._namespaces:
+                await self._client.disconnect()
         finally:
             self._client.disconnect_socket()
 
