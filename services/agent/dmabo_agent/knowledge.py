@@ -49,7 +49,7 @@ class Knowledge:
     def write_intent(self, entry: Entry) -> None:
         """Each fit starts from the one before, so the last one is stored for a resumed agent to start from too."""
         if self.model.successes:
-            self.model.posteriors  # noqa: B018 - or the chain of fits would depend on who happened to ask what
+            self.model.posterior  # noqa: B018 - or the chain of fits would depend on who happened to ask what
         fit = self.model.fit
         with self.journal.database.transaction():
             self.journal.write(entry)

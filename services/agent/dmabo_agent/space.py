@@ -116,6 +116,9 @@ class Space:
         self.names = list(parameters)
         self.axes = [Axis(parameter, grid) for parameter in parameters.values()]
         self.whole = Box(np.array([a.low for a in self.axes]), np.array([a.high for a in self.axes]))
+        self.span = np.where(self.whole.high > self.whole.low, self.whole.high - self.whole.low, 1.0)
+        # Plain ranges are converted all at once, and only the others one by one.
+        self._special = [(at, a) for at, a in enumerate(self.axes) if a.parameter.log or not a.continuous]
         self.continuous = np.array([axis.continuous for axis in self.axes])
         self.ordered = np.array([axis.parameter.numeric for axis in self.axes])
         self.count = math.prod(axis.count for axis in self.axes)
@@ -135,16 +138,24 @@ class Space:
         return {name: a.setting(v) for name, a, v in zip(self.names, self.axes, point.tolist(), strict=True)}
 
     def to_unit(self, points: Floats) -> Floats:
-        return np.array([axis.to_unit(points[:, i]) for i, axis in enumerate(self.axes)]).T
+        unit = (points - self.whole.low) / self.span
+        for at, axis in self._special:
+            unit[:, at] = axis.to_unit(points[:, at])
+        return unit
 
-    def snap(self, points: Floats) -> Floats:
-        return np.array([axis.snap(points[:, i]) for i, axis in enumerate(self.axes)]).T
+    def snap(self, points: Floats, box: Box) -> Floats:
+        """The nearest allowed points inside the box."""
+        points = np.minimum(np.maximum(points, box.low), box.high)
+        for at, axis in self._special:
+            points[:, at] = axis.snap(points[:, at])
+        return points
 
     def from_unit(self, unit: Floats, box: Box) -> Floats:
         """Allowed points inside the box, from unit points that may lie anywhere."""
-        unit = np.minimum(np.maximum(unit, 0.0), 1.0)
-        points = np.array([axis.from_unit(unit[:, i]) for i, axis in enumerate(self.axes)]).T
-        return points if box is self.whole else np.minimum(np.maximum(points, box.low), box.high)
+        points = self.whole.low + self.span * unit
+        for at, axis in self._special:
+            points[:, at] = axis.from_unit(np.minimum(np.maximum(unit[:, at], 0.0), 1.0))
+        return np.asarray(np.minimum(np.maximum(points, box.low), box.high))
 
     def features(self, points: Floats) -> Floats:
         unit = self.to_unit(points)
@@ -159,14 +170,18 @@ class Space:
 
     def fill(self, box: Box, samples: Floats) -> Floats:
         """Spread samples of the unit cube over the box, with some on its faces, where optima often lie."""
-        low, high = self.to_unit(np.array([box.low, box.high]))
-        return self.from_unit(low + (high - low) * (samples + self._overhang * (2 * samples - 1)), box)
+        unit = samples * (1 + 2 * self._overhang) - self._overhang
+        if box is not self.whole:
+            low, high = self.to_unit(np.array([box.low, box.high]))
+            unit = low + (high - low) * unit
+        return self.from_unit(unit, box)
 
     def around(self, point: Floats, box: Box, directions: Floats, radius: float) -> Floats:
         """A cloud about the point. Where a direction is zero, the parameter keeps its exact value."""
+        centre = self.snap(point[None], box)
         # A nudge has to be about one level long, or snapping would undo it.
-        unit = self.to_unit(point[None]) + directions * np.maximum(radius, 0.6 * self.gaps)
-        return np.where(directions == 0, np.clip(point, box.low, box.high), self.from_unit(unit, box))
+        unit = self.to_unit(centre) + directions * np.maximum(radius, 0.6 * self.gaps)
+        return np.where(directions, self.from_unit(unit, box), centre)
 
     def every_point(self, box: Box) -> Floats:
         """Of a finite space."""

@@ -62,6 +62,7 @@ class Problem:
         self.rows = rows_of_study(study)
         self.lower, self.upper = np.array([row.bounds(budgets[row.budget]) for row in self.rows]).reshape(-1, 2).T
         self.is_limit = np.array([row.kind == "limit" for row in self.rows], dtype=bool)
+        self.is_agreement = np.array([row.kind == "agree" for row in self.rows], dtype=bool)
         places: dict[str, list[int]] = {agent: [] for agent in self.agents}
         for at, row in enumerate(self.rows):
             for agent in row.terms:

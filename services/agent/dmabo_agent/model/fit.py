@@ -7,15 +7,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy.optimize import minimize
 
 from dmabo_agent.model.kernels import Kernel
 from dmabo_agent.model.posterior import inverse_cholesky
 from dmabo_common.arrays import Floats
 
-NOISE_FLOOR = 1e-6
+_STEPS = 8
+_LONGEST_STEP = 1.5
+_NEGLIGIBLE = 0.05  # in log probability
 
 
 @dataclass(frozen=True)
@@ -23,22 +25,23 @@ class Hyperprior:
     """Independent normal beliefs about theta, and hard bounds."""
 
     centre: Floats
-    width: Floats
-    bounds: list[tuple[float, float]]
+    precision: Floats
+    low: Floats
+    high: Floats
 
-    @classmethod
-    def weak(cls, inputs: int, held: int = 0) -> Hyperprior:
-        """The last `held` inputs keep a length scale of 1."""
-        # Points drift apart with the root of the dimension, and length scales have to follow.
-        length = (0.3 * math.sqrt(inputs - held), 0.9, 0.015, 30.0)
-        lines = [length] * (inputs - held) + [(1.0, 1.0, 1.0, 1.0)] * held
-        lines += [(1.5, 1.5, 0.1, 1e3), (1e-3, 3.0, NOISE_FLOOR, 4.0)]
-        centre, width, low, high = np.array(lines).T
-        return cls(np.log(centre), width, list(zip(np.log(low), np.log(high), strict=True)))
+
+@cache
+def weak_prior(inputs: int, held: int) -> Hyperprior:
+    """The last `held` inputs keep a length scale of 1."""
+    # Points drift apart with the root of the dimension, and length scales have to follow.
+    length = (0.3 * math.sqrt(inputs - held), 0.9, 0.015, 30.0)
+    signal, noise = (1.5, 1.5, 0.1, 1e3), (1e-3, 3.0, 1e-6, 4.0)
+    centre, width, low, high = np.array([length] * (inputs - held) + [(1.0,) * 4] * held + [signal, noise]).T
+    return Hyperprior(np.log(centre), width**-2, np.log(low), np.log(high))
 
 
 @dataclass(frozen=True)
-class Likelihood:
+class Data:
     kernel: Kernel
     squares: Floats  # (inputs, n * n): squared differences along each input
     y: Floats
@@ -46,47 +49,66 @@ class Likelihood:
     repeats: float  # observations beyond the first at any one point
     scatter: float  # their summed squared deviations, which speak of the noise alone
 
-    def __call__(self, theta: Floats) -> tuple[float, Floats]:
-        """-log p(y | theta) with the best constant mean, and its gradient, tr((K^-1 - a a') dK) / 2."""
-        n = len(self.y)
-        precisions, variance, noise = np.exp(-2 * theta[:-2]), math.exp(theta[-2]), math.exp(theta[-1])
-        r = np.sqrt(precisions @ self.squares).reshape(n, n)
-        signal, diagonal = variance * self.kernel(r), noise / self.counts
-        whiten = inverse_cholesky(signal, diagonal)
-        inverse = whiten.T @ whiten
-        weights = inverse.sum(axis=0)
-        residual = self.y - weights @ self.y / weights.sum()
-        a = inverse @ residual
-        pull = inverse - a[:, None] * a
-        value = residual @ a - 2 * np.log(whiten.diagonal()).sum() + self.repeats * theta[-1] + self.scatter / noise
-        gradient = np.empty_like(theta)
-        gradient[:-2] = variance * precisions * (self.squares @ (pull * self.kernel.slope(r)).ravel())
-        gradient[-2] = pull.ravel() @ signal.ravel()
-        gradient[-1] = pull.diagonal() @ diagonal + self.repeats - self.scatter / noise
-        return value / 2, gradient / 2
+
+class Trial:
+    """One theta, and its loss: -log p(y | theta) - log p(theta), with the constant mean that fits best."""
+
+    def __init__(self, data: Data, prior: Hyperprior, theta: Floats) -> None:
+        self.data, self.prior, self.theta = data, prior, theta
+        n, self._variance, self._noise = len(data.y), math.exp(theta[-2]), math.exp(theta[-1])
+        self._weights = np.exp(-2 * theta[:-2])
+        self._r2 = (self._weights @ data.squares).reshape(n, n)
+        self._signal, self._diagonal = self._variance * data.kernel(self._r2), self._noise / data.counts
+        self._whiten = inverse_cholesky(self._signal, self._diagonal)
+        ones, white = self._whiten.sum(axis=1), self._whiten @ data.y
+        self._residual = white - ones * (ones @ white / (ones @ ones))
+        misfit = self._residual @ self._residual - 2 * np.log(self._whiten.diagonal()).sum()
+        of_repeats = data.repeats * theta[-1] + data.scatter / self._noise
+        self.loss = float(misfit + of_repeats + (theta - prior.centre) ** 2 @ prior.precision) / 2
+
+    def derivatives(self) -> tuple[Floats, Floats]:
+        """The gradient, tr((K^-1 - a a') dK_i) / 2 with a = K^-1 y, and for the Hessian the average information,
+        (dK_i a)' K^-1 (dK_j a) / 2, which is positive and costs next to nothing more.
+        """
+        data, n = self.data, len(self._residual)
+        inverse, a = self._whiten.T @ self._whiten, self._residual @ self._whiten
+        by_length = data.squares * data.kernel.slope(self._r2).ravel() * (self._variance * self._weights)[:, None]
+        changes = np.concatenate([by_length, self._signal.reshape(1, -1)])
+        traces = np.concatenate([changes @ inverse.ravel(), [inverse.diagonal() @ self._diagonal]])
+        pushes = np.concatenate([changes.reshape(-1, n, n) @ a, [self._diagonal * a]])
+        gradient, hessian = (traces - pushes @ a) / 2, pushes @ inverse @ pushes.T / 2
+        gradient[-1] += (data.repeats - data.scatter / self._noise) / 2
+        hessian[-1, -1] += (data.repeats + data.scatter / self._noise) / 4
+        hessian.ravel()[:: len(hessian) + 1] += self.prior.precision
+        return gradient + (self.theta - self.prior.centre) * self.prior.precision, hessian
 
 
-def fit(likelihood: Likelihood, prior: Hyperprior, last: Floats | None) -> Floats:
-    """Climb from the last fit or from a fresh guess, whichever explains the data better."""
-
-    def loss(theta: Floats) -> tuple[float, Floats]:
-        value, gradient = likelihood(theta)
-        z = (theta - prior.centre) / prior.width
-        return value + float(z @ z) / 2, gradient + z / prior.width
-
+def fit(data: Data, prior: Hyperprior, last: Floats | None) -> Floats:
+    """Climb from the last fit or from a fresh guess, whichever explains the data better. A failed fit changes nothing."""
+    start = prior.centre if last is None else last
     # Ripples first pass for noise, and no gradient leads from that belief to a short length scale.
-    rippled = prior.centre - np.append(1.5 * (prior.width[:-2] < 1), [0.0, 0.0])
-    starts = [prior.centre if last is None else last, rippled]
+    rippled = np.maximum(prior.centre - np.append(np.full(len(start) - 2, 1.2), [0.0, 0.0]), prior.low)
     try:
-        start = min(starts, key=lambda theta: loss(theta)[0])
-        theta: Floats = minimize(
-            loss,
-            start,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=prior.bounds,
-            options={"maxfun": 25, "ftol": 1e-3, "gtol": 0.05},
-        ).x
+        best = min(Trial(data, prior, start), Trial(data, prior, rippled), key=lambda trial: trial.loss)
+        for _ in range(_STEPS):
+            if (better := _newton_step(best)) is None:
+                break
+            best = better
     except np.linalg.LinAlgError:
-        return starts[0]
-    return theta if np.isfinite(theta).all() else starts[0]
+        return start
+    return best.theta
+
+
+def _newton_step(at: Trial) -> Trial | None:
+    """From the last fit this takes two or three evaluations, where a quasi-Newton method takes ten."""
+    (gradient, hessian), prior = at.derivatives(), at.prior
+    free = ~((at.theta <= prior.low) & (gradient > 0) | (at.theta >= prior.high) & (gradient < 0))
+    step = -np.linalg.solve(np.where(free[:, None] & free, hessian, np.eye(len(free))), gradient * free)
+    if not -step @ gradient / 2 > _NEGLIGIBLE:
+        return None
+    step /= max(np.abs(step).max() / _LONGEST_STEP, 1.0)
+    for share in (1.0, 0.3, 0.1):
+        trial = Trial(at.data, prior, np.minimum(np.maximum(at.theta + share * step, prior.low), prior.high))
+        if trial.loss < at.loss:
+            return trial
+    return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from dmabo_agent.model.posterior import Prior
+from dmabo_agent.model.posterior import Correlation, Prior
 from dmabo_common.arrays import Floats
 
 
@@ -12,8 +12,8 @@ class InformationGain:
     """The gain is submodular, so picking the most uncertain point t times reaches 1 - 1/e of the maximum."""
 
     def __init__(self, prior: Prior, domain: Floats) -> None:
-        self._noise = prior.noise
-        self._covariance = prior.variance * prior.correlation(domain, domain)
+        self._noise = prior.noises[0]
+        self._covariance = prior.variances[0] * Correlation(prior, domain)(domain)[0]
         self._greedy = [0.0]
 
     def bound(self, t: int) -> float:

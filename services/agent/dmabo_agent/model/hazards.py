@@ -9,6 +9,7 @@ from dmabo_common.arrays import Flags, Floats
 
 _GAP = 0.02  # the edge of a failing region is not sought more finely than this
 _SAME = 1e-9
+_LEAST_MARKER = 999
 
 
 def risky(z: Floats, worked: Floats, failed: Floats, *, strict: bool) -> Flags:
@@ -34,11 +35,11 @@ def risky(z: Floats, worked: Floats, failed: Floats, *, strict: bool) -> Flags:
 
 
 def markers(values: Floats) -> Flags:
-    """Readings such as 1e15 among readings near 1: a million times the size of all the rest, and rarer."""
+    """Which lines hold a reading such as 1e15 among readings near 1: a million times all the rest, and rarer."""
     sizes = np.abs(values)
-    if len(sizes) < 3 or sizes.max() < 999:
+    if len(sizes) < 3 or sizes.max() < _LEAST_MARKER:
         return np.zeros(len(sizes), dtype=bool)
-    ranked = np.sort(sizes)[(len(sizes) - 1) // 2 :]
-    # A plateau at zero, or at rounding error, is no yardstick for the readings that rise from it.
-    gaps = np.flatnonzero((ranked[1:] > 1e6 * ranked[:-1]) & (ranked[:-1] > 0) & (ranked[1:] >= 999))
-    return np.asarray(sizes > (ranked[gaps[0]] if len(gaps) else np.inf))
+    ranked = np.sort(sizes, axis=0)[(len(sizes) - 1) // 2 :]
+    # A plateau at zero is no yardstick for the readings that rise from it.
+    gaps = (ranked[1:] > 1e6 * ranked[:-1]) & (ranked[:-1] > 0) & (ranked[1:] >= _LEAST_MARKER)
+    return np.asarray((sizes > np.where(gaps, ranked[:-1], np.inf).min(axis=0)).any(axis=1))

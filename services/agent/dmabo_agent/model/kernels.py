@@ -1,8 +1,7 @@
-"""Stationary correlation functions of the scaled distance r."""
+"""Stationary correlation functions of the squared, scaled distance r2."""
 
 from __future__ import annotations
 
-import math
 from typing import Protocol
 
 import numpy as np
@@ -11,28 +10,34 @@ from dmabo_common.arrays import Floats
 
 
 class Kernel(Protocol):
-    def __call__(self, r: Floats) -> Floats: ...
+    def __call__(self, r2: Floats) -> Floats: ...
 
-    def slope(self, r: Floats) -> Floats:
-        """-k'(r) / r. Times a feature's share of r^2, it is dk / d log(length scale)."""
+    def slope(self, r2: Floats) -> Floats:
+        """-2 dk / dr2. Times a feature's share of r2, it is dk / d log(length scale)."""
 
 
 class Matern52:
-    """k = (1 + s + s^2 / 3) exp(-s), with s = sqrt(5) r."""
+    """k = (1 + s + s^2 / 3) exp(-s), with s = sqrt(5 r2)."""
 
-    def __call__(self, r: Floats) -> Floats:
-        s = math.sqrt(5) * r
-        return (1 + s * (1 + s * (1 / 3))) * np.exp(-s)
+    def __call__(self, r2: Floats) -> Floats:
+        # In place, since these few lines are most of the time that a prediction takes.
+        k = r2 * 5.0
+        s = np.sqrt(k)
+        k *= 1 / 3
+        k += s
+        k += 1.0
+        k *= np.exp(np.negative(s, out=s), out=s)
+        return k
 
-    def slope(self, r: Floats) -> Floats:
-        s = math.sqrt(5) * r
+    def slope(self, r2: Floats) -> Floats:
+        s = np.sqrt(5 * r2)
         return 5 / 3 * (1 + s) * np.exp(-s)
 
 
 class SquaredExponential:
-    """k = exp(-r^2 / 2)."""
+    """k = exp(-r2 / 2)."""
 
-    def __call__(self, r: Floats) -> Floats:
-        return np.exp(-0.5 * r * r)
+    def __call__(self, r2: Floats) -> Floats:
+        return np.exp(-0.5 * r2)
 
     slope = __call__

@@ -30,7 +30,7 @@ class Pool:
         return len(self.counts)
 
     def add(self, point: Floats, x: Floats, y: Floats) -> None:
-        same = np.flatnonzero((self.x == x).all(axis=1))
+        same = (self.x == x).all(axis=1).nonzero()[0]
         if len(same):
             at = same[0]
             deviation = y - self.y[at]
@@ -39,7 +39,7 @@ class Pool:
             self.scatter += deviation * (y - self.y[at])
             self.repeats += 1
             return
-        self.points, self.counts = np.concatenate([self.points, point[None]]), np.append(self.counts, 1.0)
+        self.points, self.counts = np.concatenate([self.points, point[None]]), np.concatenate([self.counts, [1.0]])
         self.x, self.y = np.concatenate([self.x, x[None]]), np.concatenate([self.y, y[None]])
         if len(self) > self.capacity:
             self._merge_nearest()

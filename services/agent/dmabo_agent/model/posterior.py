@@ -1,4 +1,4 @@
-"""The exact posterior of one Gaussian process."""
+"""The exact posteriors of k independent Gaussian processes, observed at the same points."""
 
 from __future__ import annotations
 
@@ -6,22 +6,37 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import lapack
-from scipy.spatial.distance import cdist
 
 from dmabo_agent.model.kernels import Kernel
 from dmabo_common.arrays import Floats
+
+_BLOCK = 2**15  # correlations at a time, which keeps the work in the processor's cache
 
 
 @dataclass(frozen=True)
 class Prior:
     kernel: Kernel
-    length_scales: Floats  # (f,)
-    variance: float
-    noise: float  # the variance of one observation
-    mean: float | None = None  # None: the constant that fits best
+    length_scales: Floats  # (k, f)
+    variances: Floats  # (k,)
+    noises: Floats  # (k,): the variance of one observation
+    zero_mean: bool = False  # otherwise the mean is the constant that fits best
 
-    def correlation(self, a: Floats, b: Floats) -> Floats:
-        return self.kernel(cdist(a / self.length_scales, b / self.length_scales))
+
+class Correlation:
+    """With the points x, as a function of z. One matrix product gives every |z - x|^2 = z^2 - 2 z x + x^2."""
+
+    def __init__(self, prior: Prior, x: Floats) -> None:
+        weights, centred = prior.length_scales[:, :, None] ** -2.0, x.T - 0.5
+        weighted = weights * centred
+        constant = (weighted * centred).sum(axis=1, keepdims=True)
+        self._kernel = prior.kernel
+        self._terms = np.concatenate([weights.repeat(len(x), axis=2), -2 * weighted, constant], axis=1)
+
+    def __call__(self, z: Floats) -> Floats:
+        """(k, m, n)."""
+        centred = z - 0.5
+        r2 = np.concatenate([centred * centred, centred, np.ones((len(z), 1))], axis=1) @ self._terms
+        return self._kernel(np.abs(r2, out=r2))
 
 
 class Posterior:
@@ -30,23 +45,31 @@ class Posterior:
     mean(z) = c + k(z, x) K^-1 (y - c)
     var(z)  = k(z, z) - |L^-1 k(x, z)|^2
 
-    Here y[i] is the average of counts[i] observations at x[i], which gives the same posterior as listing each.
+    Here y (k, n) averages counts[i] observations at x[i], which gives the same posterior as listing each.
     """
 
     def __init__(self, prior: Prior, x: Floats, y: Floats, counts: Floats) -> None:
-        self.prior, self._x = prior, x
+        self._correlation, self._sds = Correlation(prior, x), np.sqrt(prior.variances)[:, None]
         # Everything is in units of the prior's variance, so that the size of the readings cannot matter.
-        self._whiten = inverse_cholesky(prior.correlation(x, x), prior.noise / prior.variance / counts)
-        ones, white = self._whiten.sum(axis=1), self._whiten @ y
-        self._mean = ones @ white / (ones @ ones) if prior.mean is None else prior.mean
-        self._weights = (white - self._mean * ones) @ self._whiten
+        diagonals = (prior.noises / prior.variances)[:, None] / counts
+        self._whiten = np.array(
+            [inverse_cholesky(*pair).T for pair in zip(self._correlation(x), diagonals, strict=True)]
+        )
+        ones, white = self._whiten.sum(axis=1), (y[:, None] @ self._whiten)[:, 0]
+        self._mean = np.zeros((len(y), 1))
+        if not prior.zero_mean:
+            self._mean = (np.vecdot(ones, white) / np.vecdot(ones, ones))[:, None]
+        self._residual = (white - self._mean * ones)[:, :, None]
 
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
-        """The mean and standard deviation of the noise-free reading, each (m,)."""
-        cross = self.prior.correlation(z, self._x)
-        white = cross @ self._whiten.T
-        unexplained = np.maximum(1 - np.einsum("ij,ij->i", white, white), 1e-16)
-        return self._mean + cross @ self._weights, np.sqrt(self.prior.variance * unexplained)
+        """The mean and standard deviation of each noise-free reading, both (k, m)."""
+        size = max(_BLOCK // (self._residual.size or 1), 64)
+        if len(z) > 1.5 * size:
+            means, sds = zip(*(self.predict(z[at : at + size]) for at in range(0, len(z), size)), strict=True)
+            return np.concatenate(means, axis=1), np.concatenate(sds, axis=1)
+        white = self._correlation(z) @ self._whiten
+        unexplained = np.maximum(1 - np.vecdot(white, white), 1e-16)
+        return self._mean + (white @ self._residual)[:, :, 0], self._sds * np.sqrt(unexplained)
 
 
 def inverse_cholesky(matrix: Floats, diagonal: Floats) -> Floats:
@@ -55,7 +78,7 @@ def inverse_cholesky(matrix: Floats, diagonal: Floats) -> Floats:
         return matrix
     for jitter in (0.0, 1e-10, 1e-7, 1e-4):
         total = matrix.copy()
-        total.flat[:: len(total) + 1] += diagonal + jitter
+        total.ravel()[:: len(total) + 1] += diagonal + jitter
         factor, failed = lapack.dpotrf(total.T, lower=1, overwrite_a=1)
         if not failed:
             inverse: Floats = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]

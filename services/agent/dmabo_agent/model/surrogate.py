@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from dmabo_agent.model import hazards
-from dmabo_agent.model.fit import Hyperprior, Likelihood, fit
+from dmabo_agent.model.fit import Data, fit, weak_prior
 from dmabo_agent.model.kernels import Kernel, Matern52, SquaredExponential
 from dmabo_agent.model.pool import Pool
 from dmabo_agent.model.posterior import Posterior, Prior
@@ -61,8 +61,8 @@ class Surrogate:
     def add(self, *observations: Observation) -> None:
         values = [o.readings for o in observations if o.readings is not None]
         self._observations += observations
-        self._values = np.vstack([self._values, *values])
-        markers = self._markers_among(self._values)
+        self._values = np.concatenate([self._values, np.array(values).reshape(-1, self._readings)])
+        markers = hazards.markers(self._values)
         # A marker among the first readings is only known for one once there are others to compare it with.
         revised = (markers[: len(self._markers)] != self._markers).any()
         self._markers = markers
@@ -70,17 +70,15 @@ class Surrogate:
             self._restart()
         for observation in self._observations if revised else observations:
             self._absorb(observation)
-        for name in ("posteriors", "scales", "tried", "_context_frame", "_hazards"):
+        for name in ("posterior", "scales", "tried", "_context_frame", "_hazards"):
             self.__dict__.pop(name, None)
 
     def absurd(self, readings: Floats) -> bool:
-        return bool(self._markers_among(np.vstack([self._values, readings]))[-1])
+        return bool(hazards.markers(np.concatenate([self._values, readings[None]]))[-1])
 
     def predict(self, points: Floats, context: Floats, round: int) -> tuple[Floats, Floats]:
         """Means and standard deviations, each (readings, m)."""
-        z = self._scaled(self._inputs(points, context, round))
-        means, sds = zip(*(posterior.predict(z) for posterior in self.posteriors), strict=True)
-        return np.array(means), np.array(sds)
+        return self.posterior.predict(self._scaled(self._inputs(points, context, round)))
 
     def exact(self, points: Floats) -> tuple[Flags, Floats]:
         """Which readings (readings, m) are known without error, since repeats never differed; and their values."""
@@ -95,11 +93,11 @@ class Surrogate:
         return hazards.risky(self.space.features(points), *self._hazards, strict=strict)
 
     def fixed_prior(self) -> Prior:
-        fixed = self.terms.fixed
-        lengths = np.full(len(self._owners), fixed.length_scale)
+        fixed, each = self.terms.fixed, np.ones(self._readings)
+        lengths = np.full((self._readings, len(self._owners)), fixed.length_scale)
         if self.forget:
-            lengths[-1] = 1.0
-        return Prior(self.kernel, lengths, fixed.variance, fixed.noise**2, mean=0.0)
+            lengths[:, -1] = 1.0
+        return Prior(self.kernel, lengths, fixed.variance * each, fixed.noise**2 * each, zero_mean=True)
 
     @cached_property
     def tried(self) -> Floats:
@@ -111,36 +109,36 @@ class Surrogate:
         """The spread of each reading. One that never moved is given a spread too small to matter."""
         if not len(self.pool):
             return np.full(self._readings, 1.0, dtype=np.float64)
-        size = np.abs(self.pool.y).max(axis=0)
-        spread = np.sqrt(self.pool.y.var(axis=0) + self.pool.scatter / self.pool.counts.sum())
-        return np.where(spread > 1e-13 * size, spread, np.maximum(1e-9 * size, 1e-100))
+        y = self.pool.y
+        size, deviations = np.abs(y).max(axis=0), y - y.sum(axis=0) / len(y)
+        spread = np.sqrt(np.vecdot(deviations, deviations, axis=0) / len(y) + self.pool.scatter / self.successes)
+        return np.asarray(np.where(spread > 1e-13 * size, spread, np.maximum(1e-9 * size, 1e-100)))
 
     @cached_property
-    def posteriors(self) -> list[Posterior]:
+    def posterior(self) -> Posterior:
         x = self._scaled(self.pool.x)
-        priors = [self.fixed_prior()] * self._readings if self.fixed else self._fitted_priors(x)
-        return [Posterior(prior, x, y, self.pool.counts) for prior, y in zip(priors, self.pool.y.T, strict=True)]
+        return Posterior(
+            self.fixed_prior() if self.fixed else self._fitted_prior(x), x, self.pool.y.T, self.pool.counts
+        )
 
-    def _fitted_priors(self, x: Floats) -> list[Prior]:
+    def _fitted_prior(self, x: Floats) -> Prior:
         if self.fit.due(self.successes):
             self.fit = self._refit(x)
-        return [
-            Prior(self.kernel, theta[self._owners], theta[-2] * scale**2, theta[-1] * scale**2)
-            for theta, scale in zip(np.exp(self.fit.thetas), self.scales, strict=True)
-        ]
+        thetas, units = np.exp(self.fit.thetas), self.scales**2
+        return Prior(self.kernel, thetas[:, self._owners], thetas[:, -2] * units, thetas[:, -1] * units)
 
     def _refit(self, x: Floats) -> Fit:
         pool, inputs = self.pool, len(self.space) + self._unchosen
         squares = np.zeros((inputs, len(x) ** 2))
         for owner, column in zip(self._owners, x.T, strict=True):
             squares[owner] += ((column[:, None] - column) ** 2).ravel()
-        prior = Hyperprior.weak(inputs, held=bool(self.forget))
+        prior = weak_prior(inputs, held=int(bool(self.forget)))
         thetas = []
         for at, (y, scale) in enumerate(zip(pool.y.T, self.scales, strict=True)):
             standard, scatter = (y - y.mean()) / scale, pool.scatter[at] / scale**2
-            likelihood = Likelihood(self.kernel, squares, standard, pool.counts, pool.repeats, scatter)
+            data = Data(self.kernel, squares, standard, pool.counts, pool.repeats, scatter)
             last = np.array(self.fit.thetas[at]) if self.fit.thetas else None
-            thetas.append(tuple(fit(likelihood, prior, last).tolist()))
+            thetas.append(tuple(fit(data, prior, last).tolist()))
         return Fit(self.successes, tuple(thetas))
 
     def _restart(self) -> None:
@@ -160,9 +158,6 @@ class Surrogate:
         if self.forget:
             self.pool.keep(self.pool.x[:, -1] >= x[-1] - _FORGOTTEN)
             self.failures = [o for o in self.failures if o.round / self.forget >= x[-1] - _FORGOTTEN]
-
-    def _markers_among(self, values: Floats) -> Flags:
-        return np.asarray(np.any([hazards.markers(column) for column in values.T], axis=0))
 
     def _inputs(self, points: Floats, context: Floats, round: int) -> Floats:
         features = self.space.features(points)

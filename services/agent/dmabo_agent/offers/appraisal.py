@@ -37,6 +37,9 @@ class Table:
     def allowed(self) -> Table:
         return self[self.excess == self.excess.min()] if self.excess.any() else self
 
+    def ranking(self, prices: Floats) -> Ints:
+        return np.lexsort((self.cost + self.use @ prices, self.risky))
+
     def best(self, prices: Floats) -> Ints:
         """The best response to each line of prices, away from failures if it can be."""
         scores = self.cost + prices @ self.use.T

@@ -41,7 +41,7 @@ class Bidder:
         finite = space.count <= 1024
         domain = space.every_point(space.whole) if finite else space.fill(space.whole, sobol(len(space), 9))
         prior = self.model.fixed_prior()
-        unchosen = len(prior.length_scales) - len(space.owners)
+        unchosen = prior.length_scales.shape[1] - len(space.owners)
         return InformationGain(prior, np.pad(space.features(domain), [(0, 0), (0, unchosen)]))
 
     def _betas(self, round: int) -> Floats:

@@ -16,14 +16,14 @@ class Projector:
 
     def __init__(self, space: Space, box: Box, A: Floats) -> None:
         self.space, self.box = space, box
-        self._span = np.where(space.whole.high > space.whole.low, space.whole.high - space.whole.low, 1.0)
+        self._span = space.span
         self._norms = np.maximum(np.linalg.norm(A * self._span, axis=1), 1e-300)
         self._A = A / self._norms[:, None]
         self._involved = np.asarray(A.any(axis=0))
 
     @property
     def pins_everything(self) -> bool:
-        return int(np.linalg.matrix_rank(self._A * self._span)) == len(self.space)
+        return bool(self._involved.all()) and int(np.linalg.matrix_rank(self._A * self._span)) == len(self.space)
 
     def miss(self, points: Floats, quotas: Floats) -> Floats:
         return np.asarray(np.abs(self._shortfall(points, quotas)).sum(axis=1))
@@ -32,7 +32,7 @@ class Projector:
         """One quota per point. Discrete parameters go first and are rounded; continuous ones make up the rest."""
         discrete = self._involved & ~self.space.continuous
         if discrete.any():
-            points = self.space.snap(self._slide(points, quotas, self._involved))
+            points = self.space.snap(self._slide(points, quotas, self._involved), self.box)
         return self._slide(points, quotas, self._involved & self.space.continuous)
 
     def nearest(self, point: Floats, quota: Floats) -> Floats:

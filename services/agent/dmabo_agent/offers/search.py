@@ -46,6 +46,7 @@ class Search:
         self._directions = rng.standard_normal((size, d)) * np.exp(-2 * rng.random((size, 1)) ** 2)
         if d > 3:  # in many dimensions, a step along a few of them is far likelier to help
             self._directions *= rng.random((size, d)) < 3 / d
+        self._directions[0] = 0  # so that each cloud begins with its own centre
 
     def answer(self, question: Question) -> tuple[Table, Ints]:
         """A menu, and the place on it of the answer to each price list."""
@@ -56,14 +57,19 @@ class Search:
             tables = [self.appraise(self._cloud(question.near, question.radius)).allowed()]
         else:
             tables = [self._polished(self._everywhere, prices[0])]
-        menus: list[Table] = []
-        answers = []
-        for table in tables:
-            best = table.best(prices)
-            chosen = np.unique(np.append(best, self._spread(table, prices[0])) if question.spread else best)
-            answers.append(sum(len(menu) for menu in menus) + np.searchsorted(chosen, best))
-            menus.append(table[chosen])
-        return sum(menus[1:], menus[0]), np.concatenate(answers)
+        menu, answers = self._menu(tables[0], prices, question.spread)
+        for table in tables[1:]:
+            more, places = self._menu(table, prices, question.spread)
+            menu, answers = menu + more, np.concatenate([answers, len(menu) + places])
+        return menu, answers
+
+    def _menu(self, table: Table, prices: Floats, spread: bool) -> tuple[Table, Ints]:
+        best, chosen = table.best(prices), np.zeros(len(table), dtype=bool)
+        chosen[best] = True
+        if spread:
+            chosen[self._spread(table, prices[0])] = True
+        places = chosen.nonzero()[0]
+        return table[places], places.searchsorted(best)
 
     @cached_property
     def _everywhere(self) -> Table:
@@ -73,40 +79,41 @@ class Search:
         samples = (sobol(d, 7 if d <= 2 else 8 if d <= 4 else 9) + self._shift[:d]) % 1
         parts = [
             self.space.fill(self.box, samples),
-            self.space.snap(np.clip(tried, self.box.low, self.box.high)),
+            self.space.snap(tried, self.box),
         ]
         if self.latest is not None:
             parts.insert(0, self._cloud(self.latest, 0.08))
         return self.appraise(np.concatenate(parts)).allowed()
 
     def _cloud(self, point: Floats, radius: float, turn: int = 0) -> Floats:
-        """The point itself first. Each `turn` gives other directions."""
-        directions = np.roll(self._directions, turn, axis=1) * (-1) ** turn if turn else self._directions
-        centre = np.clip(self.space.snap(point[None]), self.box.low, self.box.high)
-        return np.concatenate([centre, self.space.around(centre[0], self.box, directions, radius)])
+        """Each `turn` gives other directions."""
+        directions = self._directions[:, (np.arange(len(point)) + turn) % len(point)] * (-1) ** turn
+        return self.space.around(point, self.box, directions, radius)
 
     def _polished(self, table: Table, prices: Floats) -> Table:
         d = len(self.space)
         radii = [0.03] if d <= 2 else np.geomspace(0.15, 0.02, min(d - 1, 8))
         for turn, radius in enumerate([] if self._finite else radii, 1):
             best = table.points[table.best(prices[None])[0]]
-            table = (table + self.appraise(self._cloud(best, radius, turn)[1:])).allowed()
+            table = (table + self.appraise(self._cloud(best, radius, turn))).allowed()
         return table
 
     def _spread(self, table: Table, prices: Floats) -> Ints:
         """The incumbent, the best responses to nearby prices, and the best offer in each bin of each row's use."""
         if len(table) <= 2 * _BINS:
             return np.arange(len(table))
-        ranked = np.lexsort((table.cost + table.use @ prices, table.risky))
-        use = table.use[ranked]
-        low, span = use.min(axis=0), np.ptp(use, axis=0)
+        ranked = table.ranking(prices)
+        use, order = table.use[ranked].T, np.arange(len(table))
+        low = use.min(axis=1, keepdims=True)
+        span = use.max(axis=1) - low[:, 0]
         # With many rows, spread over those that cost the most. The others still get their extremes.
-        rows = [row for row in np.argsort(-np.abs(prices) * span, kind="stable") if span[row]][:_SPREAD_ROWS]
+        rows = [row for row in (-np.abs(prices) * span).argsort(kind="stable") if span[row]][:_SPREAD_ROWS]
         bins = _BINS if len(rows) <= 2 else 2 * _BINS // len(rows)
-        picks = [use.argmin(axis=0), use[:, self.stake.limits :].argmax(axis=0)]
+        picks = [use.argmin(axis=1), use[self.stake.limits :].argmax(axis=1)]
         for row in rows:
-            places = (bins * (use[:, row] - low[row]) / span[row] + self._shift[-1]).astype(int)
-            picks.append(np.unique(places, return_index=True)[1])
+            first = np.full(bins + 1, len(table))
+            np.minimum.at(first, ((use[row] - low[row]) * (bins / span[row]) + self._shift[-1]).astype(int), order)
+            picks.append(first[first < len(table)])
         return np.concatenate([[0], table.best(_PRICE_FACTORS * prices), ranked[np.concatenate(picks)]])
 
     def _within_quotas(self, question: Question, prices: Floats) -> list[Table]:
@@ -115,23 +122,28 @@ class Search:
         project = Projector(self.space, self.box, self.stake.A[given])
         seeds = self._seeds(question, prices)
         moving = seeds[:1] if project.pins_everything and self.space.continuous.all() else seeds
-        points = project(np.tile(moving, (len(quotas), 1)), np.repeat(quotas, len(moving), axis=0))
-        projected, tables = self.appraise(points), []
-        for at, quota in enumerate(quotas):
+        targets = np.repeat(quotas, len(moving), axis=0)
+        points = project(np.tile(moving, (len(quotas), 1)), targets)
+        projected, misses = self.appraise(points), project.miss(points, targets).reshape(len(quotas), -1)
+        tables = []
+        for at, (quota, miss) in enumerate(zip(quotas, misses, strict=True)):
             table = projected[np.arange(len(moving)) + at * len(moving)]
-            if project.miss(table.points, quota[None]).min() > EXACT:
-                table += self.appraise(project.nearest(table.points[0], quota)[None])
-            if table.excess.all():  # the site's own limits come before its quota
-                table += self.appraise(seeds) + self._everywhere
-            table = table.allowed()
-            misses = project.miss(table.points, quota[None])
-            table = table[misses <= misses.min() + EXACT]
-            tables.append(table[np.sort(np.unique(table.points, axis=0, return_index=True)[1])])
+            plain = miss.max() <= EXACT and not table.excess.any()
+            tables.append(table if plain else self._nearest_to(quota, project, table, seeds))
         return tables
+
+    def _nearest_to(self, quota: Floats, project: Projector, table: Table, seeds: Floats) -> Table:
+        if project.miss(table.points, quota[None]).min() > EXACT:
+            table += self.appraise(project.nearest(table.points[0], quota)[None])
+        if table.excess.all():  # the site's own limits come before its quota
+            table += self.appraise(seeds) + self._everywhere
+        table = table.allowed()
+        misses = project.miss(table.points, quota[None])
+        return table[misses <= misses.min() + EXACT]
 
     def _seeds(self, question: Question, prices: Floats) -> Floats:
         if question.near is not None:
             return self._cloud(question.near, question.radius)
         table = self._everywhere
-        best = np.lexsort((table.cost + table.use @ prices, table.risky))[:_BINS]
+        best = table.ranking(prices)[:_BINS]
         return table.points[np.append(best, np.linspace(0, len(table) - 1, 2 * _BINS).astype(int))]

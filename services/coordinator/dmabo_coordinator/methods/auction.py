@@ -65,18 +65,10 @@ class Auction:
         if not self.problem.rows:
             return plan
         focus, agreeing = self._focus(), trials and bool(self.problem.agreements)
-        choosing = not agreeing or any(row.kind == "total" for row in self.problem.rows)
-        menus, best = {agent: self.menus[agent] for agent in focus}, None
-        for radius in (None, *radii):
-            rough = []
-            if radius and choosing:
-                menus = await self._zoom(plan, focus, radius)
-            if choosing:
-                rough.append(self._choose(plan, menus, sliding=True))
-            if agreeing:
-                rough.append(min(await trial_plans(self, plan, radius, turn), key=self.merit))
-            settled = [await self._settle(one, focus, radius, refine=not choosing) for one in rough]
-            plan = best = min(settled if best is None else [best, *settled], key=self.merit)
+        if agreeing:
+            plan = await self._agree(plan, focus, radii, turn)
+        else:
+            plan = await self._refine(plan, focus, radii)
         if self.merit(plan)[0]:  # discrete settings may fit only in a quite different combination
             menus = {agent: self.menus[agent] + Menu.of(plan[agent]) for agent in focus}
             plan = min(plan, self._choose(plan, menus, sliding=False), key=self.merit)
@@ -93,13 +85,45 @@ class Auction:
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
         return {agent: self._in_units(menu) for agent, menu in (await self.market.ask(questions)).items()}
 
+    async def _refine(self, plan: list[Offer], focus: Sequence[int], radii: Sequence[float]) -> list[Offer]:
+        plan = self._choose(plan, {agent: self.menus[agent] for agent in focus}, sliding=True)
+        for radius in radii:
+            zoomed = self._choose(plan, await self._zoom(plan, focus, radius), sliding=True)
+            # Plans that still miss a balance cannot be compared. Without balances, a zoom must not make things worse.
+            plan = min(plan, zoomed, key=self.merit) if self.problem.is_limit.all() else zoomed
+        return await self._settle(plan, focus, 2 * radii[-1] if radii else _SETTLE_RADIUS)
+
+    async def _agree(self, plan: list[Offer], focus: Sequence[int], radii: Sequence[float], turn: int) -> list[Offer]:
+        """Trials find the common values. Where there are totals to meet as well, the menus get a say too."""
+        totals = any(row.kind == "total" for row in self.problem.rows)
+        plans = [await self._refine(plan, focus, radii)] if totals else []
+        for radius in (None, *radii):
+            trial = min(await trial_plans(self, plan, radius, turn), key=self._trial_merit)
+            plans.append(await self._settle(trial, focus, radius or _SETTLE_RADIUS, refine=True))
+            plan = min(plans, key=self.merit)
+        return plan
+
+    def _trial_merit(self, plan: Sequence[Offer]) -> tuple[float, int, float, float]:
+        """A total that a trial misses will be settled afterwards, at about its price."""
+        totals, agreed = self.problem.total([offer.use for offer in plan]), self.problem.is_agreement
+        _, risk, excess, cost = self.merit(plan)
+        miss = self._miss(totals)
+        return (
+            float(f"{np.abs(miss / self._scales)[agreed].sum():.6g}"),
+            risk,
+            excess,
+            cost + (self.prices * miss)[~agreed].sum(),
+        )
+
     async def _zoom(self, plan: Sequence[Offer], focus: Sequence[int], radius: float) -> dict[int, Menu]:
         near = {a: Question(self._prices(a), spread=True, near=plan[a].ticket, radius=radius) for a in focus}
         menus = await self.ask(near)
         self.menus |= {agent: self.menus[agent] + menu for agent, menu in menus.items()}
         return menus
 
-    async def _settle(self, plan: list[Offer], focus: Sequence[int], radius: float | None, refine: bool) -> list[Offer]:
+    async def _settle(
+        self, plan: list[Offer], focus: Sequence[int], radius: float, refine: bool = False
+    ) -> list[Offer]:
         """Hand what is left of each balance to agents with room, as quotas, and let each do its best within its own."""
         problem, stuck = self.problem, set[int]()
         refine &= bool(problem.is_limit.any())
@@ -122,7 +146,7 @@ class Auction:
                     quota[None],
                     bool(problem.limits_of[a]),
                     plan[a].ticket,
-                    radius or _SETTLE_RADIUS,
+                    radius,
                 )
                 for a, quota in quotas.items()
                 if len(quota)

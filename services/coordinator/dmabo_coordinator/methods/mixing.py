@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.errors import DmaboError
@@ -16,7 +15,7 @@ _TOLERANCE = 1e-7
 
 
 def mix(
-    cost: Floats, use: sparse.csr_array, starts: Ints, bounds: SoftBounds, guess: Floats | None = None
+    cost: Floats, use: Floats, starts: Ints, bounds: SoftBounds, guess: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """A weight per offer and a price per row. Agent i's offers are lines starts[i] to starts[i + 1]."""
     owners = np.arange(len(starts) - 1).repeat(np.diff(starts))
@@ -31,24 +30,22 @@ def mix(
     return weights, prices
 
 
-def _contenders(
-    cost: Floats, use: sparse.csr_array, starts: Ints, owners: Ints, bounds: SoftBounds, prices: Floats
-) -> Ints:
+def _contenders(cost: Floats, use: Floats, starts: Ints, owners: Ints, bounds: SoftBounds, prices: Floats) -> Ints:
     """Dantzig and Wolfe's method: each pass adds one column per group, the sum of its agents' best responses."""
     agents = len(starts) - 1
     groups = np.arange(agents) % _GROUPS
-    summing = sparse.csr_array((np.ones(agents), (groups, np.arange(agents))))
+    summing = (groups == np.arange(_GROUPS)[:, None]).astype(float)
     responses: list[Ints] = []
     costs, uses, weights = np.zeros(0), np.zeros((0, use.shape[1])), np.zeros(0)
     for _ in range(_GROUP_PASSES):
         best = _cheapest(cost + use @ prices, starts, owners)
-        new_costs, new_uses = summing @ cost[best], (summing @ use[best]).toarray()
+        new_costs, new_uses = summing @ cost[best], summing @ use[best]
         known = (costs + uses @ prices).reshape(-1, _GROUPS).min(axis=0, initial=np.inf)
         if (known - new_costs - new_uses @ prices).sum() <= _TOLERANCE * agents:
             break
         responses.append(best)
         costs, uses = np.append(costs, new_costs), np.vstack([uses, new_uses])
-        weights, prices = _solve(costs, sparse.csr_array(uses), np.arange(len(costs)) % _GROUPS, bounds)
+        weights, prices = _solve(costs, uses, np.arange(len(costs)) % _GROUPS, bounds)
     return np.unique(np.array(responses)[weights.reshape(-1, _GROUPS)[:, groups] > 0])
 
 
@@ -59,14 +56,16 @@ def _cheapest(scores: Floats, starts: Ints, owners: Ints) -> Ints:
 
 
 def _solve(
-    cost: Floats, use: sparse.csr_array, owners: Ints, bounds: SoftBounds, *, presolve: bool = False
+    cost: Floats, use: Floats, owners: Ints, bounds: SoftBounds, *, presolve: bool = False
 ) -> tuple[Floats, Floats]:
     offers, rows = use.shape
     sums, slack = np.ones(owners.max() + 1), np.arange(rows)
     # By columns: an offer has its uses and a 1 in its agent's sum, and a slack has one entry.
-    values = np.concatenate([np.insert(use.data, use.indptr[1:], 1.0), -np.ones(rows), np.ones(rows)])
-    places = np.concatenate([np.insert(use.indices, use.indptr[1:], rows + owners), slack, slack])
-    ends = np.append(use.indptr + np.arange(offers + 1), use.nnz + offers + 1 + np.arange(2 * rows))
+    entries = np.column_stack([use, np.ones(offers)])
+    lines, places = entries.nonzero()
+    values = np.concatenate([entries[lines, places], -np.ones(rows), np.ones(rows)])
+    places = np.concatenate([np.where(places < rows, places, rows + owners[lines]), slack, slack])
+    ends = np.concatenate([lines.searchsorted(np.arange(offers + 1)), len(lines) + 1 + np.arange(2 * rows)])
     columns = offers + 2 * rows
     solver = highspy.Highs()  # type: ignore[no-untyped-call]
     solver.setOptionValue("output_flag", False)

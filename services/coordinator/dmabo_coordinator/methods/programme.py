@@ -10,11 +10,11 @@ that neither the penalties nor the solver's tolerances have a unit.
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from dmabo_common.arrays import Floats
 from dmabo_coordinator.methods.base import Menu, Offer
@@ -40,26 +40,24 @@ class Programme:
         """The bounds are what is left for these agents."""
         self.problem, self.menus, self._lower, self._upper = problem, menus, lower, upper
         self._starts = np.cumsum([0, *map(len, menus.values())])
-        rows = [problem.rows_of[agent] for agent in menus]
-        floors = [menu.use.min(axis=0) for menu in menus.values()]
-        uses = [menu.use - floor for menu, floor in zip(menus.values(), floors, strict=True)]
-        places, spans = np.concatenate(rows), np.concatenate([use.max(axis=0) for use in uses])
-        self._floors, spreads, movers = (
-            np.bincount(places, values, len(problem.rows)) for values in (np.concatenate(floors), spans, spans > 0)
-        )
+        self._parts = [slice(*ends) for ends in itertools.pairwise(self._starts.tolist())]
+        firsts, counts = self._starts[:-1], np.diff(self._starts)
+        cost, use = np.concatenate([menu.cost for menu in menus.values()]), self._stacked_use()
+        floors = np.minimum.reduceat(use, firsts)
+        self._spans, self._floors = np.maximum.reduceat(use, firsts) - floors, floors.sum(axis=0)
         # A row that no choice here can move is left out: its slack is a constant.
+        spreads, movers = self._spans.sum(axis=0), (self._spans > 0).sum(axis=0)
         self._live = spreads > 1e-13 * np.abs(self._floors)
         self.scales = np.where(self._live, spreads / np.maximum(movers, 1), np.inf)
-        self._use = _stacked(uses, rows, self.scales)[:, self._live]
-        cost = np.concatenate([menu.cost for menu in menus.values()])
-        cost -= np.minimum.reduceat(cost, self._starts[:-1]).repeat(np.diff(self._starts))
-        self.cost_scale = float(np.maximum.reduceat(cost, self._starts[:-1]).mean()) or 1.0
+        self._use = ((use - floors.repeat(counts, axis=0)) / self.scales)[:, self._live]
+        cost -= np.minimum.reduceat(cost, firsts).repeat(counts)
+        self.cost_scale = float(np.maximum.reduceat(cost, firsts).mean()) or 1.0
         self._cost = cost / self.cost_scale + _RISK * np.concatenate([menu.risky for menu in menus.values()])
 
     @property
     def room(self) -> dict[int, float]:
         """How far each agent's menu can move the rows."""
-        return dict(zip(self.menus, np.maximum.reduceat(self._use.sum(axis=1), self._starts[:-1]), strict=True))
+        return dict(zip(self.menus, (self._spans / self.scales).sum(axis=1), strict=True))
 
     def within(self, lower: Floats, upper: Floats) -> Programme:
         other = copy.copy(self)
@@ -68,7 +66,7 @@ class Programme:
 
     def relax(self, guess: Floats | None = None) -> Mixture:
         """The best mixture of offers, and the prices that support it. A guess at those saves time."""
-        scales, prices, totals = self.scales[self._live], np.zeros(len(self.scales)), self._floors.astype(float)
+        scales, prices, totals = self.scales[self._live], np.zeros(len(self.scales)), self._floors.copy()
         start = None if guess is None else guess[self._live] * scales / self.cost_scale
         weights, duals = mix(self._cost, self._use, self._starts, self._strict(), start)
         prices[self._live] = duals * self.cost_scale / scales
@@ -86,8 +84,7 @@ class Programme:
         """One offer per agent. Given prices, a balance may be missed a little, to be mended by `slide`."""
         bounds = self._strict() if sliding_at is None else self._sliding(sliding_at)
         weights, duals = mix(self._cost, self._use, self._starts, bounds)
-        parts = [slice(*ends) for ends in zip(self._starts, self._starts[1:], strict=False)]
-        use = self._use.toarray()
+        parts, use = self._parts, self._use
         torn = [weights[part] @ np.abs(use[part] - weights[part] @ use[part]).sum(axis=1) for part in parts]
         order = np.argsort(-np.round(torn, 9), kind="stable")
         places = pick([self._cost[parts[at]] for at in order], [use[parts[at]] for at in order], bounds, duals)
@@ -118,17 +115,16 @@ class Programme:
         live, strict = self._live, self._strict()
         price = np.clip(prices[live] * self.scales[live] / self.cost_scale, -_EXCESS, _EXCESS)
         equal, limit = strict.lower == strict.upper, self.problem.is_limit[live]
-        over, under = (np.where(limit, _EXCESS, np.where(equal, p, np.maximum(p, 0)) + _CURVATURE) for p in (price, -price))
+        over, under = (
+            np.where(limit, _EXCESS, np.where(equal, p, np.maximum(p, 0)) + _CURVATURE) for p in (price, -price)
+        )
         return replace(strict, over=over, under=under)
 
+    def _stacked_use(self) -> Floats:
+        use = np.zeros((self._starts[-1], len(self.problem.rows)))
+        for (agent, menu), part in zip(self.menus.items(), self._parts, strict=True):
+            use[part, self.problem.rows_of[agent]] = menu.use
+        return use
+
     def _by_agent(self, weights: Floats) -> dict[int, Floats]:
-        return dict(zip(self.menus, np.split(weights, self._starts[1:-1]), strict=True))
-
-
-def _stacked(uses: list[Floats], rows: list[np.ndarray], scales: Floats) -> sparse.csr_array:
-    """Every offer's use, a line each, over all the rows."""
-    counts = [len(use) for use in uses]
-    columns = np.concatenate([own[None].repeat(count, axis=0).ravel() for own, count in zip(rows, counts, strict=True)])
-    starts = np.append(0, np.repeat([len(own) for own in rows], counts).cumsum())
-    values = np.concatenate([use.ravel() for use in uses]) / scales[columns]
-    return sparse.csr_array((values, columns, starts), shape=(sum(counts), len(scales)))
+        return {agent: weights[part] for agent, part in zip(self.menus, self._parts, strict=True)}
