@@ -36,7 +36,9 @@ class Network:
 
     @classmethod
     def load(cls, tls: str | os.PathLike[str] | None, insecure: bool, listen: str | None) -> Network:
-        return cls(Security.load(COORDINATOR, tls, insecure), listen or cls.listen)
+        network = cls(Security.load(COORDINATOR, tls, insecure), listen or cls.listen)
+        network.security.check(network.listen)
+        return network
 
 
 LOCAL = Network()

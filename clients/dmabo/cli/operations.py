@@ -21,7 +21,7 @@ def certs(
         int, typer.Option(min=1, max=10_000, metavar="N", help="How long a new bundle lasts.")
     ] = BUNDLE_DAYS,
 ) -> None:
-    """Make the study's TLS authority and a bundle for each of its ends. Run it again to add sites or to renew."""
+    """Make or renew the TLS bundles of a study's coordinator and agents."""
     from dmabo.certs import AUTHORITY, write_certs
     from dmabo_common.schema.study import load_study
 
@@ -42,7 +42,7 @@ def deploy(
     ] = None,
     admit: Admit = None,
 ) -> None:
-    """Write a folder that runs the study as containers, under Docker Compose or Docker Swarm."""
+    """Write a folder that runs a study under Docker Compose or Swarm."""
     from dmabo.assembly import checked
     from dmabo.deploy import writer
     from dmabo_common.schema.study import load_study
