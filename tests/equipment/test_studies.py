@@ -13,6 +13,7 @@ import dmabo
 from dmabo.assembly import assembled
 from dmabo_common.schema.study import load_study
 from dmabo_common.tasks import cancel
+from dmabo_coordinator.records import Records
 from tests.equipment.sites import LONG, site_data, until
 from tests.support import eventually, free_port
 
@@ -81,8 +82,15 @@ def test_the_end_of_a_run_writes_the_fallback(bench):
     assert len(experiments) == 3 and min(experiments) >= 10 and last == FALLBACK
 
 
-def test_sigterm_to_a_run_writes_the_fallback(bench):
+def test_a_run_that_tripped_is_resumed_over_http_and_sigterm_writes_the_fallback(bench):
     run = bench.run()
+    eventually(bench.experimenting)
+    bench.plant.temperature = 95
+    eventually(bench.resting)
+    bench.plant.temperature = 30
+    with contextlib.closing(Records(bench.folder / "run")) as records:
+        eventually(lambda: records.status().status == "paused")
+    subprocess.run([*DMABO, "resume", "--state", bench.folder / "run"], check=True)
     eventually(bench.experimenting)
     run.terminate()
     run.wait()
@@ -190,9 +198,9 @@ def test_a_study_begins_at_start_even_if_the_device_comes_up_late(modbus):
 
 def test_demo_plant_finds_a_good_split_over_three_protocols():
     demo = subprocess.run(
-        [*DMABO, "demo", "plant", "--json", "--port", "0", "--rounds", "12"], stdout=subprocess.PIPE, check=True
+        [*DMABO, "demo", "plant", "--json", "--port", "0", "--rounds", "8"], stdout=subprocess.PIPE, check=True
     )
     report = json.loads(demo.stdout)
-    assert report["status"] == "finished" and report["rounds"] == 12
+    assert report["status"] == "finished" and report["rounds"] == 8
     # The best is 189.6 kg/h, and the start gives 138.1.
     assert report["recommendation"]["objective"] == pytest.approx(189.6, rel=0.03)
