@@ -55,7 +55,7 @@ services:
   coordinator:
     <<: *service
     build: *coordinator-image
-    command: study.yaml --state /state --tls /key/bundle.pem --host 0.0.0.0 --port 8000
+    command: coordinator study.yaml --state /state --tls /key/bundle.pem --host 0.0.0.0 --port 8000
     environment: [DMABO_TOKEN]
     ports: ["127.0.0.1:${DMABO_PORT:-8000}:8000"]
     volumes: ["coordinator-state:/state", "coordinator-key:/key:ro"]
@@ -67,17 +67,17 @@ services:
 
   agent-small:
     <<: *agent
-    command: compose/small.yaml --state /state --tls /key/bundle.pem --listen 0.0.0.0:50051
+    command: agent compose/small.yaml --state /state --tls /key/bundle.pem --listen 0.0.0.0:50051
     volumes: ["small-state:/state", "small-key:/key:ro"]
 
   agent-medium:
     <<: *agent
-    command: compose/medium.yaml --state /state --tls /key/bundle.pem --listen 0.0.0.0:50051
+    command: agent compose/medium.yaml --state /state --tls /key/bundle.pem --listen 0.0.0.0:50051
     volumes: ["medium-state:/state", "medium-key:/key:ro"]
 
   agent-large:
     <<: *agent
-    command: compose/large.yaml --state /state --tls /key/bundle.pem --listen 0.0.0.0:50051
+    command: agent compose/large.yaml --state /state --tls /key/bundle.pem --listen 0.0.0.0:50051
     volumes: ["large-state:/state", "large-key:/key:ro"]
 
 volumes:

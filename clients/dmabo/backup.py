@@ -10,6 +10,7 @@ from pathlib import Path
 
 from dmabo.layout import SITE_JOURNAL
 from dmabo_agent import journal
+from dmabo_agent.manual import inbox
 from dmabo_common.database import Database, Schema, StorageError
 from dmabo_common.errors import BadInput
 from dmabo_coordinator import records
@@ -39,7 +40,8 @@ def _copy_state(state: Path, draft: Path) -> None:
     # The coordinator comes first. An agent that is ahead of it replays its results, but one behind is refused.
     if (state / records.FILE).is_file():
         _snapshot(state / records.FILE, records.SCHEMA, draft / records.FILE)
-    for path in [*state.glob(SITE_JOURNAL), *state.glob("agents/*.db")]:
+    # Likewise, what people have entered comes after the journals that take it in.
+    for path in [*state.glob(SITE_JOURNAL), *state.glob(inbox.FILE), *sorted(state.glob("agents/*.db"))]:
         _snapshot(path, journal.SCHEMA, draft / path.relative_to(state))
 
 

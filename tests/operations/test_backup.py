@@ -6,6 +6,7 @@ import pytest
 import dmabo
 from dmabo import backup
 from dmabo_agent.journal import Entry, Journal, open_journals
+from dmabo_agent.manual import inbox
 from dmabo_common.errors import BadInput, DmaboError
 
 
@@ -51,14 +52,16 @@ def test_a_journal_older_than_its_coordinator_is_refused(desk, study):
         dmabo.run(study, state="state")
 
 
-def test_a_site_is_copied_with_what_it_has_committed_and_no_more(desk):
+@pytest.mark.parametrize("file", ["site.db", inbox.FILE])
+def test_a_site_is_copied_with_what_it_has_committed_and_no_more(desk, file):
     done = Entry(1, "ok", {"x": 1}, {})
-    with closing(open_journals(desk.folder / "state/site.db")) as live:
+    open_journals(desk.folder / "state/site.db").close()
+    with closing(open_journals(desk.folder / "state" / file)) as live:
         Journal(live, "a").write(done)
         with live.transaction():
             Journal(live, "a").write(Entry(2, "running", {"x": 0}, {}))
             desk.dmabo("backup", "state", "it's a copy?")
-    with closing(open_journals(desk.folder / "it's a copy?/site.db")) as copy:
+    with closing(open_journals(desk.folder / "it's a copy?" / file)) as copy:
         assert Journal(copy, "a").entries() == [done]
 
 

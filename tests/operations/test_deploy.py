@@ -23,13 +23,14 @@ class Output:
         return self.folder / "image/sites" / Holder(agent).label
 
     def file(self, agent=None):
-        return self.home(agent) / self.services[Holder(agent).label]["command"][0]
+        return self.home(agent) / self.services[Holder(agent).label]["command"][1]
 
     def files(self, agent):
         return {path.name for path in self.home(agent).rglob("*") if path.is_file()}
 
     def requirements(self, agent):
-        return (self.home(agent) / "requirements.txt").read_text().split()
+        arguments = dict(one.partition("=")[::2] for one in self.services[Holder(agent).label]["build"]["args"])
+        return (self.folder / "image" / arguments["REQUIREMENTS"]).read_text().split()
 
 
 def problem(study):
@@ -81,10 +82,10 @@ def test_a_site_gets_its_own_files_and_no_keys_or_state(desk, tmp_path_factory):
     output = Output(desk, study)
     far.unlink()
     for name in "ab":
-        assert output.files(name) == {f"agent-{name}.yaml", f"{name}.csv", "oracle.py", "table.bin", "requirements.txt"}
+        assert output.files(name) == {f"agent-{name}.yaml", f"{name}.csv", "oracle.py", "table.bin"}
     assert check_file(output.file("b")).name == "b"
     assert output.files(None) == {"study.yaml"}
-    assert not [path for path in (output.folder / "image").rglob("*.pem")]
+    assert not list((output.folder / "image").rglob("*.pem"))
 
 
 def test_passwords_are_mounted_or_passed_on_and_never_in_an_image(desk):

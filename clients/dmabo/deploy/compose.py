@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from dmabo.deploy.source import DOCKERFILES
@@ -35,7 +35,12 @@ class Container:
     file: str  # its study or site file, from its folder
     version: str  # changes with anything in its image
     secrets: Mapping[str, tuple[str, str]]  # by path in the container: a name, and a file in SECRETS
-    variables: Collection[str] = field(default=())
+    variables: Collection[str] = ()
+    requirements: str | None = None  # an agent's, as a file in CONTEXT
+
+    @property
+    def role(self) -> str:
+        return "coordinator" if self.holder == COORDINATOR else "agent"
 
 
 def address_of(agent: str) -> str:
@@ -57,14 +62,14 @@ def compose_file(study: str, containers: Sequence[Container], admit: Collection[
 
 
 def _service(study: str, container: Container) -> dict[str, Any]:
-    label = container.holder.label
+    label, needs = container.holder.label, container.requirements
     return {
         # Under `localhost` no public registry is ever asked for the image.
         "image": f"${{REGISTRY:-localhost}}/{slug(study)}-{label}:{container.version}",
         "build": {
             "context": CONTEXT,
-            "dockerfile": DOCKERFILES["coordinator" if container.holder == COORDINATOR else "agent"],
-            "args": ["BASE_IMAGE", f"FILES={SITES}/{label}"],
+            "dockerfile": DOCKERFILES[container.role],
+            "args": ["BASE_IMAGE", f"FILES={SITES}/{label}", *([f"REQUIREMENTS={needs}"] if needs else [])],
         },
         "volumes": [f"{label}:/state"],
         "secrets": [{"source": name, "target": _literal(path)} for path, (name, _) in container.secrets.items()],
@@ -96,7 +101,8 @@ def _agent(container: Container) -> dict[str, Any]:
 
 
 def _command(container: Container, *flags: str) -> list[str]:
-    return [_literal(word) for word in (f"./{container.file}", "--state=/state", f"--tls={BUNDLE}", *flags)]
+    words = container.role, f"./{container.file}", "--state=/state", f"--tls={BUNDLE}", *flags
+    return [_literal(word) for word in words]
 
 
 def _health(*arguments: str) -> dict[str, Any]:

@@ -101,7 +101,7 @@ class _Writer:
             if budget.kind != "limit" and budget.unit:
                 data["balances"][budget.name] = Balance.respell(data["balances"][budget.name]) | {"unit": budget.unit}
         _dump(data, self._home(COORDINATOR) / "study.yaml")
-        return self._container(COORDINATOR, "study.yaml", {})
+        return Container(COORDINATOR, "study.yaml", self._version(COORDINATOR), self._mount(COORDINATOR, {}))
 
     def _agent(self, luggage: Luggage) -> Container:
         site, root = luggage.site, luggage.root
@@ -112,26 +112,37 @@ class _Writer:
         file = luggage.folder.relative_to(root) / f"{holder.label}.yaml"
         written = Site.respell(self.written["agents"][site.name])
         _dump({"name": site.name, "share": site.share, **written, **luggage.portable}, home / file)
-        (home / packages.FILE).unlink(missing_ok=True)  # a copy may be read-only
-        (home / packages.FILE).write_text("".join(f"{line}\n" for line in packages.requirements(luggage)), "utf-8")
         secrets = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(luggage.secrets)}
-        return self._container(holder, file.as_posix(), secrets, luggage.variables)
+        needs = self._requirements(luggage)
+        return Container(
+            holder,
+            file.as_posix(),
+            self._version(holder, needs),
+            self._mount(holder, secrets),
+            luggage.variables,
+            needs,
+        )
 
-    def _container(
-        self, holder: Holder, file: str, secrets: Mapping[str, Path], variables: Collection[str] = ()
-    ) -> Container:
+    def _requirements(self, luggage: Luggage) -> str:
+        """Named by its content, so that sites with the same needs share that layer of their images."""
+        content = "".join(f"{line}\n" for line in packages.requirements(luggage)).encode()
+        name = f"{compose.SITES}/requirements-{_hash([content])}.txt"
+        (self.context / name).write_bytes(content)
+        return name
+
+    def _mount(self, holder: Holder, secrets: Mapping[str, Path]) -> dict[str, tuple[str, str]]:
         bundle, mounted = self.bundles[holder], {}
         for number, (target, path) in enumerate({compose.BUNDLE: bundle, **secrets}.items()):
             copy = self.draft / compose.SECRETS / f"{holder.label}.{number}"
             shutil.copyfile(path, copy)
             copy.chmod(0o644)
             # A swarm never changes a secret, so new content needs a new name. The bundle salts a password's hash.
-            mounted[target] = (
-                f"{holder.label}.{_hash([bytes(number), bundle.read_bytes(), path.read_bytes()])}",
-                copy.name,
-            )
-        version = _hash([self.source.encode(), _digest(self._home(holder)).encode()])
-        return Container(holder, file, version, mounted, variables)
+            version = _hash([copy.name.encode(), bundle.read_bytes(), copy.read_bytes()])
+            mounted[target] = f"{holder.label}.{version}", copy.name
+        return mounted
+
+    def _version(self, holder: Holder, requirements: str = "") -> str:
+        return _hash(part.encode() for part in (self.source, requirements, _digest(self._home(holder))))
 
     def _home(self, holder: Holder) -> Path:
         return self.context / compose.SITES / holder.label
