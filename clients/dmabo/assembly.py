@@ -36,9 +36,10 @@ class Network:
 
     @classmethod
     def load(cls, tls: str | os.PathLike[str] | None, insecure: bool, listen: str | None) -> Network:
-        network = cls(Security.load(COORDINATOR, tls, insecure), listen or cls.listen)
-        network.security.check(network.listen)
-        return network
+        security = Security.load(COORDINATOR, tls, insecure)
+        if listen:
+            security.check(listen)  # before any state is written
+        return cls(security, listen or cls.listen)
 
 
 LOCAL = Network()

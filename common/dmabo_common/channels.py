@@ -27,7 +27,7 @@ def client_options(address: str) -> list[tuple[str, int | str]]:
         ("grpc.initial_reconnect_backoff_ms", 200),
         ("grpc.max_reconnect_backoff_ms", 5_000),
         ("grpc.dns_min_time_between_resolutions_ms", 1_000),  # a container comes back under a new address
-        ("grpc.enable_http_proxy", int(not is_loopback(address.rpartition(":")[0]))),
+        ("grpc.enable_http_proxy", int(_may_be_far(address.rpartition(":")[0]))),
     ]
 
 
@@ -36,6 +36,11 @@ def is_loopback(host: str) -> bool:
         return ipaddress.ip_address(host.strip("[]")).is_loopback
     except ValueError:
         return host.lower().rstrip(".") == "localhost"
+
+
+def _may_be_far(host: str) -> bool:
+    """A proxy can reach neither our loopback nor a bare name, such as a container's."""
+    return not is_loopback(host) and ("." in host or ":" in host)
 
 
 def _both() -> list[tuple[str, int]]:

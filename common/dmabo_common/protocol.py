@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from google.protobuf.message import Message
 from google.protobuf.message_factory import GetMessageClass
 
-from dmabo_common.schema.parameter import Value
 from dmabo_common.v1 import agent_pb2
 from dmabo_common.v1.experiment_pb2 import NamedValue
+
+if TYPE_CHECKING:  # the schemas are slow to import, and a health check needs this module
+    from dmabo_common.schema.parameter import Value
 
 SERVICE = agent_pb2.DESCRIPTOR.services_by_name["AgentService"]
 

@@ -100,6 +100,8 @@ class Security:
         if _HUNG_UP.search(details):  # as a port forward does too, while nothing listens behind it
             hint = "check its clock" if self.bundle else f"it may want a certificate: {_GIVE_TLS}"
             return Unavailable(f"{address} hung up at once; if dmabo is running there, {hint}")
+        if details.startswith("failed to connect"):
+            return Unavailable(f"cannot connect to {address}: {details.rpartition(': ')[2]}")
         return Unavailable(details)
 
     def _bind(self, server: grpc.aio.Server, address: str) -> int:

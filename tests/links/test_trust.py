@@ -6,6 +6,7 @@ import pytest
 
 from dmabo import certs
 from dmabo_agent import health, service
+from dmabo_common.channels import client_options
 from dmabo_common.errors import BadInput
 from dmabo_common.holders import COORDINATOR, Holder
 from dmabo_common.protocol import CallError, Refused, Unavailable
@@ -117,6 +118,13 @@ def test_plain_grpc_beyond_loopback_needs_saying_so(address):
         LOOPBACK_ONLY.check(address)
     Security(insecure=True).check(address)
     security(US).check(address)
+
+
+@pytest.mark.parametrize(
+    ("host", "proxied"), [("localhost", 0), ("[::1]", 0), ("agent-small", 0), ("hub.example", 1), ("[2001:db8::1]", 1)]
+)
+def test_a_proxy_is_for_hosts_that_it_could_reach(host, proxied):
+    assert dict(client_options(f"{host}:1"))["grpc.enable_http_proxy"] == proxied
 
 
 def test_the_health_check_passes_only_while_its_own_agent_serves():

@@ -59,26 +59,40 @@ def test_the_manuals_deployment_takes_in_another_site(desk):
     assert f"Copy `{re.search(r'Its bundle is (.*)[.]', printed)[1]}` to the site" in MANUAL
 
 
+@pytest.fixture
+def far(monkeypatch):
+    """An address of our own that dmabo takes for another machine's."""
+    monkeypatch.setattr("dmabo_common.transport.is_loopback", lambda host: False)
+    return f"127.0.0.1:{free_port()}"
+
+
 @pytest.mark.parametrize(
     ("command", "words"),
     [
-        ("agent site.yaml --listen 0.0.0.0:50051", "0.0.0.0:50051 is not loopback"),
-        ("agent site.yaml --coordinator hub.invalid:50050", "hub.invalid:50050 is not loopback"),
+        ("agent site.yaml --listen FAR", "FAR is not loopback"),
+        ("agent site.yaml --coordinator FAR", "FAR is not loopback"),
         ("agent site.yaml --listen 50051", "'50051' is not an address"),
-        ("agent site.yaml --listen 127.0.0.1:1 --coordinator 127.0.0.1:2", "either listens or dials in"),
+        ("agent site.yaml --listen FAR --coordinator FAR", "either listens or dials in"),
         ("agent site.yaml --tls a.pem --insecure", "cannot go together"),
-        ("coordinator called.yaml", r"called.yaml:1: agents.a.address: site.invalid:1 is not loopback"),
-        ("run called.yaml", "site.invalid:1 is not loopback"),
-        ("coordinator dialled.yaml --listen 0.0.0.0:50050", "0.0.0.0:50050 is not loopback"),
+        ("coordinator called.yaml", "called.yaml:1: agents.a.address: FAR is not loopback"),
+        ("run called.yaml", "FAR is not loopback"),
+        ("coordinator dialled.yaml --listen FAR", "FAR is not loopback"),
     ],
 )
-def test_plain_grpc_beyond_loopback_is_refused_at_either_end(desk, command, words):
+def test_plain_grpc_beyond_loopback_is_refused_at_either_end(desk, far, command, words):
     desk.write("site.yaml", desk.site(name="a"))
-    desk.study({"a": {"address": "site.invalid:1"}}).rename("called.yaml")
+    desk.study({"a": {"address": far}}).rename("called.yaml")
     desk.study({"a": {"dials_in": True}}).rename("dialled.yaml")
-    with pytest.raises(BadInput, match=words):
-        desk.dmabo(*command.split())
+    with pytest.raises(BadInput, match=words.replace("FAR", far)):
+        desk.dmabo(*command.replace("FAR", far).split())
     assert not list(desk.folder.glob("*.state"))
+
+
+def test_insecure_allows_it_and_a_proxy_does_not_capture_loopback(desk, far, monkeypatch):
+    for variable in ("grpc_proxy", "https_proxy", "http_proxy"):
+        monkeypatch.setenv(variable, f"http://127.0.0.1:{free_port()}")
+    desk.start("agent", desk.write("a.yaml", desk.site(name="a")), "--coordinator", far, "--insecure")
+    assert dmabo.run(desk.study({"a": {"dials_in": True}}), insecure=True, listen=far).status == "finished"
 
 
 def test_a_json_log_holds_json_alone_down_to_the_last_words(desk):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import functools
 import itertools
 import logging
 from collections.abc import AsyncIterator, Iterable
@@ -67,7 +68,7 @@ class Switchboard:
         try:
             line = await self._admit(context)
         except CallError as error:
-            log.warning("refused an agent that dialled in from %s: %s", context.peer(), error)
+            _warn_once(f"refused an agent that dialled in from {context.peer().rpartition(':')[0]}: {error}")
             ending = error
         else:
             ending = await line.carry(_Stream(context))
@@ -141,6 +142,12 @@ class _Stream:
     def _deliver(self, number: int, answer: DialRequest | CallError) -> None:
         if (caller := self._waiting.get(number)) and not caller.done():
             caller.set_result(answer)
+
+
+@functools.lru_cache(maxsize=256)
+def _warn_once(message: str) -> None:
+    """An agent that is refused dials again every few seconds."""
+    log.warning("%s", message)
 
 
 async def _read(context: Context) -> DialRequest:
