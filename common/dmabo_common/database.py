@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import sqlite3
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -58,6 +59,16 @@ class Database:
         """Run the statement once per line. Outside `transaction`, it is durable on return."""
         with self.transaction():
             self._connection.executemany(sql, lines)
+
+    def check_json(self, table: str, *columns: str) -> None:
+        """SQLite checks its pages, but not what the rows hold. A refusal closes the file."""
+        for column in columns:
+            for (doubtful,) in self.rows(f"SELECT CAST({column} AS BLOB) FROM {table} WHERE NOT json_valid({column})"):
+                try:
+                    json.loads(doubtful)  # which also takes NaN
+                except ValueError:
+                    self.close()
+                    raise self._refusal(f"this file is damaged (a row of {table} cannot be read)", _RESTORE) from None
 
     def copy_to(self, path: Path) -> None:
         """A new file with what was committed at one moment. It reads every row, so it fails on damage."""

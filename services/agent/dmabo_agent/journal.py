@@ -46,7 +46,11 @@ class Entry:
 
 def open_journals(path: Path | None, *, write: bool = True) -> Database:
     """One file may hold the journals of many agents, since a process can keep only so many files open."""
-    return Database(path, SCHEMA, write=write)
+    database = Database(path, SCHEMA, write=write)
+    if write:
+        database.check_json("notes", "value")
+        database.check_json("experiments", "settings", "context", "readings")
+    return database
 
 
 class Journal:

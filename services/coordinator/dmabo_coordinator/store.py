@@ -20,6 +20,9 @@ log = logging.getLogger("dmabo")
 class Store(Records):
     def __init__(self, folder: Path | None) -> None:
         super().__init__(folder, write=True)
+        self.database.check_json("facts", "value")
+        for table in ("agents", "rounds", "experiments"):
+            self.database.check_json(table, "report")
         self.transaction = self.database.transaction
 
     def put(self, key: str, value: Any) -> None:
