@@ -1,0 +1,111 @@
+"""Makes a coordinator or an agent send itself SIGKILL at a chosen step, by wrapping its methods from outside."""
+
+from __future__ import annotations
+
+import functools
+import inspect
+import itertools
+import os
+import pkgutil
+import signal
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Step:
+    name: str
+    method: str
+    when: Literal["before", "after", "sometime"] = "after"
+    stage: Literal["start", "round", "end"] = "round"
+    key: str | None = None  # only the calls with this first argument
+    cuts_experiment: bool = False  # it can fall between an experiment's intent and its result
+
+
+_ROUNDS, _STORE = "dmabo_coordinator.rounds:Rounds", "dmabo_coordinator.store:Store"
+_AGENT, _KNOWLEDGE = "dmabo_agent.agent:Agent", "dmabo_agent.knowledge:Knowledge"
+
+COORDINATOR_STEPS = (
+    Step("opening its state", f"{_STORE}.put_agent", stage="start"),
+    Step("joining an agent", "dmabo_coordinator.member:Member._join", stage="start"),
+    Step("gathering offers", "dmabo_coordinator.market:FleetMarket.ask"),
+    Step("plan made", f"{_ROUNDS}.commit_plan", "before"),
+    Step("plan written, not committed", f"{_STORE}.put", key="plan"),
+    Step("plan committed", f"{_ROUNDS}.commit_plan"),
+    Step("one result in", f"{_ROUNDS}._result"),
+    Step("all results in", f"{_ROUNDS}.commit_round", "before"),
+    Step("round written, prices not", f"{_STORE}.put_round"),
+    Step("prices written, not committed", f"{_STORE}.put", key="books"),
+    Step("round committed", f"{_ROUNDS}.commit_round"),
+    Step("at a random call", f"{_ROUNDS}.plan", "sometime"),
+    Step("recommending", f"{_STORE}.put", "before", "end", key="advice"),
+)
+AGENT_STEPS = (
+    Step("joining", f"{_AGENT}.join", stage="start"),
+    Step("asked for offers", f"{_AGENT}.propose", "before"),
+    Step("offers made, not sent", f"{_AGENT}.propose"),
+    Step("told to run", f"{_KNOWLEDGE}.write_intent", "before"),
+    Step("intent written, not committed", "dmabo_agent.journal:Journal.write"),
+    Step("intent committed", f"{_KNOWLEDGE}.write_intent", cuts_experiment=True),
+    Step("experiment run, not journalled", "dmabo_agent.oracles.python:PythonOracle.run", cuts_experiment=True),
+    Step("result journalled", "dmabo_agent.bench:Bench._record"),
+    Step("result ready, not sent", f"{_AGENT}.observe"),
+    Step("at a random call", f"{_AGENT}.propose", "sometime", cuts_experiment=True),
+    Step("recommending", f"{_AGENT}.recommend", stage="end"),
+)
+
+
+@dataclass(frozen=True)
+class Kill:
+    step: Step
+    round: int  # or the first later one in which the step comes
+    calls: int = 0  # for "sometime": so many Python calls on, but no later than the start of the next round
+
+    def __call__(self) -> None:
+        """Arm this process."""
+        now = _follow_rounds()
+
+        def reached(arguments: tuple[Any, ...]) -> bool:
+            due = now[0] >= self.round and self.step.key in (None, *arguments[1:2])
+            if due and self.step.when == "before":
+                _die()
+            if due and self.step.when == "sometime" and not sys.getprofile():
+                count, began = itertools.count(), now[0]
+                sys.setprofile(lambda *_: (next(count) > self.calls or now[0] > began) and _die())
+            return due and self.step.when == "after"
+
+        _wrap(self.step.method, reached, lambda due, result: due and _die())
+
+
+def _follow_rounds() -> list[int]:
+    """Holds the round that this process is busy with."""
+    now = [0]
+
+    def note(round: int) -> None:
+        now[0] = round
+
+    _wrap(f"{_STORE}.completed", lambda arguments: None, lambda _, completed: note(completed + 1))
+    _wrap(f"{_AGENT}.handle", lambda arguments: note(getattr(arguments[1], "round", now[0])), lambda *_: None)
+    return now
+
+
+def _wrap(target: str, before: Callable[[tuple[Any, ...]], Any], after: Callable[[Any, Any], object]) -> None:
+    path, _, name = target.rpartition(".")
+    owner = pkgutil.resolve_name(path)
+    method = getattr(owner, name)
+
+    def plain(*arguments: Any, **named: Any) -> Any:
+        after(before(arguments), result := method(*arguments, **named))
+        return result
+
+    async def awaited(*arguments: Any, **named: Any) -> Any:
+        after(before(arguments), result := await method(*arguments, **named))
+        return result
+
+    setattr(owner, name, functools.wraps(method)(awaited if inspect.iscoroutinefunction(method) else plain))
+
+
+def _die() -> None:
+    os.kill(os.getpid(), signal.SIGKILL)
