@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sqlite3
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -115,6 +116,14 @@ class Records:
         sql = "SELECT report FROM experiments WHERE agent = ? AND round > ? AND round % ? = 0 ORDER BY round LIMIT ?"
         rows = self.database.rows(sql, agent, after, every, limit)
         return [Experiment.model_validate_json(report) for (report,) in rows]
+
+    def objectives(self, rounds: Iterable[int]) -> list[tuple[int, str, float | None]]:
+        """Round, agent and result, in the order of the rounds."""
+        sql = """
+            SELECT round, agent, json_extract(report, '$.objective') FROM experiments
+            WHERE agent IN (SELECT name FROM agents) AND round IN (SELECT value FROM json_each(?)) ORDER BY round
+        """
+        return self.database.rows(sql, json.dumps(list(rounds)))
 
     def slices(self, agent: str) -> bytes:
         """The `InspectResponse` from when the study last ended, or an empty one."""

@@ -28,8 +28,9 @@ _HEADERS = {
 @dataclass(frozen=True)
 class Policy:
     token: str
-    private: bool = False  # reading needs the token too
-    hosts: Collection[str] = ()  # names besides localhost, as `host_name` gives them
+    private: bool  # reading needs the token too
+    own_host: str
+    hosts: Collection[str]  # allowed besides, as `host_name` gives them; a page from one of these is our own
 
 
 def host_name(text: str) -> str:
@@ -76,7 +77,7 @@ class Guard:
         try:
             return bool(ipaddress.ip_address(host))
         except ValueError:
-            return host == "localhost" or host in self.policy.hosts
+            return host in ("localhost", self.policy.own_host, *self.policy.hosts)
 
     def _is_foreign(self, headers: Headers, reading: bool) -> bool:
         """Browsers send Sec-Fetch-Site only to loopback and over HTTPS. Elsewhere the origin has to tell."""

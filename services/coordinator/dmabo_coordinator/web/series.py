@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import threading
 from collections.abc import Iterator
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -22,13 +24,15 @@ class Series:
         self._lock = threading.Lock()
         self._columns: Columns = {}
         self._count = 0
+        self._last_result: dict[str, float] = {}
 
     def read(self, records: Records, rounds: int) -> Columns:
         """The first `rounds` rounds."""
         with self._lock:
             blocks = [(self._count, self._columns)]
             while self._count < rounds and (batch := records.raw_rounds(self._count, _BATCH)):
-                blocks.append((len(batch), {key: np.array(cells, dtype=float) for key, cells in _columns(batch)}))
+                columns = [*_columns(batch), (("", "estimate"), self._estimates(records, batch))]
+                blocks.append((len(batch), {key: np.array(cells, dtype=float) for key, cells in columns}))
                 self._count += len(batch)
             if len(blocks) > 1:
                 self._columns = {
@@ -36,6 +40,19 @@ class Series:
                     for key in blocks[-1][1]
                 }
             return {key: column[:rounds] for key, column in self._columns.items()}
+
+    def _estimates(self, records: Records, batch: list[dict[str, Any]]) -> list[float | None]:
+        """The total objective of rounds that have none, with each failed agent counted at its last result.
+
+        Among many agents some fail in most rounds, and the study's progress would not show at all.
+        """
+        gaps, totals = {one["round"] for one in batch if one["objective"] is None and one["failed"]}, {}
+        for number, group in groupby(records.objectives(gaps | {gap - 1 for gap in gaps}), itemgetter(0)):
+            results = {agent: result for _, agent, result in group}
+            self._last_result |= {agent: result for agent, result in results.items() if result is not None}
+            if number in gaps and results.keys() <= self._last_result.keys():
+                totals[number] = sum(self._last_result[agent] for agent in results)
+        return [totals.get(one["round"]) for one in batch]
 
 
 def _columns(batch: list[dict[str, Any]]) -> Iterator[tuple[tuple[str, str], list[float | None]]]:

@@ -20,6 +20,7 @@ from dmabo_coordinator.web.link import chosen_token, join_link, split_link, stor
 from dmabo_coordinator.web.source import Source
 
 _GRACE_SECONDS = 3
+_FAREWELL_SECONDS = 1.5  # for an open page to fetch how the study ended
 
 
 @asynccontextmanager
@@ -38,7 +39,9 @@ async def serving(
     """
     chosen, source = chosen_token(), Source(state, coordinator)
     token = chosen or split_link(stored_link(state))[1] or secrets.token_urlsafe(18)
-    app = make_app(source, Policy(token, private, {host_name(name) for name in (host, *allow_hosts)} - {""}))
+    app = make_app(
+        source, Policy(token, private, host_name(host) or "localhost", set(map(host_name, allow_hosts)) - {""})
+    )
     config = uvicorn.Config(
         app, log_config=None, log_level="error", ws="none", lifespan="off", timeout_graceful_shutdown=_GRACE_SECONDS
     )
@@ -51,6 +54,8 @@ async def serving(
         thread.start()
         try:
             yield link
+            if source.watchers:
+                await asyncio.sleep(_FAREWELL_SECONDS)
         finally:
             source.closing.set()
             server.should_exit = True

@@ -6,6 +6,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from dmabo_common.arrays import Floats
 from dmabo_common.reports import AgentStatus, Budget, Event, Experiment, Metrics, Report, Status
 from dmabo_coordinator.records import Records
 from dmabo_coordinator.web.curves import Curve, Trend, curve, envelope, peaks, running_mean, steps, thinned, trend
@@ -37,10 +38,13 @@ class Snapshot(Report):
     agents: list[AgentStatus]
     events: list[Event]
     objective: Curve
+    estimated: Curve  # those of its points that count a failed agent at its last result
+    overspent: Curve  # and those whose rounds broke a budget
     trend: Trend | None
     budgets: list[BudgetCurves]  # in the order of the status
     metrics: dict[str, Curve]
     steerable: bool
+    equalities: list[str]  # the balances that are changed by `equals`, and not by `min` and `max`
     closing: bool
 
 
@@ -51,15 +55,22 @@ def snapshot(source: Source, records: Records) -> Snapshot:
         events = records.events(records.last_event() - _EVENTS)
     columns = defaultdict(lambda: np.full(status.rounds, np.nan), source.series.read(records, status.rounds))
     buckets = max(_BUCKETS * 10 // max(len(status.budgets), 10), 20)
+    objective = np.fmax(columns["", "objective"], columns["", "estimate"])  # a round has one of them at most
+    shown = envelope(objective, _BUCKETS)
+    broken = sum((_beyond(budget, columns) for budget in status.budgets), np.zeros(status.rounds))
+    balances = source.coordinator.study.balances if source.coordinator else {}
     return Snapshot(
         status=status,
         agents=agents,
         events=events,
-        objective=thinned(columns["", "objective"], _BUCKETS),
-        trend=trend(columns["", "objective"]),
+        objective=curve(objective, shown),
+        estimated=curve(columns["", "estimate"], shown),
+        overspent=curve(objective, shown[broken[shown] > 0]),
+        trend=trend(objective),
         budgets=[_budget_curves(budget, columns, buckets) for budget in status.budgets],
         metrics={name: thinned(columns["", name], _BUCKETS // 4) for name in Metrics.model_fields},
         steerable=source.coordinator is not None,
+        equalities=[name for name, balance in balances.items() if balance.equals is not None],
         closing=source.closing.is_set(),
     )
 
@@ -71,9 +82,13 @@ def sampled_experiments(records: Records, agent: str) -> list[Experiment]:
     return sample + records.experiments(agent, after=max(rounds - 1, sample[-1].round if sample else 0))
 
 
+def _beyond(budget: Budget, columns: Columns) -> Floats:
+    return np.abs(columns[budget.name, "excess" if budget.kind == "limit" else "miss"])
+
+
 def _budget_curves(budget: Budget, columns: Columns, buckets: int) -> BudgetCurves:
     """The worst breach need not be the highest total, since a bound may move."""
-    beyond = np.abs(columns[budget.name, "excess" if budget.kind == "limit" else "miss"])
+    beyond = _beyond(budget, columns)
     total = beyond if budget.kind == "agree" else columns[budget.name, "total"]
     low, high = columns[budget.name, "min"], columns[budget.name, "max"]
     worst = peaks(beyond, buckets)

@@ -30,6 +30,7 @@ class Source:
     def __init__(self, state: Path, coordinator: Coordinator | None = None) -> None:
         self.state, self.coordinator = state, coordinator
         self.series = Series()
+        self.watchers = 0  # how many streams are open
         self.closing = threading.Event()
         self._loop = asyncio.get_running_loop()
         self._one_inspection = asyncio.Lock()  # so that readers cannot crowd out an agent's real work

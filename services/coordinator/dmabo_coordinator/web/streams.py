@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import contextmanager
 
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
@@ -33,7 +34,7 @@ def follow(source: Source, tell: Teller, period: float = 0.0) -> StreamingRespon
 
 
 async def _messages(source: Source, tell: Teller, period: float) -> AsyncIterator[str]:
-    with source.records() as records:
+    with source.records() as records, _watching(source):
         seen, due, spoke = None, 0.0, 0.0
         while not source.closing.is_set():
             started = time.monotonic()
@@ -48,6 +49,15 @@ async def _messages(source: Source, tell: Teller, period: float) -> AsyncIterato
                 yield ": alive\n\n"
             await asyncio.sleep(_TICK_SECONDS)
         yield await run_in_threadpool(tell, records)
+
+
+@contextmanager
+def _watching(source: Source) -> Iterator[None]:
+    source.watchers += 1
+    try:
+        yield
+    finally:
+        source.watchers -= 1
 
 
 class News:

@@ -1,0 +1,117 @@
+"""How long the dashboard of a long study takes to load: `python -m benchmarks.dashboard`."""
+
+from __future__ import annotations
+
+import re
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+import numpy as np
+from playwright.sync_api import Browser, sync_playwright
+
+from dmabo_common.reports import (
+    AgentInfo,
+    BalanceTotal,
+    Budget,
+    Experiment,
+    Goal,
+    Knob,
+    LimitTotal,
+    Metrics,
+    Outline,
+    Round,
+)
+from dmabo_coordinator.store import Store
+
+ROUNDS, AGENTS, REPEATS = 50_000, 10, 5
+
+_MILESTONES = """() => new Promise((done) => {
+    const times = {};
+    const inView = (plot) => plot.getBoundingClientRect().top < innerHeight;
+    const look = () => {
+        if (document.querySelector(".verdict")) times.words ??= performance.now();
+        const plots = [...document.querySelectorAll(".plot")].filter(inView);
+        if (plots.length && plots.every((plot) => plot.querySelector("svg"))) done([times.words, performance.now()]);
+        else requestAnimationFrame(look);
+    };
+    look();
+})"""
+
+
+def write_study(folder: Path, rounds: int, agents: int) -> None:
+    """Made-up readings under one limit and one balance, stored as a coordinator stores them."""
+    random, names, cap = np.random.default_rng(0), [f"site {n}" for n in range(agents)], 1.05 * agents
+    budgets = [
+        Budget(name="power", unit="kW", kind="limit", agents=None, max=cap),
+        Budget(name="flow", unit="l/s", kind="sum", agents=None, min=agents, max=agents),
+    ]
+    goal = Goal(name="output", unit="kg/h", sense="maximize", optimum=None)
+    knob = Knob(name="flow", unit="l/s", min=0, max=2, continuous=True)
+    with closing(Store(folder)) as store, store.transaction():
+        outline = Outline(
+            name="long", method="clearing", seed=0, planned_rounds=rounds, objective=goal, budgets=budgets
+        )
+        store.put("outline", outline)
+        store.put("phase", {"status": "finished"})
+        for at, name in enumerate(names):
+            store.put_agent(at, AgentInfo(name=name, health="ok", share="all", parameters=[knob]), journal=name)
+        for number in range(1, rounds + 1):
+            draws = random.normal(1, 0.05, (agents, 3))
+            store.put_experiments(_experiment(number, name, *row) for name, row in zip(names, draws, strict=True))
+            output, power, flow = draws.sum(axis=0)
+            limit = LimitTotal(max=cap, total=power, excess=max(power - cap, 0), price=0.4)
+            balance = BalanceTotal(min=agents, max=agents, total=flow, miss=flow - agents, price=0.2)
+            totals = {"objective": output, "limits": {"power": limit}, "balances": {"flow": balance}}
+            store.put_round(Round(round=number, time=time.time(), metrics=Metrics(), failed=[], **totals))
+
+
+def _experiment(number: int, agent: str, output: float, power: float, flow: float) -> Experiment:
+    uses = {"limits": {"power": power}, "balances": {"flow": flow}}
+    values = {"settings": {"flow": flow}, "readings": {"output": output, "power": power}}
+    return Experiment(round=number, agent=agent, status="ok", objective=output, **uses, **values)
+
+
+@contextmanager
+def _dashboard(folder: Path) -> Iterator[str]:
+    command = [sys.executable, "-m", "dmabo", "dashboard", "--state", str(folder), "--port", "0"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as server:
+        try:
+            assert server.stderr
+            yield re.findall(r"http://\S+", server.stderr.readline())[0]
+        finally:
+            server.terminate()
+
+
+def _load(browser: Browser, link: str) -> list[float]:
+    """Seconds until the verdicts are shown, and until every plot in view is drawn, with an empty browser cache."""
+    with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
+        page = context.new_page()
+        page.goto(link, wait_until="commit")
+        return [milliseconds / 1000 for milliseconds in page.evaluate(_MILESTONES)]
+
+
+def main() -> None:
+    first, later = [], []
+    with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
+        write_study(Path(scratch), ROUNDS, AGENTS)
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        for _ in range(REPEATS):
+            with _dashboard(Path(scratch)) as link:
+                first.append(_load(browser, link))
+                later.append(_load(browser, link))
+    print(f"{ROUNDS:,} rounds of {AGENTS} agents, in Chromium with an empty cache; the median of {REPEATS} loads.\n")
+    print("| visit | verdicts shown | plots in view drawn |\n| --- | --- | --- |")
+    for visit, times in (("as the server starts", first), ("later", later)):
+        words, plots = map(statistics.median, zip(*times, strict=True))
+        print(f"| {visit} | {words:.2f} s | {plots:.2f} s |")
+
+
+if __name__ == "__main__":
+    main()

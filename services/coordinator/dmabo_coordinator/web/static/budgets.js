@@ -1,0 +1,75 @@
+// One card for each limit and balance: single rounds, the running average, and who uses how much.
+import { canSteer, changeButton } from "./controls.js";
+import { h } from "./dom.js";
+import { budgetFigure } from "./figures.js";
+import { badge, card, empty, folded, legend } from "./parts.js";
+import { plot } from "./plots.js";
+import { breach, judgeBudget } from "./verdicts.js";
+import { amount, count, number, percent, wanted, worth } from "./words.js";
+
+const SHARES_SHOWN = 5;
+
+export function budgets(snapshot) {
+  const [shown, more] = folded("budgets", [...snapshot.status.budgets.keys()], 6);
+  return h(".stack", { id: "budgets" }, shown.map((at) => budgetCard(snapshot, at)), more);
+}
+
+/** One site's part of a budget in the latest round that it took part in. */
+export function useOf(agent, { kind, name }) {
+  const uses = (kind === "limit" ? agent.latest?.limits : agent.latest?.balances) ?? {};
+  return Object.hasOwn(uses, name) ? uses[name] : null;
+}
+
+function budgetCard(snapshot, at) {
+  const { status, agents } = snapshot;
+  const [budget, curves, id] = [status.budgets[at], snapshot.budgets[at], `budget-${at}`];
+  const { tone, label, entry, now, mean } = judgeBudget(budget, curves, status.latest);
+  const moved = entry && budget.kind !== "agree" && (entry.min !== budget.min || entry.max !== budget.max);
+  const aside = [
+    h("p.bound", wanted(budget), moved && ", from the next round on"),
+    badge(tone, label),
+    h("p.price", worth(entry?.price, budget, status.objective)),
+    canSteer(snapshot) && changeButton(budget, snapshot),
+  ];
+  if (!entry) return card(id, budget.name, aside, empty("This fills in when the first round ends."));
+  const outside = `${budget.kind === "limit" ? "outside" : "missed"} in ${number(curves.breach_count)} of ${count(status.rounds, "round")}`;
+  const bound = budget.kind !== "agree" && ["dash", budget.min === budget.max ? "target" : "bound"];
+  const panel = (title, standing, figure, keys) =>
+    h("div", h("h3", title, reading(standing, budget)), plot(`${id} ${title}`, `${budget.name}: ${title}`, figure), keys);
+  const what = budget.kind === "agree" ? "widest gap" : entry.estimated ? "total, in part estimated" : "total";
+  return card(
+    id,
+    budget.name,
+    aside,
+    h(
+      ".panels",
+      panel("Each round", now, budgetFigure(curves.each, curves.breaches, status.rounds), legend(["line", what], bound, ["diamond", outside])),
+      panel("Running average", mean, budgetFigure(curves.average, null, status.rounds), legend(["line.average", "over all rounds so far"], bound)),
+      h("div", h("h3", "By site", h("span", `round ${number(status.rounds)}`)), shares(budget, agents)),
+    ),
+  );
+}
+
+function reading(standing, budget) {
+  const beyond = standing.beyond && budget.kind !== "agree" ? h("em", breach(standing, budget)) : null;
+  return h("span", h("b", amount(standing.total, budget.unit)), beyond);
+}
+
+/** The largest users. Percentages would mislead where some sites give and others take. */
+function shares(budget, agents) {
+  const uses = agents.map((agent) => [agent.name, useOf(agent, budget)]).filter(([, use]) => use != null);
+  const sum = (some) => some.reduce((total, [, use]) => total + use, 0);
+  const takes = (agent) => !(useOf(agent, budget) < 0) || (budget.kind === "limit" && agent.latest.estimated);
+  const parts = budget.kind !== "agree" && agents.every(takes) && sum(uses) > 0;
+  const many = uses.length > SHARES_SHOWN + 1;
+  if (many) uses.sort((one, other) => Math.abs(other[1]) - Math.abs(one[1]));
+  const [shown, rest] = many ? [uses.slice(0, SHARES_SHOWN), uses.slice(SHARES_SHOWN)] : [uses, []];
+  const full = parts && !many ? sum(uses) : Math.max(...shown.map(([, use]) => Math.abs(use))) || 1;
+  const figures = (use) => h("span.figures", amount(use, budget.unit), parts && h("small", percent(use / sum(uses))));
+  const bar = (use) => h("span.bar", h(use < 0 ? "i.negative" : "i", { style: `width: ${(100 * Math.abs(use)) / full}%` }));
+  return h(
+    "ul.shares",
+    shown.map(([name, use]) => h("li", h("span", name), figures(use), bar(use))),
+    many && h("li.muted", h("span", `${rest.length} others`), budget.kind !== "agree" && figures(sum(rest))),
+  );
+}

@@ -1,0 +1,106 @@
+// The buttons that steer the study, and the dialogs behind them.
+import { h } from "./dom.js";
+import { button } from "./parts.js";
+import { download, follow, hasToken, keepToken, request } from "./server.js";
+import { state, update } from "./state.js";
+import { sentence, wanted } from "./words.js";
+
+const dialog = document.getElementById("dialog");
+
+/** Resolves to true once `act` has succeeded. Until then the dialog stays open and shows what went wrong. */
+function ask({ title, text, fields = [], confirm, danger, act = () => {} }) {
+  const problem = h("p.problem", { role: "alert" });
+  const onsubmit = async (event) => {
+    event.preventDefault();
+    try {
+      await act(Object.fromEntries(new FormData(event.target)));
+      dialog.close("done");
+    } catch (error) {
+      problem.textContent = sentence(error.message);
+    }
+  };
+  const buttons = h("footer", button("Cancel", () => dialog.close()), h(`button.${danger ? "danger" : "primary"}`, confirm));
+  dialog.replaceChildren(h("form", { onsubmit }, h("h2", { id: "dialog-title" }, title), h("p", text), fields, problem, buttons));
+  dialog.returnValue = "";
+  dialog.showModal();
+  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "done")));
+}
+
+const field = (label, attributes) => h("label", label, h("input", { required: true, autocomplete: "off", ...attributes }));
+
+export async function askForToken() {
+  const given = await ask({
+    title: "The token is needed",
+    text: "Paste the link that the coordinator printed, or the token that it was given in DMABO_TOKEN.",
+    fields: field("Link or token", { name: "token", type: "password" }),
+    confirm: "Continue",
+    act: ({ token }) => keepToken(token),
+  });
+  if (given && state.link === "locked") follow();
+  return given;
+}
+
+async function steer(route, body) {
+  try {
+    await request(`api/v1/${route}`, { method: "POST", body });
+  } catch (error) {
+    if (error.status !== 401) throw error;
+    keepToken(""); // so that the next press asks for it
+    throw new Error("that token was not accepted; press the button again to enter another");
+  }
+}
+
+const reporting = (act) => async () => {
+  update({ notice: "" });
+  await act().catch((error) => update({ notice: sentence(error.message) }));
+};
+const withToken = (act) => reporting(async () => (hasToken() || (await askForToken())) && act());
+
+const stop = () =>
+  ask({
+    title: "Stop the study?",
+    text: "Experiments under way are cut off and the equipment goes to its fallback. Everything learned is kept.",
+    confirm: "Stop the study",
+    danger: true,
+    act: () => steer("stop"),
+  });
+
+export const canSteer = ({ steerable, status }) => steerable && state.link === "live" && !["finished", "failed"].includes(status.status);
+
+export function steeringButtons(snapshot) {
+  if (!canSteer(snapshot)) return null;
+  const phase = snapshot.status.status;
+  const held = phase === "paused" || phase === "stopped";
+  return [
+    button(held ? "Resume" : "Pause", withToken(() => steer(held ? "resume" : "pause")), { class: held && "primary" }),
+    phase !== "stopped" && button("Stop", withToken(stop)),
+  ];
+}
+
+/** A comma is a decimal mark here, except where it could as well mark thousands. */
+function parse(text) {
+  const typed = text.trim().replace("−", "-");
+  if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(typed)) throw new Error(`${typed} has two meanings; write it with a point, or with no comma`);
+  if (!/^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?$/i.test(typed)) throw new Error(`“${typed}” is not a number`);
+  return Number(typed.replace(",", "."));
+}
+
+export function changeButton(budget, { equalities }) {
+  const keys = equalities.includes(budget.name) ? ["equals"] : ["min", "max"].filter((key) => budget[key] != null);
+  const labels = { equals: "Total", min: "At least", max: "At most" };
+  const input = (key) =>
+    field(labels[key] + (budget.unit && ` (${budget.unit})`), { name: key, value: budget[key] ?? budget.max, onfocus: (event) => event.target.select() });
+  const change = () =>
+    ask({
+      title: `Change ${budget.name}`,
+      text: `It is now ${wanted(budget)}. A change applies from the next round, and everything learned is kept.`,
+      fields: keys.map(input),
+      confirm: "Apply",
+      act: (typed) => steer("budget", { name: budget.name, ...Object.fromEntries(keys.map((key) => [key, parse(typed[key])])) }),
+    });
+  return budget.kind !== "agree" && button("Change", withToken(change), { "aria-label": `Change ${budget.name}` });
+}
+
+export function downloadButton(text, path, name) {
+  return state.link === "live" && button(text, reporting(() => download(`api/v1/${path}`, name)), { class: "quiet", "aria-label": `Download ${text}` });
+}

@@ -1,0 +1,51 @@
+// The study's name, state and progress, and a banner whenever it is not simply running.
+import { askForToken, downloadButton, steeringButtons } from "./controls.js";
+import { h } from "./dom.js";
+import { badge, button } from "./parts.js";
+import { state } from "./state.js";
+import { clock, count, number, sentence } from "./words.js";
+
+const TONES = { running: "busy", waiting: "quiet", paused: "warn", stopped: "warn", interrupted: "bad", failed: "bad", finished: "good" };
+
+export function header(snapshot) {
+  const { name, status, rounds, planned_rounds: planned, method, latest } = snapshot.status;
+  const facts = [
+    planned ? `Round ${number(rounds)} of ${number(planned)}` : count(rounds, "round"),
+    count(snapshot.agents.length, "site"),
+    method,
+    latest && `latest at ${clock(latest.time)}`,
+  ];
+  const phase = state.link === "lost" ? badge("bad", "disconnected") : badge(TONES[status], status);
+  return h(
+    "header.top",
+    h(".title", h("h1", name), h("span", { id: "phase", role: "status" }, phase), h("p", { id: "facts" }, facts.filter(Boolean).join(" · "))),
+    h(
+      ".actions",
+      downloadButton("CSV", "export", `${name}.csv`),
+      downloadButton("JSON", "export?format=json", `${name}.json`),
+      downloadButton("Report", "report", `${name}.html`),
+      steeringButtons(snapshot),
+    ),
+    planned && h("progress", { value: rounds, max: planned, "aria-label": "Rounds done" }),
+  );
+}
+
+export function banners({ status: { status, detail }, steerable }) {
+  const banner = (tone, lead, text) => h(`p.banner.${tone}`, h("strong", lead), " ", text);
+  const lead = status === "waiting" ? `Waiting ${detail}.` : sentence(status);
+  const usual = status === "running" || (status === "finished" && /^all \d+ rounds/.test(detail));
+  return h(
+    ".banners",
+    { role: "alert" },
+    state.notice && banner("bad", "That did not work.", state.notice),
+    state.link === "lost" && banner("bad", "Disconnected.", "This is how things last stood. The page keeps trying to reconnect."),
+    !usual && banner(TONES[status], lead, status === "waiting" || !detail ? "" : sentence(detail)),
+    state.link === "closed" && banner("quiet", "The server has ended.", ["To open this page again, run ", h("code", "dmabo dashboard --state DIR"), "."]),
+    state.link === "live" && !steerable && status !== "finished" && banner("quiet", "View only.", "This page shows a state folder."),
+  );
+}
+
+export function splash() {
+  if (state.link === "locked") return h(".splash", h("p", "This study is private."), button("Enter the token", askForToken, { class: "primary" }));
+  return h("p.splash", state.link === "lost" ? "The coordinator does not answer. The page keeps trying." : "Connecting to the study…");
+}

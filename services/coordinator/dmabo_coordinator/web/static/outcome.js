@@ -1,0 +1,68 @@
+// The objective over the rounds, and the settings to keep.
+import { h } from "./dom.js";
+import { objectiveFigure } from "./figures.js";
+import { card, empty, folded, legend, table } from "./parts.js";
+import { plot } from "./plots.js";
+import { amount, count, estimate, listing, sentence, setting, wanted } from "./words.js";
+
+const PARAMETER_COLUMNS = 4;
+
+export function objective(snapshot) {
+  const { status, objective: curve, estimated, overspent, agents } = snapshot;
+  const goal = status.objective;
+  const title = `Total ${goal.name} in each round`;
+  const aside = h("p", [goal.unit, goal.sense === "maximize" ? "higher is better" : "lower is better"].filter(Boolean).join(" · "));
+  if (!curve.values.length) return card("objective", title, aside, empty(whyNoTotal(status, agents)));
+  const keys = legend(
+    ["line", "measured"],
+    estimated.values.length > 0 && ["ring", "a failed site is counted at its last result"],
+    overspent.values.length > 0 && ["diamond", "broke a budget"],
+    status.recommendation?.objective != null && ["dash.good", "expected of the settings to keep"],
+    goal.optimum != null && ["dot", "known optimum"],
+  );
+  return card("objective", title, aside, plot("objective", title, objectiveFigure(snapshot), "fill"), keys);
+}
+
+function whyNoTotal({ rounds }, agents) {
+  const silent = agents.filter((agent) => agent.share === "minimal").map((agent) => agent.name);
+  if (silent.length) return `There is no total, since some sites keep their results to themselves: ${listing(silent)}.`;
+  return rounds ? "There is no total until every site has had a result." : "This fills in when the first round ends.";
+}
+
+export function recommendation({ status, agents }) {
+  const kept = status.recommendation;
+  if (!kept) return card("recommendation", "Settings to keep", null, empty(sentence(status.reason)));
+  const [shown, more] = folded("settings", agents.filter(({ name }) => Object.hasOwn(kept.settings, name)), 4);
+  const atSite = ["Read at the site, with ", h("code", "dmabo status --state DIR"), `: ${listing(kept.at_site)}.`];
+  return card(
+    "recommendation",
+    "Settings to keep",
+    h("p", `from ${count(kept.rounds, "round")}`),
+    h("div", shown.length > 0 && settingsTable(shown, kept.settings), more),
+    h("div", kept.at_site.length > 0 && h("p.note", atSite)),
+    table("Expected totals", ["Total", { figures: "Expected ± 1 sd" }, { figures: "Wanted" }], expectations(status)),
+    kept.notes.map((note) => h("p.note", `Note: ${note}.`)),
+  );
+}
+
+/** A column for each parameter where the sites have a few in common, and otherwise a list for each site. */
+function settingsTable(agents, settings) {
+  const names = [...new Set(agents.flatMap((agent) => agent.parameters.map((knob) => knob.name)))];
+  const value = (agent, knob) => (knob ? setting(settings[agent.name][knob.name], knob) : "");
+  const columns = (agent) => names.map((name) => h("td.figures.strong", value(agent, agent.parameters.find((knob) => knob.name === name))));
+  const list = (agent) => h("td", agent.parameters.map((knob) => h("span.pair", `${knob.name} `, h("b", value(agent, knob)), " ")));
+  const few = names.length <= PARAMETER_COLUMNS;
+  const rows = agents.map((agent) => h("tr", h("th", { scope: "row" }, agent.name), (few ? columns : list)(agent)));
+  return table("Settings by site", ["Site", ...(few ? names.map((figures) => ({ figures })) : ["Settings"])], rows);
+}
+
+function expectations({ recommendation: kept, objective: goal, budgets }) {
+  const row = (name, expected, aim) => h("tr", h("th", { scope: "row" }, name), h("td.figures", expected), h("td.figures.muted", aim));
+  const budgetRow = (budget) => {
+    const total = (budget.kind === "limit" ? kept.limits : kept.balances)[budget.name];
+    if (budget.kind !== "agree") return row(budget.name, estimate(total.total, total.sd, budget.unit), wanted({ ...budget, ...total }));
+    return row(budget.name, total.miss ? `${amount(total.miss, budget.unit)} apart` : "agreed", "the same");
+  };
+  const aim = goal.sense === "maximize" ? "highest" : "lowest";
+  return [kept.objective != null && row(goal.name, estimate(kept.objective, kept.objective_sd, goal.unit), aim), budgets.map(budgetRow)];
+}

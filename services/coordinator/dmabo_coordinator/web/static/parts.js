@@ -1,0 +1,37 @@
+// Pieces that several sections share.
+import { h } from "./dom.js";
+import { state, update } from "./state.js";
+
+/** The tone is good, warn, bad, busy or quiet. Words always say the same as the colour. */
+export const badge = (tone, text) => h(`span.badge.${tone}`, text);
+export const empty = (text) => h("p.empty", text);
+export const button = (text, onclick, more = {}) => h("button", { type: "button", onclick, ...more }, text);
+
+export function card(id, title, aside, ...body) {
+  const heading = h("h2", { id: `${id}-title` }, title);
+  return h("section.card", { id, "data-key": id, "aria-labelledby": `${id}-title` }, h("header", heading, aside), body);
+}
+
+/** Each entry is [swatch, text]. */
+export function legend(...entries) {
+  return h("ul.legend", entries.filter(Boolean).map(([swatch, text]) => h("li", h(`i.${swatch}`), text)));
+}
+
+/** A column is a heading, or {figures: heading} for one of numbers. */
+export function table(label, columns, rows) {
+  const head = columns.map((one) => h(one.figures ? "th.figures" : "th", { scope: "col" }, one.figures ?? one));
+  const region = { tabindex: 0, role: "group", "aria-label": label };
+  return h(".scroll", region, h("table", h("thead", h("tr", head)), h("tbody", rows)));
+}
+
+/** The first few items, and a button for the rest. */
+export function folded(name, items, few) {
+  if (items.length <= few + 1) return [items, null];
+  const open = state.expanded.has(name);
+  const toggle = () => {
+    state.expanded[open ? "delete" : "add"](name);
+    update();
+  };
+  const more = button(open ? "Show fewer" : `Show all ${items.length}`, toggle, { class: "more", "aria-expanded": `${open}` });
+  return [open ? items : items.slice(0, few), more];
+}

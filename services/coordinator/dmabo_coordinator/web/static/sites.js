@@ -1,0 +1,50 @@
+// The table of sites, those in trouble first.
+import { useOf } from "./budgets.js";
+import { h } from "./dom.js";
+import { badge, button, card, empty, folded, table } from "./parts.js";
+import { state, update } from "./state.js";
+import { judgeSite, worstFirst } from "./verdicts.js";
+import { amount, number } from "./words.js";
+
+const FEW = 8;
+const SHARING = { all: "all", totals: "totals only", minimal: "the minimum" };
+
+export function pickedSite({ agents }) {
+  return agents.find(({ name }) => name === state.site) ?? agents.find(({ share }) => share === "all") ?? agents[0];
+}
+
+export function sites(snapshot) {
+  const { agents, status } = snapshot;
+  const found = agents.filter(({ name }) => name.toLowerCase().includes(state.filter.trim().toLowerCase()));
+  const [shown, more] = folded("sites", found.map(judgeSite).sort(worstFirst), FEW);
+  const oninput = (event) => update({ filter: event.target.value });
+  const search = agents.length > FEW && h("input", { type: "search", placeholder: "Find a site", "aria-label": "Find a site", oninput });
+  const totals = [status.objective, ...status.budgets].map(({ name }) => ({ figures: name }));
+  const columns = ["Site", "Health", ...totals, "Sharing", { figures: "Failures" }, "Last error"];
+  const picked = pickedSite(snapshot);
+  const rows = shown.map((judged) => row(judged, status, judged.agent === picked));
+  const aside = [h("p", "in the latest round; pick one to look closer"), search];
+  return card("sites", "Sites", aside, rows.length ? table("Sites", columns, rows) : empty("No site has that in its name."), more);
+}
+
+function row({ agent, tone, label, error }, { objective, budgets }, picked) {
+  const pick = () => {
+    update({ site: agent.name, parameters: [], reading: null });
+    document.getElementById("site").scrollIntoView({ block: "nearest" });
+  };
+  const use = (budget) => {
+    const value = useOf(agent, budget);
+    const guessed = value != null && budget.kind === "limit" && agent.latest.estimated;
+    return h("td.figures", { title: guessed && "An estimate, not a reading" }, guessed && "≈ ", amount(value, budget.unit));
+  };
+  return h(
+    picked ? "tr.picked" : "tr",
+    h("th", { scope: "row" }, button(agent.name, pick, { class: "link", "aria-pressed": `${picked}` })),
+    h("td", badge(tone, label)),
+    h("td.figures", amount(agent.latest?.objective, objective.unit)),
+    budgets.map(use),
+    h("td.muted.unbroken", SHARING[agent.share] ?? "–"),
+    h("td.figures", number(agent.failures)),
+    h("td.error", h("span", { title: error || null }, error || "–")),
+  );
+}
