@@ -31,7 +31,7 @@ def measure(problem: Problem, sums: Memory, totals: Floats, objective: float | N
         regret=goal.sign * (counted["sum"] - counted["rounds"] * (goal.optimum or 0)) if known else None,
         violation=float(np.linalg.norm(net[problem.is_limit])),
         strong_violation=float(np.linalg.norm(gross[problem.is_limit])),
-        shift=float(np.linalg.norm(net[~problem.is_limit])),
+        shift=float(np.linalg.norm(problem.significant(net))),
     )
     vectors = {"above": above, "below": below, "gross": gross}
     return metrics, {name: problem.keyed(vector) for name, vector in vectors.items()} | {"objective": counted}
