@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from dmabo_common import ceilings
-from dmabo_common.schema.base import Invalid, Name, Origin, Period, Positive, Section, respell_keys
+from dmabo_common.schema.base import Count, Invalid, Name, Origin, Period, Section, respell_keys
 from dmabo_common.schema.budgets import SiteLimit
 from dmabo_common.schema.parameter import Parameter, Value
 
@@ -23,7 +23,7 @@ class Site(Section):
     limits: dict[Name, SiteLimit] = Field(default_factory=dict, max_length=ceilings.LIMITS)
     context: list[Name] = Field(default_factory=list, max_length=ceilings.PARAMETERS)
     history: str | None = None
-    forget: Positive | None = None  # rounds
+    forget: Annotated[Count, Field(ge=5)] | None = None  # rounds
     silence: Period = 600.0  # of the coordinator, before equipment goes to its fallback
 
     _origin: Origin = PrivateAttr(default_factory=Origin)

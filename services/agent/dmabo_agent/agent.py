@@ -52,8 +52,8 @@ class Agent:
         self._search: tuple[object, Search] | None = None
 
     async def open(self) -> None:
+        await self.bench.open()  # first, so that nothing that is wrong with the site can hold up its fallback
         await self.bench.oracle.check()
-        await self.bench.open()
 
     async def close(self) -> None:
         await self.bench.close()

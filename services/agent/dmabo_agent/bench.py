@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 _RETRY_SECONDS = 2.0
+_LONGEST_BACK_OFF = {False: 120.0, True: 2.0}  # seconds, for equipment and for a simulator
 _CONTEXT_SECONDS = 1.0
 _CUT_OFF = "the experiment was cut off, and is not safe to repeat"
 
@@ -42,6 +43,7 @@ class Bench:
         self._running: asyncio.Task[None] | None = None
         self._resting: asyncio.Task[None] | None = None
         self._watchdog: asyncio.Task[None] | None = None
+        self._back_off = 0.0
         self._context: tuple[int, asyncio.Task[dict[str, float]]] | None = None
         self._heard = time.monotonic()
         self._unsaved: Entry | None = None
@@ -123,6 +125,7 @@ class Bench:
                 await tried.wait()
 
     async def _run(self, experiment: Experiment, entry: Entry, learner: Learner) -> None:
+        await asyncio.sleep(self._back_off)
         await cancel(self._resting)
         self.at_rest = False
         try:
@@ -136,6 +139,9 @@ class Bench:
             entry = replace(entry, status=status, error=printable(str(failure)), public_error=printable(failure.public))
             log.warning("%s: round %d %s: %s", self.site.name, entry.round, status, entry.error)
             self.at_rest = status == "tripped"
+        # A refused connection fails at once, so without a pause a short outage would use up every round.
+        longest = _LONGEST_BACK_OFF[self.oracle.repeatable]
+        self._back_off = min(2 * self._back_off + 0.1, longest) if entry.status == "unreachable" else 0.0
         await self._record_patiently(entry)
         learner.learn(entry)
 

@@ -72,6 +72,9 @@ class Problem:
         self.limits_of = [int(self.is_limit[rows].sum()) for rows in self.rows_of]
         self.members = np.array([len(row.terms) for row in self.rows])
         self.discrete = np.array([not all(knob.continuous for _, knob in self._terms(row)) for row in self.rows], bool)
+        smooth = {a for row in self.rows for a in row.terms if any(knob.continuous for _, knob in self._terms(row, a))}
+        self.stepwise = [agent not in smooth for agent in self.agents]
+        self._places = np.concatenate(self.rows_of)
         #: The least and the most that each balance row can hold.
         self.reach = np.array([self.row_reach(row) for row in self.rows]).reshape(-1, 2).T
         rounding = 1e-9 * np.ptp(self.reach, axis=0) + 1e-14 * np.abs(self.reach).max(axis=0)
@@ -80,8 +83,12 @@ class Problem:
         self._reaches: dict[int, Floats] = {}
 
     def total(self, uses: Sequence[Floats]) -> Floats:
-        totals = np.bincount(np.concatenate(self.rows_of), np.concatenate(uses), minlength=len(self.rows))
-        return totals.astype(float)
+        return np.bincount(self._places, np.concatenate(uses), len(self.rows)).astype(float)
+
+    def total_of(self, uses: Mapping[int, Floats]) -> Floats:
+        """Over some of the agents."""
+        places = np.concatenate([self.rows_of[agent] for agent in uses])
+        return np.bincount(places, np.concatenate(list(uses.values())), len(self.rows)).astype(float)
 
     def beyond(self, totals: Floats) -> Floats:
         """How far each total is above (+) or below (-) its bounds."""

@@ -31,12 +31,12 @@ class Hyperprior:
 
 
 @cache
-def weak_prior(inputs: int, held: int) -> Hyperprior:
-    """The last `held` inputs keep a length scale of 1."""
+def weak_prior(parameters: int, unchosen: int) -> Hyperprior:
+    """Each line is a median, the width of its logarithm, and bounds. Context and time are taken to act smoothly."""
     # Points drift apart with the root of the dimension, and length scales have to follow.
-    length = (0.3 * math.sqrt(inputs - held), 0.9, 0.015, 30.0)
+    length, slow = (0.3 * math.sqrt(parameters), 0.9, 0.015, 30.0), (2.0, 1.2, 0.05, 100.0)
     signal, noise = (1.5, 1.5, 0.1, 1e3), (1e-3, 3.0, 1e-6, 4.0)
-    centre, width, low, high = np.array([length] * (inputs - held) + [(1.0,) * 4] * held + [signal, noise]).T
+    centre, width, low, high = np.array([length] * parameters + [slow] * unchosen + [signal, noise]).T
     return Hyperprior(np.log(centre), width**-2, np.log(low), np.log(high))
 
 

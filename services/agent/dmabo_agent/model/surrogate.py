@@ -21,7 +21,6 @@ from dmabo_agent.space import Space
 from dmabo_common.arrays import Flags, Floats
 from dmabo_common.v1.join_pb2 import ModelTerms
 
-_FORGOTTEN = 3  # forgetting times, after which an observation is dropped
 _FAILURES_KEPT = 512
 
 
@@ -38,9 +37,10 @@ class Fit:
     observations: int = 0
     thetas: tuple[tuple[float, ...], ...] = ()  # one per reading
 
-    def due(self, observations: int) -> bool:
+    def due(self, observations: int, forget: float | None) -> bool:
         """Ever more rarely as the data grows, since each new point then changes less."""
-        return observations >= self.observations + min(max(1, self.observations // 5), 200)
+        remembered = min(self.observations, (forget or 1000) / (2 if forget else 1))
+        return observations >= self.observations + max(1, remembered // 5)
 
 
 class Surrogate:
@@ -96,7 +96,7 @@ class Surrogate:
         fixed, each = self.terms.fixed, np.ones(self._readings)
         lengths = np.full((self._readings, len(self._owners)), fixed.length_scale)
         if self.forget:
-            lengths[:, -1] = 1.0
+            lengths[:, -1] = 0.5
         return Prior(self.kernel, lengths, fixed.variance * each, fixed.noise**2 * each, zero_mean=True)
 
     @cached_property
@@ -111,7 +111,9 @@ class Surrogate:
             return np.full(self._readings, 1.0, dtype=np.float64)
         y = self.pool.y
         size, deviations = np.abs(y).max(axis=0), y - y.sum(axis=0) / len(y)
-        spread = np.sqrt(np.vecdot(deviations, deviations, axis=0) / len(y) + self.pool.scatter / self.successes)
+        spread = np.sqrt(
+            np.vecdot(deviations, deviations, axis=0) / len(y) + self.pool.scatter / self.pool.counts.sum()
+        )
         return np.asarray(np.where(spread > 1e-13 * size, spread, np.maximum(1e-9 * size, 1e-100)))
 
     @cached_property
@@ -122,7 +124,7 @@ class Surrogate:
         )
 
     def _fitted_prior(self, x: Floats) -> Prior:
-        if self.fit.due(self.successes):
+        if self.fit.due(self._novelty, self.forget):
             self.fit = self._refit(x)
         thetas, units = np.exp(self.fit.thetas), self.scales**2
         return Prior(self.kernel, thetas[:, self._owners], thetas[:, -2] * units, thetas[:, -1] * units)
@@ -132,14 +134,19 @@ class Surrogate:
         squares = np.zeros((inputs, len(x) ** 2))
         for owner, column in zip(self._owners, x.T, strict=True):
             squares[owner] += ((column[:, None] - column) ** 2).ravel()
-        prior = weak_prior(inputs, held=int(bool(self.forget)))
+        prior = weak_prior(len(self.space), self._unchosen)
         thetas = []
         for at, (y, scale) in enumerate(zip(pool.y.T, self.scales, strict=True)):
             standard, scatter = (y - y.mean()) / scale, pool.scatter[at] / scale**2
             data = Data(self.kernel, squares, standard, pool.counts, pool.repeats, scatter)
             last = np.array(self.fit.thetas[at]) if self.fit.thetas else None
             thetas.append(tuple(fit(data, prior, last).tolist()))
-        return Fit(self.successes, tuple(thetas))
+        return Fit(self._novelty, tuple(thetas))
+
+    @property
+    def _novelty(self) -> int:
+        """Observations, with repeats of a point counting for ever less."""
+        return self.successes - self.pool.repeats + self.pool.repeats.bit_length()
 
     def _restart(self) -> None:
         self.pool = Pool(len(self.space), len(self._owners), self._readings)
@@ -156,8 +163,8 @@ class Surrogate:
         self.pool.add(observation.point, x, observation.readings)
         self.successes += 1
         if self.forget:
-            self.pool.keep(self.pool.x[:, -1] >= x[-1] - _FORGOTTEN)
-            self.failures = [o for o in self.failures if o.round / self.forget >= x[-1] - _FORGOTTEN]
+            self.pool.keep(self.pool.x[:, -1] > x[-1] - 1)
+            self.failures = [o for o in self.failures if o.round / self.forget > x[-1] - 1]
 
     def _inputs(self, points: Floats, context: Floats, round: int) -> Floats:
         features = self.space.features(points)

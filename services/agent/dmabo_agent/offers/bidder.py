@@ -32,7 +32,7 @@ class Bidder:
 
     def appraiser(self, round: int, context: Floats, *, recommending: bool) -> Appraiser:
         betas = -self.stake.bounds.margins if recommending else self._betas(round)
-        target = self._target(round) if self._starting() and not recommending else None
+        target = self._target(round) if self._starting(round) and not recommending else None
         return Appraiser(self.stake, self.model, round, context, recommending, betas, target)
 
     @cached_property
@@ -51,11 +51,14 @@ class Bidder:
         width = terms.lemma_beta.sigma * math.sqrt(2 * (self.gain.bound(round - 1) + terms.lemma_beta.offset))
         return np.where((bounds.betas >= 0) & np.isfinite(bounds.clips), bounds.clips + width, bounds.betas)
 
-    def _starting(self) -> bool:
-        """An objective that has not moved yet gives the model no scale, so look around for longer."""
+    def _starting(self, round: int) -> bool:
+        """Readings from one point, or an objective that has not moved, give the model no scale: look around longer."""
         pool, startup = self.model.pool, self.stake.startup
-        flat = len(pool) and len(pool) < self.stake.space.count and not np.ptp(pool.y[:, 0])
-        return self.model.successes < startup * (3 if flat else 1)
+        if self.model.successes < startup:
+            return True
+        if round > 3 * startup or len(pool) >= self.stake.space.count:
+            return False
+        return len(pool) < startup or not np.ptp(pool.y[:, 0])
 
     def _target(self, round: int) -> Floats:
         space = self.stake.space

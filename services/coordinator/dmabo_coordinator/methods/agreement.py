@@ -7,22 +7,30 @@ agreement has a single degree of freedom, so ask every member at the same few va
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dmabo_common.arrays import Floats
+from dmabo_coordinator.methods.auction import Auction, Merit
 from dmabo_coordinator.methods.base import Offer, Question
 from dmabo_coordinator.problem import Agreement
-
-if TYPE_CHECKING:
-    from dmabo_coordinator.methods.auction import Auction
 
 _WIDE, _NARROW = 40, 12
 _LIMIT_PRICES = np.array([1.0, 0.0, 0.6, 1.5, 4.0, 100.0])
 
 
-async def trial_plans(auction: Auction, plan: Sequence[Offer], radius: float | None, turn: int) -> list[list[Offer]]:
+async def best_trial(auction: Auction, plan: Sequence[Offer], radius: float | None, turn: int) -> list[Offer]:
+    def merit(trial: list[Offer]) -> Merit:
+        """A total that a trial misses will be settled afterwards, at about its price."""
+        miss, agreed, plain = auction.miss(auction.totals(trial)), auction.problem.is_agreement, auction.merit(trial)
+        return plain._replace(
+            miss=auction.size(miss * agreed), cost=plain.cost + float(auction.prices @ (miss * ~agreed))
+        )
+
+    return min(await _trials(auction, plan, radius, turn), key=merit)
+
+
+async def _trials(auction: Auction, plan: Sequence[Offer], radius: float | None, turn: int) -> list[list[Offer]]:
     """A plan for each trial value and each of a few prices on the limits: over the whole range, or around `plan`."""
     problem, rng = auction.problem, np.random.default_rng(turn)
     factors = _LIMIT_PRICES if problem.is_limit.any() else _LIMIT_PRICES[:1]

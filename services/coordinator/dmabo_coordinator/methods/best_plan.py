@@ -11,6 +11,7 @@ from dmabo_common.arrays import Floats
 from dmabo_coordinator.methods.auction import Auction
 from dmabo_coordinator.methods.base import Market, Menu, Offer, Question
 from dmabo_coordinator.methods.calibration import calibrate
+from dmabo_coordinator.methods.placing import place
 from dmabo_coordinator.problem import Problem
 
 _ZOOMS = (0.1, 0.03, 0.03, 0.01, 0.003)
@@ -25,7 +26,7 @@ async def best_plan(market: Market, problem: Problem, prices: Floats) -> list[Of
     if auction.starting:
         return None
     await auction.price()
-    return await auction.clear(_ZOOMS, turn=0)
+    return await place(auction, _ZOOMS, turn=0)
 
 
 async def best_plan_by_prices(market: Market, problem: Problem) -> list[Offer]:
@@ -35,10 +36,10 @@ async def best_plan_by_prices(market: Market, problem: Problem) -> list[Offer]:
     for width in _WIDTHS:
         auction = Auction(_Costless(market, problem, width * scale), problem, prices)
         await auction.survey()
-        step = auction.programme.relax().prices - prices
+        step = auction.whole.relax().prices - prices
         prices = prices + np.clip(step, -4 * width * scale, 4 * width * scale)
     await auction.price()
-    return await auction.clear((), turn=0, trials=False)
+    return await place(auction, (), turn=0, trials=False)
 
 
 class _Costless:

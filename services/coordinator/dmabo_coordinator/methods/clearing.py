@@ -10,6 +10,7 @@ from dmabo_common.arrays import Floats
 from dmabo_common.schema import method
 from dmabo_coordinator.methods.auction import Auction
 from dmabo_coordinator.methods.base import Market, Memory, Plan
+from dmabo_coordinator.methods.placing import place
 from dmabo_coordinator.problem import Problem
 
 _ZOOMS = (0.08, 0.02)
@@ -29,7 +30,7 @@ class Clearing:
         due = np.where(problem.is_limit, payment, ledger)
         auction.lower, auction.upper = problem.lower - due, problem.upper - due
         await auction.price()
-        offers = await auction.clear(_ZOOMS if settled else (), turn=round)
+        offers = await place(auction, _ZOOMS if settled else (), turn=round)
         prices = auction.prices if settled else np.full(len(problem.rows), np.nan)
         return Plan(offers, prices, {"prices": problem.keyed(prices), "ledger": problem.keyed(ledger)})
 
@@ -47,5 +48,5 @@ class Clearing:
         wanted = self.settings.payback * ledger * problem.is_limit
         if not wanted.any():
             return wanted, ledger
-        payment = np.minimum(wanted, auction.programme.room_below(2 * wanted) / 2)
+        payment = np.minimum(wanted, auction.whole.room_below(2 * wanted) / 2)
         return payment, np.where(payment < wanted, np.minimum(ledger, _LONGEST_DEBT * payment), ledger)

@@ -99,9 +99,10 @@ class Programme:
         distances = []
         for agent, menu in self.menus.items():
             rows, balances = self.problem.rows_of[agent], slice(self.problem.limits_of[agent], None)
-            distances.append((np.abs(menu.use - chosen[agent].use) / self.scales[rows])[:, balances].sum(axis=1))
-        distance = np.concatenate(distances)
-        weights, _ = mix(self._cost + 10 * distance * (1 + distance), self._use, self._starts, self._strict())
+            distance = (np.abs(menu.use - chosen[agent].use) / self.scales[rows])[:, balances].sum(axis=1)
+            # An agent that moves in steps can seldom take exactly what is left, so it is asked last.
+            distances.append((300 if self.problem.stepwise[agent] else 10) * distance * (1 + distance))
+        weights, _ = mix(self._cost + np.concatenate(distances), self._use, self._starts, self._strict())
         return {agent: w @ self.menus[agent].use / w.sum() for agent, w in self._by_agent(weights).items()}
 
     def _strict(self) -> SoftBounds:
