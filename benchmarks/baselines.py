@@ -1,0 +1,135 @@
+"""The paper's two baselines, on the product's own models and start-up, and one central Optuna sampler."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy.special import log_ndtr, ndtr
+
+from benchmarks.problems import Instance
+from benchmarks.scoring import Trace
+from dmabo_agent.model.surrogate import Observation, Surrogate
+from dmabo_agent.offers.bidder import Bidder
+from dmabo_agent.offers.search import Question, sobol
+from dmabo_agent.offers.stake import Stake
+from dmabo_common.schema.study import load_study
+from dmabo_coordinator.terms import terms_of
+
+NO_CONTEXT = np.empty(0)
+
+
+class Player:
+    """One agent of a baseline. Lines are its cost, then its use of each limit."""
+
+    def __init__(self, stake: Stake, oracle: Callable[..., Any]) -> None:
+        self.stake, self.oracle, self.space = stake, oracle, stake.space
+        self.model = Surrogate(stake.space, len(stake.readings), 0, None, stake.terms.model)
+        self.bidder = Bidder(stake, self.model)
+        self.last = np.empty(0)
+
+    def candidates(self, rng: np.random.Generator) -> np.ndarray:
+        d, whole = len(self.space), self.space.whole
+        near = self.space.around(self.last, whole, rng.standard_normal((128, d)), 0.03)
+        return np.vstack([self.space.fill(whole, (sobol(d, 8 + d) + rng.random(d)) % 1), near, self.model.pool.points])
+
+    def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        means, sds = self.model.predict(points, NO_CONTEXT, 0)
+        bounds = self.stake.bounds
+        return bounds.signs * means[bounds.readings], sds[bounds.readings]
+
+    def first_steps(self, round: int) -> np.ndarray:
+        search = self.bidder.search(round, NO_CONTEXT, self.space.whole, None, recommending=False)
+        return search.answer(Question(np.zeros((1, self.stake.rows)), np.zeros((0, 0))))[0].points[0]
+
+    def run(self, round: int, point: np.ndarray) -> dict[str, Any]:
+        settings, self.last = self.space.settings(point), point
+        readings = call(self.oracle, settings, self.bidder.experiment_seed(round))
+        self.model.add(Observation(round, point, NO_CONTEXT, np.array([readings[n] for n in self.stake.readings])))
+        return settings
+
+
+def call(oracle: Callable[..., Any], settings: dict[str, Any], seed: int) -> Any:
+    """The simulators of the bundled examples are cached, and take no seed."""
+    return oracle(**settings) if hasattr(oracle, "cache_info") else oracle(seed=seed, **settings)
+
+
+def play(instance: Instance, seed: int, choose: Callable[..., list[np.ndarray]], **changes: Any) -> Trace:
+    study, rng = load_study(instance.study | changes, seed=seed), np.random.default_rng(seed)
+    terms = terms_of(study)
+    players = [Player(Stake(site, terms[name]), site.oracle["python"]) for name, site in study.sites.items()]
+    rounds = []
+    for round in range(1, study.rounds + 1):
+        starting = round <= max(players[0].stake.startup, 1)
+        points = [player.first_steps(round) for player in players] if starting else choose(players, rng)
+        rounds.append({p.stake.site.name: p.run(round, point) for p, point in zip(players, points, strict=True)})
+    return Trace(rounds)
+
+
+def expected_improvement(best: float, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    z = (best - mean) / sd
+    return sd * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
+
+
+def dcei(instance: Instance, seed: int, **changes: Any) -> Trace:
+    """Each agent maximises constrained expected improvement, with the others held at their last settings."""
+    caps = np.array([[limit["max"]] for limit in instance.study["limits"].values()])
+
+    def choose(players: list[Player], rng: np.random.Generator) -> list[np.ndarray]:
+        held = [player.predict(player.last[None]) for player in players]
+        total, variance = sum(mean for mean, _ in held), sum(sd**2 for _, sd in held)
+        chosen = []
+        for player, (own_mean, own_sd) in zip(players, held, strict=True):
+            room, doubt = caps - (total - own_mean)[1:], np.maximum(variance - own_sd**2, 0)[1:]
+            points = player.candidates(rng)
+            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.pool.points)
+            value = log_ndtr((room - mean[1:]) / np.sqrt(sd[1:] ** 2 + doubt)).sum(axis=0)
+            if (fits := (tried[1:] <= room).all(axis=0)).any():  # until then it seeks feasibility alone
+                value += np.log(np.maximum(expected_improvement(tried[0, fits].min(), mean[0], sd[0]), 1e-300))
+            chosen.append(points[value.argmax()])
+        return chosen
+
+    return play(instance, seed, choose, **changes)
+
+
+def penalty(instance: Instance, seed: int, Q: float, **changes: Any) -> Trace:
+    """With r = (sum A x - b) / N, each agent minimises -EI + mu . A x + Q/2 |A (x - x_last) + r|^2; then mu += Q r."""
+    b = np.array([balance["equals"] for balance in instance.study["balances"].values()])
+    mu, fresh = np.zeros(len(b)), True
+
+    def choose(players: list[Player], rng: np.random.Generator) -> list[np.ndarray]:
+        nonlocal mu, fresh
+        r = (sum(player.stake.A @ player.last for player in players) - b) / len(players)
+        mu, fresh = mu + Q * r * (not fresh), False  # the start-up rounds are not held against it
+        chosen = []
+        for player in players:
+            points, A = player.candidates(rng), player.stake.A
+            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.pool.points)
+            gain = expected_improvement(tried[0].min(), mean[0], sd[0])
+            pull = Q / 2 * (((points - player.last) @ A.T + r) ** 2).sum(axis=1)
+            chosen.append(points[(-gain + points @ A.T @ mu + pull).argmin()])
+        return chosen
+
+    return play(instance, seed, choose, **changes)
+
+
+def optuna_central(instance: Instance, seed: int) -> Trace:
+    """One GPSampler, with its defaults, over every agent's parameters. It sees the totals and knows the limits."""
+    import optuna
+
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    study, rng, rounds = instance.study, np.random.default_rng(seed), []
+
+    def total(trial: optuna.Trial) -> float:
+        joint = {
+            agent: {n: trial.suggest_float(f"{agent}.{n}", p["min"], p["max"]) for n, p in site["parameters"].items()}
+            for agent, site in study["agents"].items()
+        }
+        rounds.append(joint)
+        oracles = {agent: site["oracle"]["python"] for agent, site in study["agents"].items()}
+        readings = [call(oracles[agent], settings, int(rng.integers(2**31))) for agent, settings in joint.items()]
+        for name, limit in study["limits"].items():
+            trial.set_constraint(name, sum(one[name] for one in readings) - limit["max"])
+        return sum(one[study["objective"]["minimize"]] for one in readings)
+
+    optuna.create_study(sampler=optuna.samplers.GPSampler(seed=seed)).optimize(total, n_trials=study["rounds"])
+    return Trace(rounds)
