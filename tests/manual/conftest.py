@@ -1,9 +1,1 @@
-import pytest
-
-from tests.faults.services import services_in
-
-
-@pytest.fixture
-def services(tmp_path):
-    with services_in(tmp_path) as services:
-        yield services
+from tests.faults.conftest import services  # noqa: F401

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.launcher import lasting_port
+from tests.faults.services import study
 from tests.manual.labs import pending, slips, waiting_lab
 from tests.support import eventually, require_tool
 
@@ -72,6 +73,32 @@ def test_entering_and_correcting_by_keyboard_alone(services, page):
         keys.type(text)
     expect(page.get_by_role("status")).to_contain_text("yield = 5.4 g, power = 1.5 kW")
     assert slips(state)[0].settings[0].value == "60"
+
+
+def test_context_comes_first_and_the_settings_follow_by_themselves(services, page):
+    knobs = {"parameters": {"load": {"min": 0, "max": 2}}, "oracle": {"manual": True}}
+    services.write("site", {"name": "lab", "context": ["outdoor"], **knobs})
+    services.write("study", study({"lab": {"address": services.address}}))
+    services.agent(), services.coordinator()
+    services.state = services.folder / "site.state"
+    eventually(lambda: pending(services.state, 1))
+    page.goto(serve(services)[1])
+    page.get_by_label("outdoor").fill("21,5")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Round 1: run with these settings")).to_be_visible()
+    page.get_by_label("cost").fill("3")
+    page.locator("summary", has_text="outdoor = 21.5").tap()
+    page.get_by_label("outdoor").fill("12,5")
+    page.keyboard.press("Enter")
+    expect(page.locator("summary", has_text="outdoor = 12.5")).to_be_visible()
+    page.get_by_label("power").fill("2")  # the cost is still there
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("Round 2: read the conditions")).to_be_visible()
+    assert [line.value for line in slips(services.state)[0].context + slips(services.state)[0].readings] == [
+        "12.5",
+        "3",
+        "2",
+    ]
 
 
 def test_text_stays_text_and_fits_a_phone(services, page):

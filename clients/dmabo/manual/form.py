@@ -38,7 +38,7 @@ def serve_form(state: Path, host: str, port: int, allow_hosts: Collection[str]) 
         pass  # a wrong folder is refused now, and not in the browser
     folder = state / "form"
     token = split_link(stored_link(folder))[1] or secrets.token_urlsafe(18)
-    policy = Policy(token, private=True, hosts={host_name(name) for name in (host, *allow_hosts)} - {""})
+    policy = Policy(token, True, host_name(host) or "localhost", set(map(host_name, allow_hosts)) - {""})
     with _listen(host, port) as listener:
         link = join_link(_url(host, listener), token)
         try:

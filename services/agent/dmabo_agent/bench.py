@@ -183,7 +183,8 @@ class Bench:
                 self._record(entry)
                 self._unsaved = None
             except StorageError as error:
-                log.error("%s: holding the result of round %d in memory: %s", self.site.name, entry.round, error)
+                message = "%s: holding the result of round %d in memory, so make room and do not restart: %s"
+                log.error(message, self.site.name, entry.round, error.cause)
                 await asyncio.sleep(_RETRY_SECONDS)
 
     async def _rest(self, tried: Callable[[], None]) -> None:

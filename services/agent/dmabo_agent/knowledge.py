@@ -20,6 +20,7 @@ class Knowledge:
     def __init__(self, stake: Stake, journal: Journal) -> None:
         self.stake, self.journal = stake, journal
         self._history = read_history(stake.site, stake.readings) if stake.site.history else []
+        self._saved = Fit()
         self._study_journal()
 
     @property

@@ -50,13 +50,13 @@ def _totals(problem: Problem, run: Mapping[int, Experiment]) -> Floats:
     """An agent that was admitted later used nothing, and disagreed with nobody."""
     uses = [use_in(problem, a, run[a]) if a in run else np.zeros(len(rows)) for a, rows in enumerate(problem.rows_of)]
     present = {one.agent for one in run.values()}
-    return problem.total(uses) * np.array([r.kind != "agree" or r.terms.keys() <= present for r in problem.rows], bool)
+    return np.where([r.kind != "agree" or r.terms.keys() <= present for r in problem.rows], problem.total(uses), 0.0)
 
 
 def _as_in(problem: Problem, report: Round) -> Problem:
     """With the bounds that were in force in that round."""
-    totals = [*report.limits.items(), *report.balances.items()]
-    budgets = {**problem.budgets} | {name: Bounds(min=t.min, max=t.max) for name, t in totals if t.total is not None}
+    totals = report.limits | {name: one for name, one in report.balances.items() if one.total is not None}
+    budgets = {**problem.budgets} | {name: Bounds(min=one.min, max=one.max) for name, one in totals.items()}
     return problem if budgets == problem.budgets else Problem(problem.study, budgets, problem.knobs)
 
 

@@ -63,8 +63,9 @@ class ManualOracle(Oracle):
         return self.notes
 
     def _ask(self, **wanted: Any) -> None:
-        known = (self.notes.recall(NOTE) or {}) | {"parameters": self.site.parameters, "context": self.site.context}
-        self.notes.remember(NOTE, Request(**known | wanted).model_dump(exclude_defaults=True))
+        known, site = self.notes.recall(NOTE) or {}, {"parameters": self.site.parameters, "context": self.site.context}
+        if (request := Request(**known | site | wanted).model_dump(exclude_defaults=True)) != known:
+            self.notes.remember(NOTE, request)
 
     async def _answer(self, round: int, what: str, complete: Callable[[Entry], bool]) -> Entry:
         said = False
