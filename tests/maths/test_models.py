@@ -44,7 +44,7 @@ def test_the_posterior_equals_scikit_learns(kernel, make, seed):
 def test_pooling_repeats_changes_nothing(seed):
     rng = np.random.default_rng(seed)
     x, y, z = rng.random((6, 2))[rng.integers(6, size=40)], rng.standard_normal(40), rng.random((20, 2))
-    pool = Pool(2, 2, 1)
+    pool = Pool(2, 2, 1, capacity=64)
     for point, value in zip(x, y, strict=True):
         pool.add(point, point, np.array([value]))
     prior = Prior(Matern52(), np.full((1, 2), 0.4), np.ones(1), np.array([0.01]), zero_mean=True)

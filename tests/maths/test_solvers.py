@@ -7,7 +7,7 @@ from dmabo_coordinator.methods.rounding import SoftBounds, pick
 
 
 def knapsack(seed, agents, offers, rows):
-    """Offers that use less cost more, with ripples on top. The last row is an equality that may be missed at a price."""
+    """Offers that use less cost more, with ripples on top. The last row is an equality with a soft penalty."""
     rng = np.random.default_rng(seed)
     use = rng.random((agents * offers, rows))
     cost = ((1 - use) ** 2).mean(axis=1) + 0.1 * rng.random(len(use))

@@ -31,7 +31,7 @@ class Model(Section):
 class Clearing(Section):
     name: Literal["clearing"] = "clearing"
     beta: NonNegative = 2.0
-    limit_beta: NonNegative = 1.0
+    limit_beta: NonNegative | None = None  # default: less for each agent, the more of them share the limit
     payback: Annotated[NonNegative, Field(le=1)] = 0.2
 
 

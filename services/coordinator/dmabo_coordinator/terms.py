@@ -9,27 +9,21 @@ from dmabo_common.schema.references import refusal_of_minimal
 from dmabo_common.schema.study import Study
 from dmabo_common.v1 import join_pb2 as pb
 from dmabo_coordinator.methods.theorem import lemma_offset
-from dmabo_coordinator.problem import rows_of_study
+from dmabo_coordinator.problem import Row, rows_of_study
 
 # In standard deviations of a total. Each of N agents adds 1 / sqrt(N) of it, as their errors are independent.
 _MARGIN = 2.0
+_OPTIMISM = 3.5
 _CAUTION = 4.0
 
 
 def terms_of(study: Study) -> dict[str, pb.Terms]:
-    method, rows = study.method, rows_of_study(study)
-    beta = method.beta if isinstance(method.beta, float) else 0.0
-    limit_beta = beta if isinstance(method, PrimalDual) else method.limit_beta
+    rows = rows_of_study(study)
     model = _model(study, limits=sum(row.kind == "limit" for row in rows))
-
-    def reading(agent: str, name: str, sign: int, beta: float, unit: str) -> pb.ReadingTerm:
-        clip = method.clip(agent, name) if isinstance(method, PrimalDual) else None
-        return pb.ReadingTerm(reading=name, negate=sign < 0, beta=beta, clip=clip, unit=unit)
-
     terms = {
         agent: pb.Terms(
             seed=study.seed,
-            objective=reading(agent, study.objective.reading, study.objective.sign, beta, study.objective.unit),
+            objective=_objective(study, agent),
             model=model,
             needs_costs=refusal_of_minimal(study) is not None,
             needs_fallback_use=study.absent is not None and study.absent.count == "fallback",
@@ -39,15 +33,39 @@ def terms_of(study: Study) -> dict[str, pb.Terms]:
     for row in rows:
         for agent, coefficients in row.terms.items():
             if row.kind == "limit":
-                limit, share = study.limits[row.budget], 1 / math.sqrt(len(row.terms))
-                optimism = -_CAUTION * share if limit.cautious else limit_beta
-                use = reading(agent, limit.reading or row.budget, row.sign, optimism, limit.unit)
-                margin = (_CAUTION if limit.cautious else _MARGIN) * share
-                terms[agent].limits.add(name=row.budget, use=use, cautious=limit.cautious, margin=margin)
+                terms[agent].limits.append(_limit(study, agent, row))
             else:
                 listed = [pb.Coefficient(parameter=name, value=value) for name, value in coefficients.items()]
                 terms[agent].balances.add(name=row.budget, coefficients=listed)
     return terms
+
+
+def _objective(study: Study, agent: str) -> pb.ReadingTerm:
+    goal, method = study.objective, study.method
+    term = pb.ReadingTerm(reading=goal.reading, negate=goal.sign < 0, unit=goal.unit)
+    if isinstance(method, PrimalDual):
+        return _as_in_the_paper(term, method, agent)
+    term.beta, term.first_beta = method.beta, method.beta / 2
+    return term
+
+
+def _limit(study: Study, agent: str, row: Row) -> pb.LimitTerm:
+    limit, method, share = study.limits[row.budget], study.method, 1 / math.sqrt(len(row.terms))
+    use = pb.ReadingTerm(reading=limit.reading or row.budget, negate=row.sign < 0, unit=limit.unit)
+    if limit.cautious:
+        use.beta = -_CAUTION * share
+    elif isinstance(method, PrimalDual):
+        use = _as_in_the_paper(use, method, agent)
+    else:
+        use.beta, use.first_beta = _OPTIMISM * share if method.limit_beta is None else method.limit_beta, 0.0
+    margin = (_CAUTION if limit.cautious else _MARGIN) * share
+    return pb.LimitTerm(name=row.budget, use=use, cautious=limit.cautious, margin=margin)
+
+
+def _as_in_the_paper(term: pb.ReadingTerm, method: PrimalDual, agent: str) -> pb.ReadingTerm:
+    beta = method.beta if isinstance(method.beta, float) else None
+    term.MergeFrom(pb.ReadingTerm(beta=beta, clip=method.clip(agent, term.reading)))
+    return term
 
 
 def _model(study: Study, limits: int) -> pb.ModelTerms:

@@ -84,7 +84,7 @@ class Trial:
 
 
 def fit(data: Data, prior: Hyperprior, last: Floats | None) -> Floats:
-    """Climb from the last fit or from a fresh guess, whichever explains the data better. A failed fit changes nothing."""
+    """Climb from the last fit or from a fresh guess, whichever is better. A failed fit changes nothing."""
     start = prior.centre if last is None else last
     # Ripples first pass for noise, and no gradient leads from that belief to a short length scale.
     rippled = np.maximum(prior.centre - np.append(np.full(len(start) - 2, 1.2), [0.0, 0.0]), prior.low)

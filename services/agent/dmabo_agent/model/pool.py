@@ -7,8 +7,6 @@ from scipy.spatial.distance import cdist
 
 from dmabo_common.arrays import Flags, Floats
 
-CAPACITY = 256
-
 
 class Pool:
     """Repeats of a point become their average, which loses nothing.
@@ -17,7 +15,7 @@ class Pool:
     the function's curvature times their squared distance, and a search soon crowds its points together.
     """
 
-    def __init__(self, parameters: int, features: int, readings: int, capacity: int = CAPACITY) -> None:
+    def __init__(self, parameters: int, features: int, readings: int, capacity: int) -> None:
         self.capacity = capacity
         self.points = np.empty((0, parameters))  # settings that were really run, one from each group
         self.x = np.empty((0, features))

@@ -21,7 +21,9 @@ from dmabo_agent.space import Space
 from dmabo_common.arrays import Flags, Floats
 from dmabo_common.v1.join_pb2 import ModelTerms
 
+CAPACITY = 256  # points in a model
 _FAILURES_KEPT = 512
+_SAME_PLACE = 0.03  # of each range
 
 
 @dataclass(frozen=True)
@@ -149,9 +151,10 @@ class Surrogate:
         return self.successes - self.pool.repeats + self.pool.repeats.bit_length()
 
     def _restart(self) -> None:
-        self.pool = Pool(len(self.space), len(self._owners), self._readings)
+        self.pool = Pool(len(self.space), len(self._owners), self._readings, CAPACITY)
         self.failures: list[Observation] = []
         self.successes = self._absorbed = 0
+        self.crowding = 0.0  # the most times that experiments came back to one place
         self.fit = Fit()
 
     def _absorb(self, observation: Observation) -> None:
@@ -160,6 +163,9 @@ class Surrogate:
             self.failures = [*self.failures[-_FAILURES_KEPT:], observation]
             return
         x = self._inputs(observation.point[None], observation.context, observation.round)[0]
+        chosen = len(self.space.owners)
+        nearby = np.abs(self.pool.x[:, :chosen] - x[:chosen]).max(axis=1) < _SAME_PLACE
+        self.crowding = max(self.crowding, self.pool.counts @ nearby)
         self.pool.add(observation.point, x, observation.readings)
         self.successes += 1
         if self.forget:

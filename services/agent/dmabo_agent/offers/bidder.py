@@ -16,6 +16,8 @@ from dmabo_agent.offers.stake import Stake
 from dmabo_agent.space import Box
 from dmabo_common.arrays import Floats
 
+_SETTLED = 3  # returns to one place
+
 
 class Bidder:
     def __init__(self, stake: Stake, model: Surrogate) -> None:
@@ -47,7 +49,9 @@ class Bidder:
     def _betas(self, round: int) -> Floats:
         bounds, terms = self.stake.bounds, self.stake.terms.model
         if not terms.HasField("lemma_beta"):
-            return bounds.betas
+            # Optimism costs regret and overshoot, but without it a search that has settled would never look up again.
+            settled = min(self.model.crowding / _SETTLED, 1.0)
+            return bounds.first_betas + settled * (bounds.betas - bounds.first_betas)
         width = terms.lemma_beta.sigma * math.sqrt(2 * (self.gain.bound(round - 1) + terms.lemma_beta.offset))
         return np.where((bounds.betas >= 0) & np.isfinite(bounds.clips), bounds.clips + width, bounds.betas)
 

@@ -29,6 +29,7 @@ class Bounds:
     readings: Ints
     signs: Floats  # this and the rest are (lines, 1)
     betas: Floats
+    first_betas: Floats
     margins: Floats
     clips: Floats
 
@@ -52,6 +53,7 @@ class Stake:
             np.array([self.readings.index(line.reading) for line in lines]),
             _column([-1 if line.negate else 1 for line in lines]),
             _column([line.beta for line in lines]),
+            _column([line.first_beta if line.HasField("first_beta") else line.beta for line in lines]),
             _column([_OBJECTIVE_MARGIN, *(limit.margin for limit in limits)]),
             _column([line.clip if line.HasField("clip") else math.inf for line in lines]),
         )
@@ -67,7 +69,7 @@ class Stake:
     def startup(self) -> int:
         """How many readings to gather before the models lead."""
         model = self.terms.model
-        usual = 0 if model.HasField("fixed") else min(len(self.space) + 2, 10)
+        usual = 0 if model.HasField("fixed") else min(len(self.space) + 1, 10)
         asked = model.startup if model.HasField("startup") else usual
         return max(asked, 0 if model.HasField("fixed") else 2)
 

@@ -14,7 +14,8 @@ from dmabo_coordinator.methods.placing import place
 from dmabo_coordinator.problem import Problem
 
 _ZOOMS = (0.08, 0.02)
-_LONGEST_DEBT = 20  # rounds; what could not be paid back in that time is written off
+_ROOM = 0.25
+_MOST_DEBT, _ABSURD = 10, 1e4  # times the swing of a total over the menus
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,10 @@ class Clearing:
         return plan.memory | {"ledger": problem.keyed(np.where(problem.is_limit, ledger, remainder))}
 
     def _payment(self, auction: Auction, ledger: Floats) -> tuple[Floats, Floats]:
-        """A share of each debt, but at most half the room below the cap, so that the agents can still learn."""
-        problem = auction.problem
+        """A share of each debt, but at most part of the room below the cap, so that the agents can still learn."""
+        problem, swing = auction.problem, auction.scales * auction.problem.members
+        # A debt out of all proportion to what the agents can do came from a reading that marked a failure.
+        debts = np.where(ledger > _ABSURD * swing, 0.0, np.minimum(ledger, _MOST_DEBT * swing))
+        ledger = np.where(problem.is_limit, debts, ledger)
         wanted = self.settings.payback * ledger * problem.is_limit
-        if not wanted.any():
-            return wanted, ledger
-        payment = np.minimum(wanted, auction.whole.room_below(2 * wanted) / 2)
-        return payment, np.where(payment < wanted, np.minimum(ledger, _LONGEST_DEBT * payment), ledger)
+        return _ROOM * auction.whole.room_below(wanted / _ROOM) if wanted.any() else wanted, ledger
