@@ -21,9 +21,9 @@ x-agent: &agent
     args: [BASE_IMAGE]
   healthcheck:
     test: [CMD, python, -m, dmabo_agent.health, "127.0.0.1:50051", /key/bundle.pem]
-    interval: 15s
-    timeout: 30s
-    start_period: 60s
+    interval: 30s
+    timeout: 2m
+    start_period: 5m
 
 x-coordinator-image: &coordinator-image
   context: .
@@ -61,9 +61,9 @@ services:
     volumes: ["coordinator-state:/state", "coordinator-key:/key:ro"]
     healthcheck:
       test: [CMD, python, -c, "import urllib.request as u; u.build_opener(u.ProxyHandler({})).open('http://127.0.0.1:8000/healthz')"]
-      interval: 15s
-      timeout: 30s
-      start_period: 60s
+      interval: 30s
+      timeout: 2m
+      start_period: 5m
 
   agent-small:
     <<: *agent

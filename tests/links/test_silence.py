@@ -38,7 +38,6 @@ async def in_an_experiment(kind):
 def test_silence_for_many_keepalive_periods_keeps_the_one_connection(kind):
     async def scenario():
         async with in_an_experiment(kind) as (relay, _):
-            # A server that thinks the pings too many hangs up at the third.
             before = relay.packets
             await asyncio.sleep(15 * channels.KEEPALIVE_MS / 1000)
             await until(lambda: relay.packets >= before + 20)

@@ -106,7 +106,8 @@ def _command(container: Container, *flags: str) -> list[str]:
 
 
 def _health(*arguments: str) -> dict[str, Any]:
-    return {"test": ["CMD", "python", *arguments], "interval": "15s", "timeout": "30s", "start_period": "60s"}
+    """Patient, since a swarm ends a container that fails it, and a simulator may take every core."""
+    return {"test": ["CMD", "python", *arguments], "interval": "30s", "timeout": "2m", "start_period": "5m"}
 
 
 def _literal(text: str) -> str:
