@@ -30,7 +30,7 @@ from dmabo_common.reports import (
 )
 from dmabo_coordinator.store import Store
 
-ROUNDS, AGENTS, REPEATS = 50_000, 10, 5
+ROUNDS, AGENTS, REPEATS = 50_000, 10, 3
 
 _MILESTONES = """() => new Promise((done) => {
     const times = {};

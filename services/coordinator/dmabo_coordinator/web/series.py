@@ -15,7 +15,7 @@ from dmabo_coordinator.records import Records
 
 Columns = dict[tuple[str, str], Floats]  # by budget, or "" for the study, and field; NaN where a round has none
 
-_BATCH = 2000
+_BATCH = 200
 _FIELDS = {"limits": ("total", "min", "max", "excess"), "balances": ("total", "min", "max", "miss")}
 
 

@@ -5,11 +5,13 @@ import { h, patch } from "./dom.js";
 import { banners, header, splash } from "./header.js";
 import { events, measures } from "./log.js";
 import { objective, recommendation } from "./outcome.js";
-import { redraw } from "./plots.js";
+import { redraw, warmUp } from "./plots.js";
 import { connect } from "./server.js";
 import { sites } from "./sites.js";
 import { changes, state, update } from "./state.js";
 import { verdicts } from "./verdicts.js";
+
+const WORDS_FIRST_MS = 250;
 
 function page(snapshot) {
   return [
@@ -38,5 +40,9 @@ changes.addEventListener("change", () => {
 });
 
 const report = document.getElementById("frozen");
-if (report) update({ snapshot: useFrozen(JSON.parse(report.textContent)).snapshot, link: "frozen" });
-else connect();
+if (report) {
+  update({ snapshot: useFrozen(JSON.parse(report.textContent)).snapshot, link: "frozen" });
+} else {
+  connect();
+  setTimeout(warmUp, WORDS_FIRST_MS);
+}

@@ -53,6 +53,11 @@ async function drawDue() {
   }
 }
 
+/** Plotly takes a second to start. While the server reads a long study, that time is to spare. */
+export function warmUp() {
+  (library ??= load())?.catch(() => {});
+}
+
 function load() {
   if (window.Plotly) return null;
   return new Promise((onload, fail) => {

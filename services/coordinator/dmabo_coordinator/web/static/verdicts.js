@@ -1,6 +1,6 @@
 // The four answers at the top of the page, and the judgements behind them.
 import { h } from "./dom.js";
-import { amount, count, estimate, listing, percent, sentence } from "./words.js";
+import { amount, count, estimate, listing, number, percent, sentence } from "./words.js";
 
 const SLIGHT = 0.02; // of a bound: a smaller breach is never shown in red
 const SEVERITY = ["bad", "warn", "quiet", "good"];
@@ -47,7 +47,7 @@ function progress({ status, trend, objective }) {
   const change = trend.last - trend.first;
   const size = trend.first * trend.last > 0 && Math.abs(change / trend.first) < 0.99 ? percent(Math.abs(change / trend.first)) : amount(Math.abs(change), goal.unit, 3);
   const versus = change ? `${size} ${change > 0 ? "above" : "below"}` : "the same as in";
-  const text = `${goal.name} averaged ${amount(trend.last, goal.unit)} in the last ${count(trend.window, "round")}, ${versus} the first ${trend.window}.`;
+  const text = `${goal.name} averaged ${amount(trend.last, goal.unit)} in the last ${count(trend.window, "round")}, ${versus} the first ${number(trend.window)}.`;
   const better = (rising) => rising === (goal.sense === "maximize");
   if (trend.direction === "level") return change && better(change > 0) ? ["good", "Improved, now level", text] : ["quiet", "Level", text];
   return better(trend.direction === "rising") ? ["good", "Improving", text] : ["warn", "Worse of late", text];
@@ -59,7 +59,7 @@ function budgets({ status, budgets: curves }) {
   const judged = status.budgets.map((one, at) => judgeBudget(one, curves[at], status.latest)).sort(worstFirst);
   const [{ budget, tone, label, now, mean }] = judged;
   if (tone === "good") {
-    return [tone, "All held", `${listing(judged.map((one) => one.budget.name))}: in the latest round, and on average.`];
+    return [tone, "All held", `In the latest round and on average: ${listing(judged.map((one) => one.budget.name))}.`];
   }
   const parts = [now.beyond && `${breach(now, budget)} in the latest round`, mean.beyond && `${breach(mean, budget)} on average`];
   const others = judged.slice(1).filter((one) => one.tone !== "good").map((one) => one.budget.name);
@@ -83,7 +83,7 @@ function sites({ agents }) {
 function advice({ status: { recommendation: kept, reason, objective: goal, status } }) {
   if (!kept) return status === "finished" ? ["bad", "None", sentence(reason)] : ["quiet", "None yet", sentence(reason)];
   if (kept.objective == null) return ["good", "Ready", "What they should give is known only at the sites."];
-  return ["good", estimate(kept.objective, kept.objective_sd, goal.unit), `The ${goal.name} to expect from the settings below.`];
+  return ["good", estimate(kept.objective, kept.objective_sd, goal.unit), `The total ${goal.name} that the settings below are expected to give.`];
 }
 
 export function verdicts(snapshot) {

@@ -19,10 +19,10 @@ export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
 export const percent = (fraction) => `${number(100 * fraction, Math.abs(fraction) < 0.01 ? 1 : 2)}%`;
 
-/** Both numbers end at the same decimal place, that of the second digit of the standard deviation. */
+/** Both numbers end at the same decimal place, with the standard deviation from 3 to 29 in its last digits. */
 export function estimate(value, sd, unit) {
   if (!sd) return amount(value, unit);
-  const places = 1 - Math.floor(Math.log10(sd));
+  const places = -Math.floor(Math.log10(sd / 3));
   const pair = places > 0 && places <= 6 ? [value.toFixed(places).replace("-", "−"), sd.toFixed(places)] : [number(value), number(sd, 2)];
   return withUnit(pair.join(" ± "), unit);
 }
