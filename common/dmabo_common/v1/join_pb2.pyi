@@ -79,18 +79,20 @@ class Terms(_message.Message):
     def __init__(self, seed: _Optional[int] = ..., objective: _Optional[_Union[ReadingTerm, _Mapping]] = ..., limits: _Optional[_Iterable[_Union[LimitTerm, _Mapping]]] = ..., balances: _Optional[_Iterable[_Union[BalanceTerm, _Mapping]]] = ..., model: _Optional[_Union[ModelTerms, _Mapping]] = ..., needs_costs: _Optional[bool] = ..., needs_fallback_use: _Optional[bool] = ...) -> None: ...
 
 class ReadingTerm(_message.Message):
-    __slots__ = ("reading", "negate", "beta", "clip", "unit")
+    __slots__ = ("reading", "negate", "beta", "clip", "unit", "first_beta")
     READING_FIELD_NUMBER: _ClassVar[int]
     NEGATE_FIELD_NUMBER: _ClassVar[int]
     BETA_FIELD_NUMBER: _ClassVar[int]
     CLIP_FIELD_NUMBER: _ClassVar[int]
     UNIT_FIELD_NUMBER: _ClassVar[int]
+    FIRST_BETA_FIELD_NUMBER: _ClassVar[int]
     reading: str
     negate: bool
     beta: float
     clip: float
     unit: str
-    def __init__(self, reading: _Optional[str] = ..., negate: _Optional[bool] = ..., beta: _Optional[float] = ..., clip: _Optional[float] = ..., unit: _Optional[str] = ...) -> None: ...
+    first_beta: float
+    def __init__(self, reading: _Optional[str] = ..., negate: _Optional[bool] = ..., beta: _Optional[float] = ..., clip: _Optional[float] = ..., unit: _Optional[str] = ..., first_beta: _Optional[float] = ...) -> None: ...
 
 class LimitTerm(_message.Message):
     __slots__ = ("name", "use", "cautious", "margin")
