@@ -32,10 +32,17 @@ function budgetCard(snapshot, at) {
     canSteer(snapshot) && changeButton(budget, snapshot),
   ];
   if (!entry) return card(id, budget.name, aside, empty("This fills in when the first round ends."));
-  const outside = `${budget.kind === "limit" ? "outside" : "missed"} in ${number(curves.breach_count)} of ${count(status.rounds, "round")}`;
+  const outside = `${budget.kind === "limit" ? "outside" : "missed"} in ${number(curves.breach_count)} of ${
+    count(status.rounds, "round")
+  }`;
   const bound = budget.kind !== "agree" && ["dash", budget.min === budget.max ? "target" : "bound"];
   const panel = (title, standing, figure, keys) =>
-    h("div", h("h3", title, reading(standing, budget)), plot(`${id} ${title}`, `${budget.name}: ${title}`, figure), keys);
+    h(
+      "div",
+      h("h3", title, reading(standing, budget)),
+      plot(`${id} ${title}`, `${budget.name}: ${title}`, figure),
+      keys,
+    );
   const what = budget.kind === "agree" ? "widest gap" : entry.estimated ? "total, in part estimated" : "total";
   return card(
     id,
@@ -43,8 +50,18 @@ function budgetCard(snapshot, at) {
     aside,
     h(
       ".panels",
-      panel("Each round", now, budgetFigure(curves.each, curves.breaches, status.rounds), legend(["line", what], bound, ["diamond", outside])),
-      panel("Running average", mean, budgetFigure(curves.average, null, status.rounds), legend(["line.average", "over all rounds so far"], bound)),
+      panel(
+        "Each round",
+        now,
+        budgetFigure(curves.each, curves.breaches, status.rounds),
+        legend(["line", what], bound, ["diamond", outside]),
+      ),
+      panel(
+        "Running average",
+        mean,
+        budgetFigure(curves.average, null, status.rounds),
+        legend(["line.average", "over all rounds so far"], bound),
+      ),
       h("div", h("h3", "By site", h("span", `round ${number(status.rounds)}`)), shares(budget, agents)),
     ),
   );
@@ -66,7 +83,8 @@ function shares(budget, agents) {
   const [shown, rest] = many ? [uses.slice(0, SHARES_SHOWN), uses.slice(SHARES_SHOWN)] : [uses, []];
   const full = parts && !many ? sum(uses) : Math.max(...shown.map(([, use]) => Math.abs(use))) || 1;
   const figures = (use) => h("span.figures", amount(use, budget.unit), parts && h("small", percent(use / sum(uses))));
-  const bar = (use) => h("span.bar", h(use < 0 ? "i.negative" : "i", { style: `width: ${(100 * Math.abs(use)) / full}%` }));
+  const bar = (use) =>
+    h("span.bar", h(use < 0 ? "i.negative" : "i", { style: `width: ${(100 * Math.abs(use)) / full}%` }));
   return h(
     "ul.shares",
     shown.map(([name, use]) => h("li", h("span", name), figures(use), bar(use))),

@@ -19,14 +19,21 @@ function ask({ title, text, fields = [], confirm, danger, act = () => {} }) {
       problem.textContent = sentence(error.message);
     }
   };
-  const buttons = h("footer", button("Cancel", () => dialog.close()), h(`button.${danger ? "danger" : "primary"}`, confirm));
-  dialog.replaceChildren(h("form", { onsubmit }, h("h2", { id: "dialog-title" }, title), h("p", text), fields, problem, buttons));
+  const buttons = h(
+    "footer",
+    button("Cancel", () => dialog.close()),
+    h(`button.${danger ? "danger" : "primary"}`, confirm),
+  );
+  dialog.replaceChildren(
+    h("form", { onsubmit }, h("h2", { id: "dialog-title" }, title), h("p", text), fields, problem, buttons),
+  );
   dialog.returnValue = "";
   dialog.showModal();
   return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "done")));
 }
 
-const field = (label, attributes) => h("label", label, h("input", { required: true, autocomplete: "off", ...attributes }));
+const field = (label, attributes) =>
+  h("label", label, h("input", { required: true, autocomplete: "off", ...attributes }));
 
 export async function askForToken() {
   const given = await ask({
@@ -65,7 +72,8 @@ const stop = () =>
     act: () => steer("stop"),
   });
 
-export const canSteer = ({ steerable, status }) => steerable && state.link === "live" && !["finished", "failed"].includes(status.status);
+export const canSteer = ({ steerable, status }) =>
+  steerable && state.link === "live" && !["finished", "failed"].includes(status.status);
 
 export function steeringButtons(snapshot) {
   if (!canSteer(snapshot)) return null;
@@ -80,7 +88,9 @@ export function steeringButtons(snapshot) {
 /** A comma is a decimal mark here, except where it could as well mark thousands. */
 function parse(text) {
   const typed = text.trim().replace("−", "-");
-  if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(typed)) throw new Error(`${typed} has two meanings; write it with a point, or with no comma`);
+  if (/^[-+]?[1-9]\d{0,2},\d{3}$/.test(typed)) {
+    throw new Error(`${typed} has two meanings; write it with a point, or with no comma`);
+  }
   if (!/^[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d{1,2})?$/i.test(typed)) throw new Error(`“${typed}” is not a number`);
   return Number(typed.replace(",", "."));
 }
@@ -89,18 +99,27 @@ export function changeButton(budget, { equalities }) {
   const keys = equalities.includes(budget.name) ? ["equals"] : ["min", "max"].filter((key) => budget[key] != null);
   const labels = { equals: "Total", min: "At least", max: "At most" };
   const input = (key) =>
-    field(labels[key] + (budget.unit && ` (${budget.unit})`), { name: key, value: budget[key] ?? budget.max, onfocus: (event) => event.target.select() });
+    field(labels[key] + (budget.unit && ` (${budget.unit})`), {
+      name: key,
+      value: budget[key] ?? budget.max,
+      onfocus: (event) => event.target.select(),
+    });
   const change = () =>
     ask({
       title: `Change ${budget.name}`,
       text: `It is now ${wanted(budget)}. A change applies from the next round, and everything learned is kept.`,
       fields: keys.map(input),
       confirm: "Apply",
-      act: (typed) => steer("budget", { name: budget.name, ...Object.fromEntries(keys.map((key) => [key, parse(typed[key])])) }),
+      act: (typed) =>
+        steer("budget", { name: budget.name, ...Object.fromEntries(keys.map((key) => [key, parse(typed[key])])) }),
     });
   return budget.kind !== "agree" && button("Change", withToken(change), { "aria-label": `Change ${budget.name}` });
 }
 
 export function downloadButton(text, path, name) {
-  return state.link === "live" && button(text, reporting(() => download(`api/v1/${path}`, name)), { class: "quiet", "aria-label": `Download ${text}` });
+  return state.link === "live" &&
+    button(text, reporting(() => download(`api/v1/${path}`, name)), {
+      class: "quiet",
+      "aria-label": `Download ${text}`,
+    });
 }

@@ -30,7 +30,9 @@ export async function refreshDetail({ agents, status }) {
   if (!frozen && state.link !== "live") return;
   const own = (asked = { choice, moment, resting: true });
   const at = agents.indexOf(agent);
-  const found = frozen ? { experiments: frozen.experiments[at], model: frozen.models[at] } : await fetchDetail(agent.name);
+  const found = frozen
+    ? { experiments: frozen.experiments[at], model: frozen.models[at] }
+    : await fetchDetail(agent.name);
   if (asked !== own) return;
   if (!found.problem || state.detail?.site !== agent.name) update({ detail: { site: agent.name, ...found } });
   setTimeout(() => {
@@ -43,7 +45,10 @@ async function fetchDetail(agent) {
   const found = { experiments: [] };
   try {
     found.experiments = await read("dashboard/experiments", { agent });
-    found.model = await read("api/v1/model", [["agent", agent], ...state.parameters.map((name) => ["parameter", name])]);
+    found.model = await read("api/v1/model", [
+      ["agent", agent],
+      ...state.parameters.map((name) => ["parameter", name]),
+    ]);
   } catch (error) {
     found.problem = sentence(error.message);
   }
@@ -56,10 +61,18 @@ export function detail(snapshot) {
   const { tone, error } = judgeSite(agent);
   const trouble = h("div", error ? h(`p.banner.${tone === "good" ? "quiet" : tone}`, error) : null);
   const show = (aside, body) => card("site", agent.name, aside, trouble, body);
-  if (agent.share in WITHHELD) return show(null, empty([`${WITHHELD[agent.share]}, where `, h("code", "dmabo status --state DIR"), " reads them."]));
+  if (agent.share in WITHHELD) {
+    return show(
+      null,
+      empty([`${WITHHELD[agent.share]}, where `, h("code", "dmabo status --state DIR"), " reads them."]),
+    );
+  }
   if (!agent.latest) return show(null, empty("This fills in when the site's first round ends."));
   if (state.detail?.site !== agent.name) {
-    return show(null, empty(["live", "frozen"].includes(state.link) ? "Loading…" : "This cannot be loaded while the server is away."));
+    return show(
+      null,
+      empty(["live", "frozen"].includes(state.link) ? "Loading…" : "This cannot be loaded while the server is away."),
+    );
   }
   const kept = status.recommendation?.settings[agent.name];
   const experiments = state.detail.experiments.filter((one) => one.settings);
@@ -74,9 +87,15 @@ function settings(agent, experiments, kept, rounds) {
   const [shown, more] = folded("parameters", agent.parameters, 3);
   const panel = (knob) => [
     h("h3", knob.name, h("span", h("b", setting(agent.latest.settings?.[knob.name], knob)))),
-    plot(`setting ${knob.name}`, `${knob.name} in each round`, settingFigure(experiments, knob.name, kept?.[knob.name], rounds), "share"),
+    plot(
+      `setting ${knob.name}`,
+      `${knob.name} in each round`,
+      settingFigure(experiments, knob.name, kept?.[knob.name], rounds),
+      "share",
+    ),
   ];
-  const sampled = experiments.length > 1 && experiments[1].round - experiments[0].round > 1 && rounds > experiments.length * 1.5;
+  const sampled = experiments.length > 1 && experiments[1].round - experiments[0].round > 1 &&
+    rounds > experiments.length * 1.5;
   const keys = legend(
     ["line", sampled ? "applied, in a sample of rounds" : "applied"],
     kept && ["dash.good", "to keep"],
@@ -88,19 +107,27 @@ function settings(agent, experiments, kept, rounds) {
 function model(agent, experiments, kept, status) {
   const { axes = [], slices = [], stored } = state.detail.model ?? {};
   if (!axes.length || !slices.length) {
-    const why = stored ? "The site cannot be asked from here, and its model is stored only when the study ends." : "The model needs a few results first.";
+    const why = stored
+      ? "The site cannot be asked from here, and its model is stored only when the study ends."
+      : "The model needs a few results first.";
     return h(".column", h("h3", "Model"), empty(state.detail.problem ?? why));
   }
   const slice = slices.find(({ reading }) => reading === state.reading) ?? slices[0];
   const observed = experiments.filter((one) => one.status === "ok");
   const figure = (axes.length > 1 ? contourFigure : curveFigure)(axes, slice, observed, kept);
-  const keys =
-    axes.length > 1
-      ? legend(["point", "tried"], kept && ["star", "to keep"])
-      : legend(["line", "model"], ["band", "± 2 sd"], ["point", "measured"], kept && ["dash.good", "to keep"]);
-  const others = agent.parameters.length > axes.length && h("p.note", `The other parameters are at their ${kept ? "settings to keep" : "latest settings"}.`);
+  const keys = axes.length > 1
+    ? legend(["point", "tried"], kept && ["star", "to keep"])
+    : legend(["line", "model"], ["band", "± 2 sd"], ["point", "measured"], kept && ["dash.good", "to keep"]);
+  const others = agent.parameters.length > axes.length &&
+    h("p.note", `The other parameters are at their ${kept ? "settings to keep" : "latest settings"}.`);
   const fixed = stored || state.link !== "live";
-  return h(".column", pickers(agent, axes, slices, slice, status, fixed), plot(`model ${axes.length}`, `The model of ${slice.reading}`, figure, "fill"), keys, others);
+  return h(
+    ".column",
+    pickers(agent, axes, slices, slice, status, fixed),
+    plot(`model ${axes.length}`, `The model of ${slice.reading}`, figure, "fill"),
+    keys,
+    others,
+  );
 }
 
 function pickers({ parameters }, axes, slices, slice, status, fixed) {
@@ -110,7 +137,15 @@ function pickers({ parameters }, axes, slices, slice, status, fixed) {
   };
   const select = (label, options, chosen, choose, disabled) => {
     const choices = options.map(([value, text]) => h("option", { value, selected: value === chosen }, text));
-    return h("label", label, h("select", { onchange: (event) => choose(event.target.value), disabled: disabled || options.length < 2 }, choices));
+    return h(
+      "label",
+      label,
+      h(
+        "select",
+        { onchange: (event) => choose(event.target.value), disabled: disabled || options.length < 2 },
+        choices,
+      ),
+    );
   };
   const readings = slices.map(({ reading }) => labelled(reading, [status.objective, ...status.budgets]));
   const knobs = parameters.map(({ name }) => labelled(name, parameters));
@@ -120,6 +155,13 @@ function pickers({ parameters }, axes, slices, slice, status, fixed) {
     ".pickers",
     select("Model of", readings, slice.reading, (reading) => update({ reading })),
     select("across", knobs, across, (name) => vary(name, name === up ? across : up), fixed),
-    knobs.length > 1 && select("up", [["", "nothing"], ...knobs.filter(([name]) => name !== across)], up, (name) => vary(across, name), fixed),
+    knobs.length > 1 &&
+      select(
+        "up",
+        [["", "nothing"], ...knobs.filter(([name]) => name !== across)],
+        up,
+        (name) => vary(across, name),
+        fixed,
+      ),
   );
 }

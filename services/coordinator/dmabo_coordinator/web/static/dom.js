@@ -33,7 +33,9 @@ export function patch(shown, wanted) {
 
 function patchAttributes(shown, wanted) {
   for (const name of shown.getAttributeNames()) if (!wanted.hasAttribute(name)) shown.removeAttribute(name);
-  for (const { name, value } of wanted.attributes) if (shown.getAttribute(name) !== value) shown.setAttribute(name, value);
+  for (const { name, value } of wanted.attributes) {
+    if (shown.getAttribute(name) !== value) shown.setAttribute(name, value);
+  }
   if (shown.nodeName === "OPTION" && wanted.hasAttribute("selected")) shown.selected = true;
 }
 

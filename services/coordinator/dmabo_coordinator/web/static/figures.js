@@ -23,7 +23,11 @@ function byRound(colours, rounds, y) {
 
 function line({ rounds, values }, color, more = {}) {
   const marked = (rounds.at(-1) ?? 0) <= MARKED_ROUNDS;
-  const look = { mode: marked ? "lines+markers" : "lines", line: { color, width: marked ? 2 : 1.25 }, marker: { color, size: 5 } };
+  const look = {
+    mode: marked ? "lines+markers" : "lines",
+    line: { color, width: marked ? 2 : 1.25 },
+    marker: { color, size: 5 },
+  };
   return { x: rounds, y: values, hovertemplate: HOVER, ...look, ...more };
 }
 
@@ -32,18 +36,26 @@ function level(curve, color, dash = "dash") {
 }
 
 function diamonds(curve, { bad }, rounds) {
-  return line(curve, bad, { mode: "markers", marker: { color: bad, size: rounds > MARKED_ROUNDS ? 4 : 7, symbol: "diamond" } });
+  return line(curve, bad, {
+    mode: "markers",
+    marker: { color: bad, size: rounds > MARKED_ROUNDS ? 4 : 7, symbol: "diamond" },
+  });
 }
 
 const flat = (value, rounds) => ({ rounds: value == null ? [] : [1, Math.max(rounds, 2)], values: [value, value] });
 
-export function objectiveFigure({ objective: curve, estimated, overspent, status: { rounds, objective, recommendation } }) {
+export function objectiveFigure(
+  { objective: curve, estimated, overspent, status: { rounds, objective, recommendation } },
+) {
   return (colours) => {
     const data = [
       level(flat(objective.optimum, rounds), colours.muted, "dot"),
       level(flat(recommendation?.objective, rounds), colours.good),
       line(curve, colours.accent),
-      line(estimated, colours.accent, { mode: "markers", marker: { color: colours.accent, size: rounds > MARKED_ROUNDS ? 6 : 12, symbol: "circle-open" } }),
+      line(estimated, colours.accent, {
+        mode: "markers",
+        marker: { color: colours.accent, size: rounds > MARKED_ROUNDS ? 6 : 12, symbol: "circle-open" },
+      }),
       diamonds(overspent, colours, rounds),
     ];
     return { data, layout: byRound(colours, rounds) };
@@ -57,7 +69,9 @@ export function budgetFigure({ total, min, max }, breaches, rounds) {
     if (breaches) {
       data.push(line(total, colours.accent), diamonds(breaches, colours, rounds));
     } else {
-      data.push(line(total, colours.average, rounds > 1 && { mode: "lines", line: { color: colours.average, width: 2.5 } }));
+      data.push(
+        line(total, colours.average, rounds > 1 && { mode: "lines", line: { color: colours.average, width: 2.5 } }),
+      );
     }
     return { data, layout: byRound(colours, rounds, steadyRange([...total.values, ...min.values, ...max.values])) };
   };
@@ -72,7 +86,12 @@ function steadyRange(values) {
 
 export function sparkFigure(curve) {
   return (colours) => {
-    const look = { mode: "lines", fill: "tozeroy", fillcolor: colours.band, line: { color: colours.accent, width: 1.5 } };
+    const look = {
+      mode: "lines",
+      fill: "tozeroy",
+      fillcolor: colours.band,
+      line: { color: colours.accent, width: 1.5 },
+    };
     const hidden = { visible: false, fixedrange: true };
     const layout = { margin: { l: 0, r: 0, t: 2, b: 2 }, xaxis: hidden, yaxis: { ...hidden, rangemode: "tozero" } };
     return { data: [line(curve, colours.accent, look)], layout };
@@ -83,7 +102,10 @@ export function settingFigure(experiments, name, kept, rounds) {
   return (colours) => {
     const numeric = experiments.every((one) => typeof one.settings[name] === "number");
     const shown = (value) => (numeric || value == null ? value : plain(value));
-    const curve = (some) => ({ rounds: some.map((one) => one.round), values: some.map((one) => shown(one.settings[name])) });
+    const curve = (some) => ({
+      rounds: some.map((one) => one.round),
+      values: some.map((one) => shown(one.settings[name])),
+    });
     const hover = numeric ? {} : { hovertemplate: "round %{x}<extra></extra>" };
     const failed = { mode: "markers", marker: { color: colours.bad, size: 8, symbol: "x" }, ...hover };
     const data = [
@@ -107,13 +129,26 @@ function place({ parameter, values, labels }, settings) {
 }
 
 function points(x, y, marker, more) {
-  return { x, y, mode: "markers", marker, cliponaxis: false, hovertemplate: "%{x:.5~g}, %{y:.5~g}<extra></extra>", ...more };
+  return {
+    x,
+    y,
+    mode: "markers",
+    marker,
+    cliponaxis: false,
+    hovertemplate: "%{x:.5~g}, %{y:.5~g}<extra></extra>",
+    ...more,
+  };
 }
 
 export function curveFigure([across], { reading, means, sds }, observed, kept) {
   return (colours) => {
     const x = across.values;
-    const edge = (sign) => ({ x, y: means.map((mean, at) => mean + 2 * sign * sds[at]), mode: "lines", line: { width: 0 } });
+    const edge = (sign) => ({
+      x,
+      y: means.map((mean, at) => mean + 2 * sign * sds[at]),
+      mode: "lines",
+      line: { width: 0 },
+    });
     const seen = observed.map((one) => place(across, one.settings));
     const data = [
       { ...edge(-1), hoverinfo: "skip" },
@@ -122,14 +157,23 @@ export function curveFigure([across], { reading, means, sds }, observed, kept) {
       points(seen, observed.map((one) => one.readings[reading]), { color: colours.text, size: 5, opacity: 0.65 }),
     ];
     const at = place(across, kept);
-    const mark = { type: "line", x0: at, x1: at, yref: "paper", y0: 0, y1: 1, line: { color: colours.good, width: 1.5, dash: "dash" } };
+    const mark = {
+      type: "line",
+      x0: at,
+      x1: at,
+      yref: "paper",
+      y0: 0,
+      y1: 1,
+      line: { color: colours.good, width: 1.5, dash: "dash" },
+    };
     return { data, layout: { ...frame(colours, parameterAxis(across)), shapes: at == null ? [] : [mark] } };
   };
 }
 
 export function contourFigure([across, up], { means }, observed, kept) {
   return (colours) => {
-    const at = (all, marker) => points(...[across, up].map((one) => all.map((settings) => place(one, settings))), marker);
+    const at = (all, marker) =>
+      points(...[across, up].map((one) => all.map((settings) => place(one, settings))), marker);
     const surface = {
       type: across.labels.length || up.labels.length ? "heatmap" : "contour",
       x: across.values,

@@ -5,7 +5,15 @@ import { badge, button } from "./parts.js";
 import { state } from "./state.js";
 import { clock, count, number, sentence } from "./words.js";
 
-const TONES = { running: "busy", waiting: "quiet", paused: "warn", stopped: "warn", interrupted: "bad", failed: "bad", finished: "good" };
+const TONES = {
+  running: "busy",
+  waiting: "quiet",
+  paused: "warn",
+  stopped: "warn",
+  interrupted: "bad",
+  failed: "bad",
+  finished: "good",
+};
 
 export function header(snapshot) {
   const { name, status, rounds, planned_rounds: planned, method, latest } = snapshot.status;
@@ -18,7 +26,12 @@ export function header(snapshot) {
   const phase = state.link === "lost" ? badge("bad", "disconnected") : badge(TONES[status], status);
   return h(
     "header.top",
-    h(".title", h("h1", name), h("span", { id: "phase", role: "status" }, phase), h("p", { id: "facts" }, facts.filter(Boolean).join(" · "))),
+    h(
+      ".title",
+      h("h1", name),
+      h("span", { id: "phase", role: "status" }, phase),
+      h("p", { id: "facts" }, facts.filter(Boolean).join(" · ")),
+    ),
     h(
       ".actions",
       downloadButton("CSV", "export", `${name}.csv`),
@@ -38,14 +51,26 @@ export function banners({ status: { status, detail }, steerable }) {
     ".banners",
     { role: "alert" },
     state.notice && banner("bad", "That did not work.", state.notice),
-    state.link === "lost" && banner("bad", "Disconnected.", "This is how things last stood. The page keeps trying to reconnect."),
+    state.link === "lost" &&
+      banner("bad", "Disconnected.", "This is how things last stood. The page keeps trying to reconnect."),
     !usual && banner(TONES[status], lead, status === "waiting" || !detail ? "" : sentence(detail)),
-    state.link === "closed" && banner("quiet", "The server has ended.", ["To open this page again, run ", h("code", "dmabo dashboard --state DIR"), "."]),
-    state.link === "live" && !steerable && status !== "finished" && banner("quiet", "View only.", "This page shows a state folder."),
+    state.link === "closed" &&
+      banner("quiet", "The server has ended.", [
+        "To open this page again, run ",
+        h("code", "dmabo dashboard --state DIR"),
+        ".",
+      ]),
+    state.link === "live" && !steerable && status !== "finished" &&
+      banner("quiet", "View only.", "This page shows a state folder."),
   );
 }
 
 export function splash() {
-  if (state.link === "locked") return h(".splash", h("p", "This study is private."), button("Enter the token", askForToken, { class: "primary" }));
-  return h("p.splash", state.link === "lost" ? "The coordinator does not answer. The page keeps trying." : "Connecting to the study…");
+  if (state.link === "locked") {
+    return h(".splash", h("p", "This study is private."), button("Enter the token", askForToken, { class: "primary" }));
+  }
+  return h(
+    "p.splash",
+    state.link === "lost" ? "The coordinator does not answer. The page keeps trying." : "Connecting to the study…",
+  );
 }

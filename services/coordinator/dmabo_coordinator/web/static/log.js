@@ -14,7 +14,13 @@ export function events({ events: all }) {
       h("time", `after round ${number(round)} · ${clock(time)}`),
     );
   const aside = all[0]?.id > 1 && h("p", `the latest ${all.length}; the JSON export has them all`);
-  return card("events", "Events", aside, all.length ? h("ol.events", shown.map(line)) : empty("Nothing to report so far."), more);
+  return card(
+    "events",
+    "Events",
+    aside,
+    all.length ? h("ol.events", shown.map(line)) : empty("Nothing to report so far."),
+    more,
+  );
 }
 
 export function measures({ status, metrics }) {
@@ -25,7 +31,13 @@ export function measures({ status, metrics }) {
     const value = quantities.length ? status.latest?.metrics[key] : null;
     const spark = value != null && plot(key, `${name} over the rounds`, sparkFigure(metrics[key]), "spark");
     const figure = h("b", amount(value, units.size === 1 ? quantities[0].unit : ""));
-    return h("div", h("h3", h("span.symbol", symbol), name), figure, h("p", quantities.length ? meaning : missing), spark);
+    return h(
+      "div",
+      h("h3", h("span.symbol", symbol), name),
+      figure,
+      h("p", quantities.length ? meaning : missing),
+      spark,
+    );
   };
   const known = status.objective.optimum == null ? [] : [status.objective];
   return card(
@@ -34,10 +46,24 @@ export function measures({ status, metrics }) {
     h("p", "summed over the rounds; a curve that flattens is good"),
     h(
       ".measures",
-      tile("regret", "R", "Regret", "The shortfall from the known optimum.", known, "The study gives no known optimum."),
+      tile(
+        "regret",
+        "R",
+        "Regret",
+        "The shortfall from the known optimum.",
+        known,
+        "The study gives no known optimum.",
+      ),
       tile("shift", "S", "Shift", "The net miss of the balances.", balances, "The study has no balances."),
       tile("violation", "V", "Violation", "Overshoot, net of rounds below.", limits, "The study has no limits."),
-      tile("strong_violation", "V+", "Strong violation", "Overshoot, with no credit.", limits, "The study has no limits."),
+      tile(
+        "strong_violation",
+        "V+",
+        "Strong violation",
+        "Overshoot, with no credit.",
+        limits,
+        "The study has no limits.",
+      ),
     ),
   );
 }

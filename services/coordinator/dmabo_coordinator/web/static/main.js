@@ -26,7 +26,12 @@ function page(snapshot) {
       detail(snapshot),
       h(".pair-of-cards", events(snapshot), measures(snapshot)),
     ),
-    h("footer", "dmabo", state.link === "live" && [" · ", h("a", { href: "docs" }, "HTTP API"), " · ", h("a", { href: "metrics" }, "Prometheus")]),
+    h(
+      "footer",
+      "dmabo",
+      state.link === "live" &&
+        [" · ", h("a", { href: "docs" }, "HTTP API"), " · ", h("a", { href: "metrics" }, "Prometheus")],
+    ),
   ];
 }
 
@@ -35,7 +40,9 @@ changes.addEventListener("change", () => {
   patch(document.getElementById("page"), h("div", { id: "page" }, snapshot ? page(snapshot) : splash()));
   redraw();
   if (!snapshot) return;
-  document.title = `${snapshot.status.name} · ${state.link === "lost" ? "disconnected" : snapshot.status.status} · dmabo`;
+  document.title = `${snapshot.status.name} · ${
+    state.link === "lost" ? "disconnected" : snapshot.status.status
+  } · dmabo`;
   refreshDetail(snapshot);
 });
 

@@ -11,7 +11,10 @@ export function objective(snapshot) {
   const { status, objective: curve, estimated, overspent, agents } = snapshot;
   const goal = status.objective;
   const title = `Total ${goal.name} in each round`;
-  const aside = h("p", [goal.unit, goal.sense === "maximize" ? "higher is better" : "lower is better"].filter(Boolean).join(" · "));
+  const aside = h(
+    "p",
+    [goal.unit, goal.sense === "maximize" ? "higher is better" : "lower is better"].filter(Boolean).join(" · "),
+  );
   if (!curve.values.length) return card("objective", title, aside, empty(whyNoTotal(status, agents)));
   const keys = legend(
     ["line", "measured"],
@@ -49,20 +52,28 @@ export function recommendation({ status, agents }) {
 function settingsTable(agents, settings) {
   const names = [...new Set(agents.flatMap((agent) => agent.parameters.map((knob) => knob.name)))];
   const value = (agent, knob) => (knob ? setting(settings[agent.name][knob.name], knob) : "");
-  const columns = (agent) => names.map((name) => h("td.figures.strong", value(agent, agent.parameters.find((knob) => knob.name === name))));
-  const list = (agent) => h("td", agent.parameters.map((knob) => h("span.pair", `${knob.name} `, h("b", value(agent, knob)), " ")));
+  const columns = (agent) =>
+    names.map((name) => h("td.figures.strong", value(agent, agent.parameters.find((knob) => knob.name === name))));
+  const list = (agent) =>
+    h("td", agent.parameters.map((knob) => h("span.pair", `${knob.name} `, h("b", value(agent, knob)), " ")));
   const few = names.length <= PARAMETER_COLUMNS;
   const rows = agents.map((agent) => h("tr", h("th", { scope: "row" }, agent.name), (few ? columns : list)(agent)));
   return table("Settings by site", ["Site", ...(few ? names.map((figures) => ({ figures })) : ["Settings"])], rows);
 }
 
 function expectations({ recommendation: kept, objective: goal, budgets }) {
-  const row = (name, expected, aim) => h("tr", h("th", { scope: "row" }, name), h("td.figures", expected), h("td.figures.muted", aim));
+  const row = (name, expected, aim) =>
+    h("tr", h("th", { scope: "row" }, name), h("td.figures", expected), h("td.figures.muted", aim));
   const budgetRow = (budget) => {
     const total = (budget.kind === "limit" ? kept.limits : kept.balances)[budget.name];
-    if (budget.kind !== "agree") return row(budget.name, estimate(total.total, total.sd, budget.unit), wanted({ ...budget, ...total }));
+    if (budget.kind !== "agree") {
+      return row(budget.name, estimate(total.total, total.sd, budget.unit), wanted({ ...budget, ...total }));
+    }
     return row(budget.name, total.miss ? `${amount(total.miss, budget.unit)} apart` : "agreed", "the same");
   };
   const aim = goal.sense === "maximize" ? "highest" : "lowest";
-  return [kept.objective != null && row(goal.name, estimate(kept.objective, kept.objective_sd, goal.unit), aim), budgets.map(budgetRow)];
+  return [
+    kept.objective != null && row(goal.name, estimate(kept.objective, kept.objective_sd, goal.unit), aim),
+    budgets.map(budgetRow),
+  ];
 }

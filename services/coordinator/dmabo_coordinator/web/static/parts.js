@@ -32,6 +32,9 @@ export function folded(name, items, few) {
     state.expanded[open ? "delete" : "add"](name);
     update();
   };
-  const more = button(open ? "Show fewer" : `Show all ${items.length}`, toggle, { class: "more", "aria-expanded": `${open}` });
+  const more = button(open ? "Show fewer" : `Show all ${items.length}`, toggle, {
+    class: "more",
+    "aria-expanded": `${open}`,
+  });
   return [open ? items : items.slice(0, few), more];
 }

@@ -77,7 +77,11 @@ function draw(node) {
     width: Math.max(node.clientWidth, 50),
     height: node.clientHeight,
     font: { family: style.fontFamily, size: 11, color: colours.muted },
-    hoverlabel: { bgcolor: colours.card, bordercolor: colours.line, font: { family: style.fontFamily, color: colours.text } },
+    hoverlabel: {
+      bgcolor: colours.card,
+      bordercolor: colours.line,
+      font: { family: style.fontFamily, color: colours.text },
+    },
     paper_bgcolor: "rgba(0,0,0,0)",
     plot_bgcolor: "rgba(0,0,0,0)",
     separators: ".\u202f",

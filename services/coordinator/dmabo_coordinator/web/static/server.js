@@ -32,9 +32,11 @@ function takeTokenFromAddress() {
 export async function request(path, { body, ...options } = {}) {
   const token = (sessionStorage.getItem(TOKEN_KEY) ?? "").replace(/[^!-~]/g, "?");
   const headers = { "Dmabo-Token": token, ...(body && { "Content-Type": "application/json" }) };
-  const reply = await fetch(path, { ...options, headers, body: body && JSON.stringify(body), cache: "no-store" }).catch(() => {
-    throw new Refusal(0, { detail: "the coordinator does not answer" });
-  });
+  const reply = await fetch(path, { ...options, headers, body: body && JSON.stringify(body), cache: "no-store" }).catch(
+    () => {
+      throw new Refusal(0, { detail: "the coordinator does not answer" });
+    },
+  );
   if (reply.ok) return reply;
   throw new Refusal(reply.status, await reply.json().catch(() => ({ detail: `the server answered ${reply.status}` })));
 }
@@ -69,7 +71,7 @@ async function* snapshots(controller) {
   try {
     const reply = await request("dashboard/snapshots", { signal: controller.signal });
     const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
-    for (let chunk; !(chunk = await reader.read()).done; ) {
+    for (let chunk; !(chunk = await reader.read()).done;) {
       clearTimeout(watchdog);
       watchdog = abortIfSilent();
       const messages = (rest + chunk.value).split("\n\n");

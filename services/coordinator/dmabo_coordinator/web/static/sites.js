@@ -18,13 +18,20 @@ export function sites(snapshot) {
   const found = agents.filter(({ name }) => name.toLowerCase().includes(state.filter.trim().toLowerCase()));
   const [shown, more] = folded("sites", found.map(judgeSite).sort(worstFirst), FEW);
   const oninput = (event) => update({ filter: event.target.value });
-  const search = agents.length > FEW && h("input", { type: "search", placeholder: "Find a site", "aria-label": "Find a site", oninput });
+  const search = agents.length > FEW &&
+    h("input", { type: "search", placeholder: "Find a site", "aria-label": "Find a site", oninput });
   const totals = [status.objective, ...status.budgets].map(({ name }) => ({ figures: name }));
   const columns = ["Site", "Health", ...totals, "Sharing", { figures: "Failures" }, "Last error"];
   const picked = pickedSite(snapshot);
   const rows = shown.map((judged) => row(judged, status, judged.agent === picked));
   const aside = [h("p", "in the latest round; pick one to look closer"), search];
-  return card("sites", "Sites", aside, rows.length ? table("Sites", columns, rows) : empty("No site has that in its name."), more);
+  return card(
+    "sites",
+    "Sites",
+    aside,
+    rows.length ? table("Sites", columns, rows) : empty("No site has that in its name."),
+    more,
+  );
 }
 
 function row({ agent, tone, label, error }, { objective, budgets }, picked) {
@@ -35,7 +42,12 @@ function row({ agent, tone, label, error }, { objective, budgets }, picked) {
   const use = (budget) => {
     const value = useOf(agent, budget);
     const guessed = value != null && budget.kind === "limit" && agent.latest.estimated;
-    return h("td.figures", { title: guessed && "An estimate, not a reading" }, guessed && "≈ ", amount(value, budget.unit));
+    return h(
+      "td.figures",
+      { title: guessed && "An estimate, not a reading" },
+      guessed && "≈ ",
+      amount(value, budget.unit),
+    );
   };
   return h(
     picked ? "tr.picked" : "tr",

@@ -15,7 +15,9 @@ export function judgeBudget(budget, { each, average }, latest) {
   const [now, mean] = [each, average].map((track) => standing(budget, track));
   if (!(entry.excess ?? entry.miss)) now.beyond = 0;
   const judged = { budget, entry, now, mean };
-  if (!now.beyond) return { ...judged, ...(mean.beyond ? { tone: "warn", label: "Held now" } : { tone: "good", label: "Held" }) };
+  if (!now.beyond) {
+    return { ...judged, ...(mean.beyond ? { tone: "warn", label: "Held now" } : { tone: "good", label: "Held" }) };
+  }
   if (!mean.beyond) return { ...judged, tone: "warn", label: "Held on average" };
   return { ...judged, ...(now.slight ? { tone: "warn", label: "Nearly held" } : { tone: "bad", label: "Not held" }) };
 }
@@ -33,23 +35,41 @@ export function breach({ beyond }, { kind, unit }) {
 }
 
 export function judgeSite(agent) {
-  if (agent.health in LINK_TROUBLE) return { agent, tone: "bad", label: LINK_TROUBLE[agent.health], error: agent.error };
+  if (agent.health in LINK_TROUBLE) {
+    return { agent, tone: "bad", label: LINK_TROUBLE[agent.health], error: agent.error };
+  }
   const [latest, failure] = [agent.latest, agent.last_failure];
-  const error = failure ? `Round ${failure.round}: ${failure.error || failure.status}` : agent.error && `Earlier: ${agent.error}`;
-  if (latest && latest.status !== "ok") return { agent, tone: latest.status === "tripped" ? "bad" : "warn", label: latest.status, error };
-  return { agent, error, ...(agent.health === "ok" ? { tone: "good", label: "ok" } : { tone: "quiet", label: "waiting" }) };
+  const error = failure
+    ? `Round ${failure.round}: ${failure.error || failure.status}`
+    : agent.error && `Earlier: ${agent.error}`;
+  if (latest && latest.status !== "ok") {
+    return { agent, tone: latest.status === "tripped" ? "bad" : "warn", label: latest.status, error };
+  }
+  return {
+    agent,
+    error,
+    ...(agent.health === "ok" ? { tone: "good", label: "ok" } : { tone: "quiet", label: "waiting" }),
+  };
 }
 
 function progress({ status, trend, objective }) {
   const goal = status.objective;
-  if (status.rounds && !objective.values.length) return ["quiet", "Not known", "It takes a result from every site to make a total."];
+  if (status.rounds && !objective.values.length) {
+    return ["quiet", "Not known", "It takes a result from every site to make a total."];
+  }
   if (!trend) return ["quiet", "Too early to tell", "A trend needs the totals of six rounds."];
   const change = trend.last - trend.first;
-  const size = trend.first * trend.last > 0 && Math.abs(change / trend.first) < 0.99 ? percent(Math.abs(change / trend.first)) : amount(Math.abs(change), goal.unit, 3);
+  const size = trend.first * trend.last > 0 && Math.abs(change / trend.first) < 0.99
+    ? percent(Math.abs(change / trend.first))
+    : amount(Math.abs(change), goal.unit, 3);
   const versus = change ? `${size} ${change > 0 ? "above" : "below"}` : "the same as in";
-  const text = `${goal.name} averaged ${amount(trend.last, goal.unit)} in the last ${count(trend.window, "round")}, ${versus} the first ${number(trend.window)}.`;
+  const text = `${goal.name} averaged ${amount(trend.last, goal.unit)} in the last ${
+    count(trend.window, "round")
+  }, ${versus} the first ${number(trend.window)}.`;
   const better = (rising) => rising === (goal.sense === "maximize");
-  if (trend.direction === "level") return change && better(change > 0) ? ["good", "Improved, now level", text] : ["quiet", "Level", text];
+  if (trend.direction === "level") {
+    return change && better(change > 0) ? ["good", "Improved, now level", text] : ["quiet", "Level", text];
+  }
   return better(trend.direction === "rising") ? ["good", "Improving", text] : ["warn", "Worse of late", text];
 }
 
@@ -61,9 +81,18 @@ function budgets({ status, budgets: curves }) {
   if (tone === "good") {
     return [tone, "All held", `In the latest round and on average: ${listing(judged.map((one) => one.budget.name))}.`];
   }
-  const parts = [now.beyond && `${breach(now, budget)} in the latest round`, mean.beyond && `${breach(mean, budget)} on average`];
+  const parts = [
+    now.beyond && `${breach(now, budget)} in the latest round`,
+    mean.beyond && `${breach(mean, budget)} on average`,
+  ];
   const others = judged.slice(1).filter((one) => one.tone !== "good").map((one) => one.budget.name);
-  return [tone, label, `${budget.name} is ${parts.filter(Boolean).join(" and ")}.${others.length ? ` See also ${listing(others, 2)}.` : ""}`];
+  return [
+    tone,
+    label,
+    `${budget.name} is ${parts.filter(Boolean).join(" and ")}.${
+      others.length ? ` See also ${listing(others, 2)}.` : ""
+    }`,
+  ];
 }
 
 function sites({ agents }) {
@@ -83,7 +112,11 @@ function sites({ agents }) {
 function advice({ status: { recommendation: kept, reason, objective: goal, status } }) {
   if (!kept) return status === "finished" ? ["bad", "None", sentence(reason)] : ["quiet", "None yet", sentence(reason)];
   if (kept.objective == null) return ["good", "Ready", "What they should give is known only at the sites."];
-  return ["good", estimate(kept.objective, kept.objective_sd, goal.unit), `The total ${goal.name} that the settings below are expected to give.`];
+  return [
+    "good",
+    estimate(kept.objective, kept.objective_sd, goal.unit),
+    `The total ${goal.name} that the settings below are expected to give.`,
+  ];
 }
 
 export function verdicts(snapshot) {

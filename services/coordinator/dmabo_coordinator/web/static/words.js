@@ -23,7 +23,9 @@ export const percent = (fraction) => `${number(100 * fraction, Math.abs(fraction
 export function estimate(value, sd, unit) {
   if (!sd) return amount(value, unit);
   const places = -Math.floor(Math.log10(sd / 3));
-  const pair = places > 0 && places <= 6 ? [value.toFixed(places).replace("-", "−"), sd.toFixed(places)] : [number(value), number(sd, 2)];
+  const pair = places > 0 && places <= 6
+    ? [value.toFixed(places).replace("-", "−"), sd.toFixed(places)]
+    : [number(value), number(sd, 2)];
   return withUnit(pair.join(" ± "), unit);
 }
 
