@@ -77,9 +77,16 @@ def _service(study: str, container: Container) -> dict[str, Any]:
         "cap_drop": ["ALL"],
         "restart": "unless-stopped",
         "stop_grace_period": "60s",  # to write the fallback
-        # A volume stays on its node, so a container must not wander.
-        "deploy": {"placement": {"constraints": [f"${{NODE_{label.upper().replace('-', '_')}:-node.role==manager}}"]}},
+        "deploy": _in_a_swarm(container),
     }
+
+
+def _in_a_swarm(container: Container) -> dict[str, Any]:
+    """A volume stays on its node, so a container must not wander."""
+    variable = f"NODE_{container.holder.label.upper().replace('-', '_')}"
+    placement = {"placement": {"constraints": [f"${{{variable}:-node.role==manager}}"]}}
+    # An agent is one container, and needs no load balancer, which not every kernel has. A published port does.
+    return placement | ({"endpoint_mode": "dnsrr"} if container.role == "agent" else {})
 
 
 def _coordinator(container: Container, admit: Collection[str], dial_in: bool) -> dict[str, Any]:
