@@ -87,11 +87,11 @@ def test_watts_and_milliwatts_behave_the_same():
             for name, site in base["agents"].items()
         }
         changes = {"agents": agents, "balances": {"power": {"sum": "p", "equals": 4 * watt}}}
-        return tried(dmabo.run(base | changes, rounds=30, method="primal-dual"), "p") / watt
+        return tried(dmabo.run(base | changes, method="primal-dual"), "p") / watt
 
     watts = in_units(1, 1)
     np.testing.assert_allclose(in_units(1000, 20), watts, atol=1e-6)
-    assert watts[15:].sum(axis=1).mean() == pytest.approx(4, abs=0.2)
+    assert watts[30:].sum(axis=1).mean() == pytest.approx(4, abs=0.2)
 
 
 def test_a_limit_over_some_agents_prices_only_those():

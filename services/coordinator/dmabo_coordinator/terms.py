@@ -13,7 +13,6 @@ from dmabo_coordinator.problem import Row, rows_of_study
 
 # In standard deviations of a total. Each of N agents adds 1 / sqrt(N) of it, as their errors are independent.
 _MARGIN = 2.0
-_OPTIMISM = 3.5
 _CAUTION = 4.0
 
 
@@ -45,7 +44,7 @@ def _objective(study: Study, agent: str) -> pb.ReadingTerm:
     term = pb.ReadingTerm(reading=goal.reading, negate=goal.sign < 0, unit=goal.unit)
     if isinstance(method, PrimalDual):
         return _as_in_the_paper(term, method, agent)
-    term.beta, term.first_beta = method.beta, method.beta / 2
+    term.beta = method.beta
     return term
 
 
@@ -53,11 +52,14 @@ def _limit(study: Study, agent: str, row: Row) -> pb.LimitTerm:
     limit, method, share = study.limits[row.budget], study.method, 1 / math.sqrt(len(row.terms))
     use = pb.ReadingTerm(reading=limit.reading or row.budget, negate=row.sign < 0, unit=limit.unit)
     if limit.cautious:
-        use.beta = -_CAUTION * share
+        # The plan seeks out where each model errs on the low side, so here the errors do not cancel.
+        use.beta = -_CAUTION / 2 * (1 + share)
     elif isinstance(method, PrimalDual):
         use = _as_in_the_paper(use, method, agent)
     else:
-        use.beta, use.first_beta = _OPTIMISM * share if method.limit_beta is None else method.limit_beta, 0.0
+        # Where few agents share a limit, only optimism finds what fits it. Where many do, it only adds up to overshoot.
+        usual = min(max(6 / len(row.terms), 0.5), 3.0)
+        use.beta = usual if method.limit_beta is None else method.limit_beta
     margin = (_CAUTION if limit.cautious else _MARGIN) * share
     return pb.LimitTerm(name=row.budget, use=use, cautious=limit.cautious, margin=margin)
 
@@ -71,6 +73,7 @@ def _as_in_the_paper(term: pb.ReadingTerm, method: PrimalDual, agent: str) -> pb
 def _model(study: Study, limits: int) -> pb.ModelTerms:
     model = study.model
     terms = pb.ModelTerms(squared_exponential=model.kernel != "matern52", grid=model.grid, startup=model.startup)
+    terms.gradual = not isinstance(study.method, PrimalDual) and not model.length_scale
     if model.length_scale:
         fixed = pb.FixedKernel(length_scale=model.length_scale, variance=model.variance or 1.0, noise=model.noise)
         terms.fixed.CopyFrom(fixed)

@@ -56,6 +56,7 @@ class Appraiser:
     context: Floats
     recommending: bool
     betas: Floats  # (lines, 1)
+    widest: Floats  # the most that a standard deviation counts for, by line
     target: Floats | None  # while starting up: the features of the point that this round aims for
 
     @property
@@ -101,7 +102,7 @@ class Appraiser:
     def _bounds(self, points: Floats) -> Floats:
         means, sds = self.predict(points)
         clips = self.stake.bounds.clips
-        return np.minimum(np.maximum(means - self.betas * sds, -clips), clips)
+        return np.minimum(np.maximum(means - self.betas * np.minimum(sds, self.widest), -clips), clips)
 
     def _crowding(self, points: Floats, target: Floats) -> Floats:
         """Low near the target and away from earlier experiments, which matters where a balance rules the target out."""

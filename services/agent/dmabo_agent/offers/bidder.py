@@ -33,9 +33,11 @@ class Bidder:
         return Search(self.appraiser(round, context, recommending=recommending), box, latest, rng)
 
     def appraiser(self, round: int, context: Floats, *, recommending: bool) -> Appraiser:
-        betas = -self.stake.bounds.margins if recommending else self._betas(round)
+        betas, widest = -self.stake.bounds.margins if recommending else self._betas(round), np.array(np.inf)
+        if self.stake.terms.model.gradual and not recommending and self.model.crowding < _SETTLED:
+            betas, widest = self._held_back(betas, self.model.crowding / _SETTLED)
         target = self._target(round) if self._starting(round) and not recommending else None
-        return Appraiser(self.stake, self.model, round, context, recommending, betas, target)
+        return Appraiser(self.stake, self.model, round, context, recommending, betas, widest, target)
 
     @cached_property
     def gain(self) -> InformationGain:
@@ -49,11 +51,20 @@ class Bidder:
     def _betas(self, round: int) -> Floats:
         bounds, terms = self.stake.bounds, self.stake.terms.model
         if not terms.HasField("lemma_beta"):
-            # Optimism costs regret and overshoot, but without it a search that has settled would never look up again.
-            settled = min(self.model.crowding / _SETTLED, 1.0)
-            return bounds.first_betas + settled * (bounds.betas - bounds.first_betas)
+            return bounds.betas
         width = terms.lemma_beta.sigma * math.sqrt(2 * (self.gain.bound(round - 1) + terms.lemma_beta.offset))
         return np.where((bounds.betas >= 0) & np.isfinite(bounds.clips), bounds.clips + width, bounds.betas)
+
+    def _held_back(self, betas: Floats, settled: float) -> tuple[Floats, Floats]:
+        """Young models are least sure of the corners, where experiments cost the most and teach the least.
+
+        So at first the limits get no optimism, and no doubt counts for more than part of a reading's spread. Full
+        optimism returns once the search settles, or it would never look up from a local optimum.
+        """
+        hopeful, limit = betas > 0, np.arange(len(betas))[:, None] > 0
+        spreads = self.model.scales[self.stake.bounds.readings, None]
+        widest = np.where(hopeful, (0.4 + 0.3 * settled) * spreads, np.inf)
+        return np.where(hopeful & limit, settled * betas, betas), widest
 
     def _starting(self, round: int) -> bool:
         """Readings from one point, or an objective that has not moved, give the model no scale: look around longer."""

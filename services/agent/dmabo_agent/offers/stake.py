@@ -29,7 +29,6 @@ class Bounds:
     readings: Ints
     signs: Floats  # this and the rest are (lines, 1)
     betas: Floats
-    first_betas: Floats
     margins: Floats
     clips: Floats
 
@@ -53,7 +52,6 @@ class Stake:
             np.array([self.readings.index(line.reading) for line in lines]),
             _column([-1 if line.negate else 1 for line in lines]),
             _column([line.beta for line in lines]),
-            _column([line.first_beta if line.HasField("first_beta") else line.beta for line in lines]),
             _column([_OBJECTIVE_MARGIN, *(limit.margin for limit in limits)]),
             _column([line.clip if line.HasField("clip") else math.inf for line in lines]),
         )

@@ -26,6 +26,7 @@ FIRST_EPOCH = 16
 # Times 1 / sqrt(T), the share of the step that would close a row's gap at once.
 _GAIN = 2.0
 _HIGHEST_PRICE = 1e28
+_ABSURD = 1e4
 
 
 def epoch(round: int, horizon: int | None) -> tuple[int, int]:
@@ -49,9 +50,8 @@ class PrimalDual:
         prices = np.clip(eta * duals, -_HIGHEST_PRICE, _HIGHEST_PRICE)
         questions = {a: Question(np.nan_to_num(prices)[rows][None]) for a, rows in enumerate(problem.rows_of)}
         menus = await market.ask(questions)
-        if np.isnan(eta).any() and not any(menu.starting for menu in menus.values()):
-            eta = np.where(np.isnan(eta), await self._natural_eta(market, problem, T), eta)
-            memory = memory | {"eta": problem.keyed(eta)}
+        if not any(menu.starting for menu in menus.values()):
+            memory = memory | await self._calibrated(market, problem, round, T, memory)
         return Plan([menu[menu.answers[0]] for menu in menus.values()], prices, memory, notes)
 
     def account(self, problem: Problem, plan: Plan, totals: Floats) -> Memory:
@@ -65,8 +65,7 @@ class PrimalDual:
     ) -> Memory:
         settings = self.settings
         theorem = Theorem.of(problem, settings, T) if settings.xi else None
-        papers = settings.eta == "paper" or theorem is not None
-        eta = _by_row(problem, settings.eta, 1 / math.sqrt(T) if papers else math.nan)
+        eta = self._given_eta(problem, T)
         duals = _by_row(problem, settings.lambda_1, theorem.lambda_1 if theorem else 0.0) * problem.is_limit
         epsilon = _by_row(problem, settings.epsilon, await self._theorem_epsilon(market, problem, theorem))
         epsilon *= problem.is_limit
@@ -78,7 +77,7 @@ class PrimalDual:
             eta = np.where(np.isnan(eta), before * math.sqrt(memory["epoch"]["T"] / T), eta)
             duals = problem.vector(memory["duals"]) * (np.nan_to_num(before / eta, nan=1.0) if first > 1 else 1.0)
         vectors = {"eta": eta, "duals": duals, "epsilon": epsilon}
-        return {"epoch": {"first": first, "T": T}, **{name: problem.keyed(v) for name, v in vectors.items()}}
+        return {**memory, "epoch": {"first": first, "T": T}, **{name: problem.keyed(v) for name, v in vectors.items()}}
 
     async def _theorem_epsilon(self, market: Market, problem: Problem, theorem: Theorem | None) -> float:
         if theorem is None:
@@ -89,9 +88,25 @@ class PrimalDual:
         gains = {agent: menu.information_gain for agent, menu in (await market.ask(questions)).items()}
         return theorem.epsilon_1(learning_cost(problem, self.settings, theorem.T, gains))
 
-    async def _natural_eta(self, market: Market, problem: Problem, T: int) -> Floats:
-        """The paper's 1 / sqrt(T), in the units that the agents' own responses suggest."""
-        return min(_GAIN / math.sqrt(T), 0.5) * (await calibrate(market, problem)).slope
+    async def _calibrated(self, market: Market, problem: Problem, round: int, T: int, memory: Memory) -> Memory:
+        """Where eta is not given: the paper's 1 / sqrt(T), in the units that the agents' own responses suggest.
+
+        It is measured as soon as the models exist, and twice more as they mature.
+        """
+        eta, since = problem.vector(memory["eta"], math.nan), memory.get("calibrated", {"since": round})["since"]
+        natural = np.isnan(self._given_eta(problem, T))
+        if not natural.any() or not (np.isnan(eta).any() or round in (2 * since, 4 * since)):
+            return {}
+        found = await calibrate(market, problem)
+        eta = np.where(natural & np.isfinite(found.slope), min(_GAIN / math.sqrt(T), 0.5) * found.slope, eta)
+        # Such a dual came from a reading that has since turned out to mark a failure.
+        duals = problem.vector(memory["duals"])
+        duals[natural & problem.is_limit & (duals > _ABSURD * found.swing)] = 0.0
+        return {"eta": problem.keyed(eta), "duals": problem.keyed(duals), "calibrated": {"since": since}}
+
+    def _given_eta(self, problem: Problem, T: int) -> Floats:
+        papers = self.settings.eta == "paper" or self.settings.xi is not None
+        return _by_row(problem, self.settings.eta, 1 / math.sqrt(T) if papers else math.nan)
 
 
 def _by_row(problem: Problem, setting: object, default: float) -> Floats:
