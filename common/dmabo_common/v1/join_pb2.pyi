@@ -79,20 +79,18 @@ class Terms(_message.Message):
     def __init__(self, seed: _Optional[int] = ..., objective: _Optional[_Union[ReadingTerm, _Mapping]] = ..., limits: _Optional[_Iterable[_Union[LimitTerm, _Mapping]]] = ..., balances: _Optional[_Iterable[_Union[BalanceTerm, _Mapping]]] = ..., model: _Optional[_Union[ModelTerms, _Mapping]] = ..., needs_costs: _Optional[bool] = ..., needs_fallback_use: _Optional[bool] = ...) -> None: ...
 
 class ReadingTerm(_message.Message):
-    __slots__ = ("reading", "negate", "beta", "clip", "unit", "first_beta")
+    __slots__ = ("reading", "negate", "beta", "clip", "unit")
     READING_FIELD_NUMBER: _ClassVar[int]
     NEGATE_FIELD_NUMBER: _ClassVar[int]
     BETA_FIELD_NUMBER: _ClassVar[int]
     CLIP_FIELD_NUMBER: _ClassVar[int]
     UNIT_FIELD_NUMBER: _ClassVar[int]
-    FIRST_BETA_FIELD_NUMBER: _ClassVar[int]
     reading: str
     negate: bool
     beta: float
     clip: float
     unit: str
-    first_beta: float
-    def __init__(self, reading: _Optional[str] = ..., negate: _Optional[bool] = ..., beta: _Optional[float] = ..., clip: _Optional[float] = ..., unit: _Optional[str] = ..., first_beta: _Optional[float] = ...) -> None: ...
+    def __init__(self, reading: _Optional[str] = ..., negate: _Optional[bool] = ..., beta: _Optional[float] = ..., clip: _Optional[float] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class LimitTerm(_message.Message):
     __slots__ = ("name", "use", "cautious", "margin")
@@ -123,18 +121,20 @@ class Coefficient(_message.Message):
     def __init__(self, parameter: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
 
 class ModelTerms(_message.Message):
-    __slots__ = ("squared_exponential", "fixed", "grid", "startup", "lemma_beta")
+    __slots__ = ("squared_exponential", "fixed", "grid", "startup", "lemma_beta", "gradual")
     SQUARED_EXPONENTIAL_FIELD_NUMBER: _ClassVar[int]
     FIXED_FIELD_NUMBER: _ClassVar[int]
     GRID_FIELD_NUMBER: _ClassVar[int]
     STARTUP_FIELD_NUMBER: _ClassVar[int]
     LEMMA_BETA_FIELD_NUMBER: _ClassVar[int]
+    GRADUAL_FIELD_NUMBER: _ClassVar[int]
     squared_exponential: bool
     fixed: FixedKernel
     grid: int
     startup: int
     lemma_beta: LemmaBeta
-    def __init__(self, squared_exponential: _Optional[bool] = ..., fixed: _Optional[_Union[FixedKernel, _Mapping]] = ..., grid: _Optional[int] = ..., startup: _Optional[int] = ..., lemma_beta: _Optional[_Union[LemmaBeta, _Mapping]] = ...) -> None: ...
+    gradual: bool
+    def __init__(self, squared_exponential: _Optional[bool] = ..., fixed: _Optional[_Union[FixedKernel, _Mapping]] = ..., grid: _Optional[int] = ..., startup: _Optional[int] = ..., lemma_beta: _Optional[_Union[LemmaBeta, _Mapping]] = ..., gradual: _Optional[bool] = ...) -> None: ...
 
 class FixedKernel(_message.Message):
     __slots__ = ("length_scale", "variance", "noise")
