@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from benchmarks.sites import building
 from dmabo_common.yamlfile import read_yaml
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -114,14 +115,6 @@ def platoon(seed: int, vehicles: int = 4) -> Instance:
     )
 
 
-def building(u: float, c: float, s: float, t0: float, o: float) -> dict[str, float]:
-    z = 0.3 * (u - 0.3 * c - t0)
-    return {
-        "discomfort": s * (100 - 95 * np.exp(-0.03353 * z**4 - 0.2179 * z**2) + 1.2 * (c - 1) ** 2),
-        "power": s * (6 * (o - u) * (1 - 0.09 * c + 0.02 * c**2) + 15),
-    }
-
-
 def eight_buildings(seed: int, count: int = 8) -> Instance:
     drawn = np.random.default_rng(seed).uniform([0.5, 22, 32], [2, 23.5, 35], (count, 3)).tolist()
     truths = {f"a{i}": partial(building, s=s, t0=t0, o=o) for i, (s, t0, o) in enumerate(drawn)}
@@ -172,8 +165,7 @@ def example(name: str, optimum: float = math.nan) -> Instance:
     truths = {}
     for agent, site in study["agents"].items():
         oracle = site["oracle"]
-        simulate = _function(EXAMPLES / name, oracle["python"])
-        truths[agent] = cache(partial(simulate, **oracle["args"]))
+        truths[agent] = cache(partial(_function(EXAMPLES / name, oracle["python"]), **oracle["args"]))
         site["oracle"] = {"python": truths[agent]}
         if "context" in oracle:
             site["oracle"]["context"] = _function(EXAMPLES / name, oracle["context"])

@@ -1,0 +1,37 @@
+import argparse
+import os
+from pathlib import Path
+
+from benchmarks import adapting, paper, quality, scale, speed
+from benchmarks.jobs import Jobs
+
+PARTS = {
+    "quality": quality.main,
+    "paper": paper.main,
+    "cautious": adapting.cautious,
+    "weather": adapting.weather,
+    "drift": adapting.drift,
+    "step": speed.step,
+    "dimensions": speed.dimensions,
+    "pooling": speed.pooling,
+    "commands": speed.commands,
+    "fleet": scale.fleet,
+    "hours": scale.hours,
+    "long-run": scale.long_run,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description="Measure, and rewrite the manual's figures.")
+    parser.add_argument("parts", nargs="*", help=f"default: all of {', '.join(PARTS)}")
+    parser.add_argument("--cache", type=Path, help="keep each result in this folder, and reuse those that are there")
+    parser.add_argument("--processes", type=int, default=os.cpu_count(), help="for the parts that are not timed")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - PARTS.keys():
+        parser.error(f"unknown part {min(unknown)}; there are {', '.join(PARTS)}")
+    for part in arguments.parts or PARTS:
+        PARTS[part](Jobs(arguments.cache, arguments.processes))
+
+
+if __name__ == "__main__":
+    main()

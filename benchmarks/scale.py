@@ -1,0 +1,149 @@
+"""Many agents, many limits and many rounds, run as `dmabo run` does: over gRPC, with durable state."""
+
+import asyncio
+import resource
+import tempfile
+import time
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import grpc
+import numpy as np
+
+from benchmarks import quality
+from benchmarks.jobs import Jobs
+from benchmarks.problems import Instance, eight_buildings
+from benchmarks.report import plot, publish, table, verdict
+from benchmarks.scoring import Score, Trace, score
+from benchmarks.sites import hourly
+from dmabo.assembly import assembled
+from dmabo_common.schema.study import load_study
+
+
+def play(study: dict[str, Any], state: str, on_round: Callable[[], None]) -> Trace:
+    async def run() -> Trace:
+        loaded = load_study(study)
+        async with assembled(loaded, Path(state)) as coordinator:
+            coordinator.on_round = lambda _: on_round()
+            await coordinator.run()
+            past = {agent: coordinator.store.experiments(agent, limit=100) for agent in loaded.agents}
+            return Trace(
+                [dict(zip(past, (e.settings for e in line), strict=True)) for line in zip(*past.values(), strict=True)]
+            )
+
+    resource.setrlimit(resource.RLIMIT_NOFILE, (1024, 1024))
+    return asyncio.run(run())
+
+
+def timed(instance: Instance, oracle: str, **changes: Any) -> tuple[np.ndarray, Score]:
+    """The seconds that each round but the first took."""
+    for name, site in instance.study["agents"].items():
+        site["oracle"] = {"python": f"benchmarks.sites:{oracle}", "args": instance.truths[name].keywords}
+    ends = []
+    with tempfile.TemporaryDirectory() as state:
+        trace = play(instance.study | changes, state, lambda: ends.append(time.perf_counter()))
+    return np.diff(ends), score(instance, trace)
+
+
+def echo_seconds() -> float:
+    async def echo(request: bytes, context: Any) -> bytes:
+        return request
+
+    async def run() -> float:
+        methods = {"Echo": grpc.unary_unary_rpc_method_handler(echo)}
+        server = grpc.aio.server(handlers=[grpc.method_handlers_generic_handler("bare", methods)])
+        port = server.add_insecure_port("127.0.0.1:0")
+        await server.start()
+        async with grpc.aio.insecure_channel(f"127.0.0.1:{port}", [("grpc.enable_http_proxy", 0)]) as channel:
+            call, times = channel.unary_unary("/bare/Echo"), []
+            for _ in range(3000):
+                started = time.perf_counter()
+                await call(b"hello")
+                times.append(time.perf_counter() - started)
+        await server.stop(None)
+        return float(np.median(times))
+
+    return asyncio.run(run())
+
+
+def fleet_of(agents: int, method: str, rounds: int) -> tuple[np.ndarray, float, Score]:
+    echo = echo_seconds()
+    seconds, outcome = timed(eight_buildings(0, agents), "noisy_building", method=method, rounds=rounds)
+    return seconds, echo, outcome
+
+
+def under_hourly_caps(method: str) -> tuple[np.ndarray, Score]:
+    instance = eight_buildings(0, 20)
+    truths = {name: partial(hourly, **truth.keywords) for name, truth in instance.truths.items()}
+    cap = instance.study["limits"]["power"]["max"]
+    study = instance.study | {"limits": {f"h{hour}": {"max": cap} for hour in range(24)}}
+    return timed(Instance(study, truths, np.nan), "noisy_hourly", method=method, rounds=40)
+
+
+def marathon(method: str) -> tuple[np.ndarray, list[float], float]:
+    """Each round's seconds, the coordinator's peak MB after each, and the seconds from a restart to its first round."""
+    instance, ends, memory = eight_buildings(0, 2), [], []
+    for name, site in instance.study["agents"].items():
+        site["parameters"] = {"u": {"min": 20, "max": 28, "step": 0.25}, "c": {"choices": [1, 2]}}
+        site["oracle"] = {"python": "benchmarks.sites:noisy_building", "args": instance.truths[name].keywords}
+
+    def note() -> None:
+        ends.append(time.perf_counter())
+        memory.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+
+    with tempfile.TemporaryDirectory() as state:
+        play(instance.study | {"rounds": 10_000, "method": method}, state, note)
+        restarted = time.perf_counter()
+        play(instance.study | {"rounds": 10_001, "method": method}, state, note)
+    return np.diff(ends[:-1]), memory[:-1], ends[-1] - restarted
+
+
+def fleet(jobs: Jobs) -> None:
+    rows, runs = [], {}
+    for method, rounds in (("clearing", 60), ("primal-dual", 20)):
+        runs[method] = {agents: jobs.alone(fleet_of, agents, method, rounds) for agents in (100, 1000)}
+        few, many = (seconds.mean() / agents for agents, (seconds, _, _) in runs[method].items())
+        growth, echoes = many / few, many / runs[method][1000][1]
+        verdicts = f"{growth:.2f}, {verdict(growth <= 1.5)}", f"{echoes:.1f}, {verdict(echoes <= 20)}"
+        rows.append((method, rounds, 1e3 * few, 1e3 * many, 1e3 * runs[method][1000][1], *verdicts))
+    header = (
+        "method",
+        "rounds",
+        "ms per agent, 100 agents",
+        "1,000 agents",
+        "echo (ms)",
+        "growth (target 1.5)",
+        "echoes (target 20)",
+    )
+    publish("fleet", table(header, rows))
+    scores = {8: jobs.map(quality.run, [("eight-buildings", "clearing", seed) for seed in range(10)])}
+    scores |= {agents: [outcome] for agents, (_, _, outcome) in runs["clearing"].items()}
+    each = {n: np.mean([(s.R[-1], s.V_plus[-1], s.late_regret) for s in one], axis=0) / n for n, one in scores.items()}
+    lines = [(n, *values, verdict(values[0] <= each[8][0]) if n > 8 else "") for n, values in each.items()]
+    publish(
+        "crowd", table(("agents", "R per agent", "V+ per agent", "late regret per agent", "target: R as at 8"), lines)
+    )
+    with plot("regret-by-agents", 1) as (panel,):
+        panel.semilogx([8] * 10, [s.R[-1] / 8 for s in scores[8]], ".", color="grey", label="single seeds")
+        panel.semilogx(list(each), [values[0] for values in each.values()], "o-", label="mean")
+        panel.set(xlabel="agents", title="regret per agent after 60 rounds", ylim=(0, None))
+
+
+def hours(jobs: Jobs) -> None:
+    runs = {method: jobs.alone(under_hourly_caps, method) for method in quality.OURS}
+    rows = [
+        (m, t.mean(), s.V_plus[-1], s.V_plus[-1] - s.V_plus[19], s.objective[20:].mean()) for m, (t, s) in runs.items()
+    ]
+    publish(
+        "hours",
+        table(("method", "seconds per round", "V+ (kW)", "of which in rounds 21-40", "their mean discomfort"), rows),
+    )
+
+
+def long_run(jobs: Jobs) -> None:
+    seconds, memory, restart = jobs.alone(marathon, "clearing")
+    rows = [(f"{a + 1:,} to {b:,}", 1e3 * seconds[a:b].mean(), memory[b - 1]) for a, b in ((500, 1500), (9000, 10_000))]
+    text = table(("rounds", "ms per round", "the coordinator's peak memory (MB)"), rows)
+    publish("long-run", f"{text}\n\nFrom a restart to the end of round 10,001 took {restart:.1f} s.")
