@@ -89,3 +89,13 @@ def test_a_failed_site_is_counted_at_its_last_result(tmp_path):
         shown = snapshot(source, store)
     assert (shown.objective.rounds, shown.estimated.rounds) == ([2, 3, 4, 5, 6], [4, 5])
     assert shown.estimated.values == pytest.approx([steady[3] + flaky[2], steady[4] + flaky[2]])
+
+
+def test_a_corrected_round_replaces_the_one_that_was_shown(tmp_path):
+    write_study(tmp_path, rounds=4, agents=1)
+    source = source_of(tmp_path)
+    with closing(Store(tmp_path)) as store:
+        assert snapshot(source, store).objective.values[1] != 42
+        rewrite(store, 2, objective=42)
+        store.put("restatements", 1)
+        assert snapshot(source, store).objective.values[1] == 42

@@ -18,7 +18,7 @@ from dmabo_common.errors import BadInput
 from dmabo_coordinator.web.guard import Guard, Policy, host_name
 from dmabo_coordinator.web.link import join_link, split_link, store_link, stored_link
 from dmabo_coordinator.web.refusals import explain_errors, refusal
-from dmabo_coordinator.web.server import _listen, _url
+from dmabo_coordinator.web.server import listen, url_of
 
 _STATIC = Path(__file__).parent / "static"
 _FILES = {"": "text/html", "form.js": "text/javascript", "form.css": "text/css"}
@@ -39,8 +39,8 @@ def serve_form(state: Path, host: str, port: int, allow_hosts: Collection[str]) 
     folder = state / "form"
     token = split_link(stored_link(folder))[1] or secrets.token_urlsafe(18)
     policy = Policy(token, True, host_name(host) or "localhost", set(map(host_name, allow_hosts)) - {""})
-    with _listen(host, port) as listener:
-        link = join_link(_url(host, listener), token)
+    with listen(host, port) as listener:
+        link = join_link(url_of(host, listener), token)
         try:
             folder.mkdir(exist_ok=True)
         except OSError as error:

@@ -5,33 +5,28 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import logging
-import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 
 from dmabo_common.database import StorageError
 from dmabo_common.errors import BadInput, DmaboError, suggest
 from dmabo_common.protocol import CallError, Link
-from dmabo_common.reports import Advice, AgentInfo, Bounds, Phase, Round
+from dmabo_common.reports import Bounds, Phase, Round
 from dmabo_common.schema.study import Remote, Study
 from dmabo_common.tasks import cancel, together
 from dmabo_common.v1.slices_pb2 import InspectRequest, InspectResponse
 from dmabo_coordinator import identity, plans
-from dmabo_coordinator.advice import advise, room_to_improve
+from dmabo_coordinator.adviser import Adviser
 from dmabo_coordinator.corrections import Corrections
 from dmabo_coordinator.feasibility import check_balances
 from dmabo_coordinator.fleet import Fleet
-from dmabo_coordinator.market import among_those_present
-from dmabo_coordinator.member import Enrolment, Member
+from dmabo_coordinator.member import Enrolment
 from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.rounds import Rounds
 from dmabo_coordinator.steering import Steering
 from dmabo_coordinator.store import Store
-from dmabo_coordinator.terms import terms_of
 
 log = logging.getLogger("dmabo")
 
-_ADVICE_SHARE = 0.1  # of the time, at most, goes on keeping the recommendation fresh
-_CALM_ROUNDS = 3  # in a row must meet the stop rule, since a young model can be sure and wrong
 _STOP_SECONDS = 20.0
 
 
@@ -52,30 +47,14 @@ class Coordinator:
         self._finished = over and store.get("phase")["status"] == "finished"
         with store.transaction():
             enrolment = Enrolment(identity.claim(store, study, admit), store, patient)
-            known, journals, terms = (
-                {info.name: info for info in store.agents()},
-                store.journals(),
-                terms_of(study),
-            )
-            members = [
-                Member(
-                    enrolment,
-                    at,
-                    known.get(name) or AgentInfo(name=name),
-                    "" if name in admit else journals.get(name, ""),
-                    links[name],
-                    terms[name],
-                )
-                for at, name in enumerate(study.agents)
-            ]
-            self.fleet = Fleet(members, study.absent.deadline if study.absent else None)
+            self.fleet = Fleet(enrolment.members(study, links, admit), study.absent.deadline if study.absent else None)
             self.steering = Steering(study, store, self.fleet)
             self._set_phase("waiting", "for the agents to join")
         self.rounds = Rounds(study.method, store, self.fleet, self.steering.trip)
         self.corrections = Corrections(self.rounds, self._problem_now)
+        self.adviser = Adviser(self.rounds)
         self._patient = patient
         self._problem: Problem | None = None
-        self._advice_due = 0.0
 
     async def run(self, *, leave_when_paused: bool = False) -> None:
         """Returns once the study has finished or is stopped. Cancelling it loses nothing.
@@ -131,7 +110,7 @@ class Coordinator:
     async def _follow_corrections(self) -> None:
         while True:
             await self.corrections.next()
-            self._advice_due = 0.0
+            self.adviser.outdate()
 
     async def _play(self, leave_when_paused: bool) -> str | None:
         """Why the study is over, unless it was left paused."""
@@ -160,7 +139,7 @@ class Coordinator:
             return f"all {self.study.rounds} rounds have been run"
         await self.fleet.readmit()
         problem = self._problem_now()
-        if number > 1 and await self._review(problem, number):
+        if number > 1 and await self.adviser.review(problem):
             return "the stop rule was met: nothing better than the recommendation is in sight"
         plan = await self.rounds.plan(problem, number)
         still_wanted = not self.steering.hold and problem.budgets == self.steering.budgets
@@ -180,28 +159,6 @@ class Coordinator:
         log.info("round %d ended%s", number, "" if report.objective is None else f": {report.objective:.6g}")
         self.on_round(report)
 
-    async def _review(self, problem: Problem, number: int) -> bool:
-        """Refresh the recommendation, which has no bearing on the plans. True if the stop rule is met."""
-        started = time.monotonic()
-        if not self.study.stop and (started < self._advice_due or self.store.folder is None):
-            return False
-        advice = await self._advise(problem)
-        self._advice_due = started + (time.monotonic() - started) / _ADVICE_SHARE
-        if not self.study.stop:
-            return False
-        market, prices = self.rounds.market(problem, number), problem.vector(self.rounds.books.prices)
-        room = await among_those_present(lambda: room_to_improve(market, prices, advice))
-        calm = {n for n in self.store.get("calm", []) if n > number - _CALM_ROUNDS} - {number}
-        calm |= {number} if room is not None and room <= self.study.stop.tolerance else set()
-        self.store.put("calm", sorted(calm))
-        return len(calm) == _CALM_ROUNDS
-
-    async def _advise(self, problem: Problem) -> Advice:
-        market = self.rounds.market(problem, self.store.completed() + 1)
-        advice = await among_those_present(lambda: advise(market, problem.vector(self.rounds.books.prices)))
-        self.store.put("advice", advice)
-        return advice
-
     async def _finish(self, ending: str) -> None:
         await self.fleet.linger()
         await self.fleet.readmit()
@@ -214,9 +171,9 @@ class Coordinator:
         self._finished = True
 
     async def _conclude(self) -> None:
-        await self._advise(self._problem_now())
+        await self.adviser.refresh(self._problem_now())
         while await self.corrections.collect():
-            await self._advise(self._problem_now())
+            await self.adviser.refresh(self._problem_now())
         if self.store.folder:
             await together(self._keep_slices(m.name) for m in self.fleet.members if m.info.share == "all")
 

@@ -5,18 +5,20 @@ from __future__ import annotations
 import asyncio
 import random
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from dmabo_common.errors import BadInput, DmaboError
 from dmabo_common.protocol import CallError, Link, Malformed, NotJoined, Refused, Unfit
 from dmabo_common.reports import AgentInfo, Health
+from dmabo_common.schema.study import Study
 from dmabo_common.v1.agent_pb2 import PingRequest
 from dmabo_common.v1.join_pb2 import JoinRequest, Terms
 from dmabo_common.v1.offers_pb2 import ProposeResponse
 from dmabo_coordinator import answers
 from dmabo_coordinator.store import Store
+from dmabo_coordinator.terms import terms_of
 
 T = TypeVar("T")
 
@@ -34,6 +36,15 @@ class Enrolment:
     study: str
     store: Store
     patient: bool  # wait for a person to mend a refusal, rather than end the run
+
+    def members(self, study: Study, links: Mapping[str, Link], admit: Collection[str]) -> list[Member]:
+        """Each as the store remembers it. One that is being admitted is bound to no journal."""
+        known, terms = {info.name: info for info in self.store.agents()}, terms_of(study)
+        journals = {name: journal for name, journal in self.store.journals().items() if name not in admit}
+        return [
+            Member(self, at, known.get(name) or AgentInfo(name=name), journals.get(name, ""), links[name], terms[name])
+            for at, name in enumerate(study.agents)
+        ]
 
 
 class Member:

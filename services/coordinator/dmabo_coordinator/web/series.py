@@ -22,13 +22,18 @@ _FIELDS = {"limits": ("total", "min", "max", "excess"), "balances": ("total", "m
 class Series:
     def __init__(self) -> None:
         self._lock = threading.Lock()
+        self._forget(restatements=0)
+
+    def _forget(self, restatements: int) -> None:
+        self._restatements, self._count = restatements, 0
         self._columns: Columns = {}
-        self._count = 0
         self._last_result: dict[str, float] = {}
 
     def read(self, records: Records, rounds: int) -> Columns:
         """The first `rounds` rounds."""
         with self._lock:
+            if (restatements := records.get("restatements", 0)) != self._restatements:  # a site corrected a result
+                self._forget(restatements)
             blocks = [(self._count, self._columns)]
             while self._count < rounds and (batch := records.raw_rounds(self._count, _BATCH)):
                 columns = [*_columns(batch), (("", "estimate"), self._estimates(records, batch))]

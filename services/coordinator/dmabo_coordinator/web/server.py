@@ -45,8 +45,8 @@ async def serving(
     config = uvicorn.Config(
         app, log_config=None, log_level="error", ws="none", lifespan="off", timeout_graceful_shutdown=_GRACE_SECONDS
     )
-    with _listen(host, port) as listener:
-        link = join_link(_url(host, listener), token if not chosen and (coordinator or private) else None)
+    with listen(host, port) as listener:
+        link = join_link(url_of(host, listener), token if not chosen and (coordinator or private) else None)
         if coordinator:
             store_link(state, link)
         server = uvicorn.Server(config)
@@ -62,7 +62,7 @@ async def serving(
             await asyncio.to_thread(thread.join, _GRACE_SECONDS + 2)
 
 
-def _listen(host: str, port: int | None) -> socket.socket:
+def listen(host: str, port: int | None) -> socket.socket:
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     for candidate in range(8000, 8200) if port is None else [port]:
         try:
@@ -72,7 +72,7 @@ def _listen(host: str, port: int | None) -> socket.socket:
     raise BadInput(f"cannot listen on {host}:{port or 8000}: {reason}", "choose another --port or --host")
 
 
-def _url(host: str, listener: socket.socket) -> str:
+def url_of(host: str, listener: socket.socket) -> str:
     address, port = listener.getsockname()[:2]
     name = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(address, host.strip("[]"))
     return f"http://{f'[{name}]' if ':' in name else name}:{port}/"
