@@ -36,7 +36,8 @@ def peaks(values: Floats, buckets: int) -> Ints:
     width = max(-(-len(values) // buckets), 1)
     padded = np.pad(np.where(np.isnan(values), -np.inf, values), (0, -len(values) % width), constant_values=-np.inf)
     rows = padded.reshape(-1, width)
-    return np.add(rows.argmax(axis=1), width * np.arange(len(rows)))
+    places: Ints = rows.argmax(axis=1) + width * np.arange(len(rows))
+    return places
 
 
 def envelope(values: Floats, buckets: int, *also: Ints) -> Ints:
