@@ -22,14 +22,14 @@ OURS = "clearing", "primal-dual"
 
 #: The number of seeds, by problem and method.
 RUNS = {
-    "buildings": dict.fromkeys(["clearing"], 3),
-    "crackers": dict.fromkeys(OURS, 10),
     "eight-buildings": dict.fromkeys([*OURS, "DCEI"], 10) | {"Optuna": 3},
     "gp-samples": dict.fromkeys([*OURS, "DCEI"], 30),
     "power": dict.fromkeys([*OURS, "penalty 5", "penalty 1", "penalty 0.2"], 10),
     "platoon": dict.fromkeys(OURS, 10),
     "ripples": dict.fromkeys(OURS, 10),
     "three-points": dict.fromkeys(OURS, 10),
+    "crackers": {"clearing": 10, "primal-dual": 3},
+    "buildings": {"clearing": 3, "primal-dual": 1},
 }
 Results = dict[tuple[str, str], list[Score]]
 

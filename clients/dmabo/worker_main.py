@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import logging
 import os
 import pickle
@@ -26,7 +27,8 @@ async def serve(journals: dict[Path | None, list[Site]], reply: IO[bytes]) -> No
 
     def wait_for_end_of_input() -> None:
         os.read(0, 1)
-        loop.call_soon_threadsafe(orphaned.set)
+        with contextlib.suppress(RuntimeError):  # the loop has already ended
+            loop.call_soon_threadsafe(orphaned.set)
 
     threading.Thread(target=wait_for_end_of_input, daemon=True).start()
     async with hosting(journals) as host, serving(host, "127.0.0.1:0") as port:

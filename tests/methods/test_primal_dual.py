@@ -174,3 +174,10 @@ def test_a_new_epoch_keeps_the_price_and_takes_smaller_steps():
     with pytest.raises(Enough):
         dmabo.run(endless, on_round=watch)
     assert np.diff(prices)[-4:] == pytest.approx([16**-0.5, 16**-0.5, 32**-0.5, 32**-0.5])
+
+
+def test_an_agent_that_never_gets_started_does_not_keep_the_others_from_prices():
+    broken = agent(lambda x: {})
+    agents = agent(bowl(0.9)), agent(bowl(0.9)), broken
+    result = dmabo.run(study(*agents, rounds=30, limits={"g": {"max": 1.5}}, method="primal-dual"))
+    assert tried(result)[20:, :2].sum(axis=1).mean() == pytest.approx(1, abs=0.1)

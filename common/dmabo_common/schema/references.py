@@ -30,9 +30,7 @@ def check_references(study: Study) -> None:
         _check_primal_dual(study, study.method, study.origin / "method")
     for site in study.sites.values():
         if site.share == "minimal" and (fix := refusal_of_minimal(study)):
-            raise site.origin.error(
-                "`share: minimal` reveals no costs, and this study needs them", fix, "share"
-            )
+            raise site.origin.error("`share: minimal` reveals no costs, and this study needs them", fix, "share")
 
 
 def refusal_of_minimal(study: Study) -> str | None:

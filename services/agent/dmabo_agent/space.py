@@ -68,7 +68,7 @@ class Axis:
 
     def from_unit(self, unit: Floats) -> Floats:
         if self.levels is not None:
-            return self.levels[np.rint(unit * (len(self.levels) - 1)).astype(int)]
+            return np.asarray(self.levels[np.rint(unit * (len(self.levels) - 1)).astype(int)])
         if self.parameter.log:
             return self.snap(self.low * (self.high / self.low) ** unit)
         return self.snap(self.low * (1 - unit) + self.high * unit)

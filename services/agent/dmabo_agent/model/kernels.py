@@ -31,7 +31,7 @@ class Matern52:
 
     def slope(self, r2: Floats) -> Floats:
         s = np.sqrt(5 * r2)
-        return 5 / 3 * (1 + s) * np.exp(-s)
+        return np.asarray(5 / 3 * (1 + s) * np.exp(-s))
 
 
 class SquaredExponential:

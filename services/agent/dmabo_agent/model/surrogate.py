@@ -113,9 +113,7 @@ class Surrogate:
             return np.full(self._readings, 1.0, dtype=np.float64)
         y = self.pool.y
         size, deviations = np.abs(y).max(axis=0), y - y.sum(axis=0) / len(y)
-        spread = np.sqrt(
-            np.vecdot(deviations, deviations, axis=0) / len(y) + self.pool.scatter / self.pool.counts.sum()
-        )
+        spread = np.sqrt(np.vecdot(deviations.T, deviations.T) / len(y) + self.pool.scatter / self.pool.counts.sum())
         return np.asarray(np.where(spread > 1e-13 * size, spread, np.maximum(1e-9 * size, 1e-100)))
 
     @cached_property

@@ -70,7 +70,7 @@ class Auction:
         self.menus |= {agent: self.menus[agent] + menu for agent, menu in menus.items()}
 
     def prices_of(self, agent: int) -> Floats:
-        return self.prices[self.problem.rows_of[agent]].reshape(1, -1)
+        return np.atleast_2d(self.prices[self.problem.rows_of[agent]])
 
     def programme(self, menus: Mapping[int, Menu], plan: Sequence[Offer] = ()) -> Programme:
         """Over these menus, with the plan's other agents held as they are."""

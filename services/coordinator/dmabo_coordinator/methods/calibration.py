@@ -45,7 +45,7 @@ async def _calibrate_row(market: Market, problem: Problem, row: int) -> tuple[fl
         uses = sum(menu.use[list(menu.answers)] @ (problem.rows_of[a] == row) for a, menu in menus.items())
         moved = np.subtract(*np.split(np.asarray(uses), 2))
         swing = swing or moved[-1]
-        if swing <= 0 or any(menu.starting for menu in menus.values()):
+        if swing <= 0:
             return np.nan, np.nan
         # A little under half, since exactly half is a tie wherever agents jump from one end to the other.
         first = max(int((moved >= 0.499 * swing).argmax()), 1)

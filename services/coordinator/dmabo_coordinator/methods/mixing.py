@@ -77,7 +77,8 @@ def _solve(
         np.concatenate([cost, bounds.over, bounds.under]),
         *(np.zeros(columns), np.full(columns, np.inf)),
         *(np.append(bounds.lower, sums), np.append(bounds.upper, sums)),
-        *(ends.astype(np.int32), places.astype(np.int32), values),
+        *(ends.astype(np.int32), places.astype(np.int32)),
+        values,
         np.zeros(columns, dtype=np.int32),
     )
     solver.run()

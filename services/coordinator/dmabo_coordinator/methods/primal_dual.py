@@ -50,8 +50,8 @@ class PrimalDual:
         prices = np.clip(eta * duals, -_HIGHEST_PRICE, _HIGHEST_PRICE)
         questions = {a: Question(np.nan_to_num(prices)[rows][None]) for a, rows in enumerate(problem.rows_of)}
         menus = await market.ask(questions)
-        if not any(menu.starting for menu in menus.values()):
-            memory = memory | await self._calibrated(market, problem, round, T, memory)
+        if (ready := sum(not menu.starting for menu in menus.values())) >= len(menus) / 2:
+            memory = memory | await self._calibrated(market, problem, round, T, memory, everyone=ready == len(menus))
         return Plan([menu[menu.answers[0]] for menu in menus.values()], prices, memory, notes)
 
     def account(self, problem: Problem, plan: Plan, totals: Floats) -> Memory:
@@ -88,21 +88,28 @@ class PrimalDual:
         gains = {agent: menu.information_gain for agent, menu in (await market.ask(questions)).items()}
         return theorem.epsilon_1(learning_cost(problem, self.settings, theorem.T, gains))
 
-    async def _calibrated(self, market: Market, problem: Problem, round: int, T: int, memory: Memory) -> Memory:
+    async def _calibrated(
+        self, market: Market, problem: Problem, round: int, T: int, memory: Memory, *, everyone: bool
+    ) -> Memory:
         """Where eta is not given: the paper's 1 / sqrt(T), in the units that the agents' own responses suggest.
 
-        It is measured as soon as the models exist, and twice more as they mature.
+        It is measured once half the agents have models, again once all have, and twice more as those mature.
         """
-        eta, since = problem.vector(memory["eta"], math.nan), memory.get("calibrated", {"since": round})["since"]
+        eta, last = problem.vector(memory["eta"], math.nan), memory.get("calibrated")
+        since = last["since"] if last and last["everyone"] >= everyone else round
         natural = np.isnan(self._given_eta(problem, T))
-        if not natural.any() or not (np.isnan(eta).any() or round in (2 * since, 4 * since)):
+        if not natural.any() or not (np.isnan(eta).any() or round in (since, 2 * since, 4 * since)):
             return {}
         found = await calibrate(market, problem)
         eta = np.where(natural & np.isfinite(found.slope), min(_GAIN / math.sqrt(T), 0.5) * found.slope, eta)
         # Such a dual came from a reading that has since turned out to mark a failure.
         duals = problem.vector(memory["duals"])
         duals[natural & problem.is_limit & (duals > _ABSURD * found.swing)] = 0.0
-        return {"eta": problem.keyed(eta), "duals": problem.keyed(duals), "calibrated": {"since": since}}
+        return {
+            "eta": problem.keyed(eta),
+            "duals": problem.keyed(duals),
+            "calibrated": {"since": since, "everyone": float(everyone)},
+        }
 
     def _given_eta(self, problem: Problem, T: int) -> Floats:
         papers = self.settings.eta == "paper" or self.settings.xi is not None

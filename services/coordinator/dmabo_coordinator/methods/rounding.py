@@ -30,7 +30,8 @@ class SoftBounds:
     under: Floats
 
     def penalty(self, totals: Floats) -> Floats:
-        return np.maximum(totals - self.upper, 0) @ self.over + np.maximum(self.lower - totals, 0) @ self.under
+        above, below = np.maximum(totals - self.upper, 0), np.maximum(self.lower - totals, 0)
+        return np.asarray(above @ self.over + below @ self.under)
 
     def price_lists(self, prices: Floats) -> Floats:
         """Only prices within the penalties give valid bounds."""
