@@ -2,7 +2,7 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import adapting, paper, quality, scale, speed
+from benchmarks import adapting, dashboard, faults, paper, quality, scale, speed
 from benchmarks.jobs import Jobs
 
 PARTS = {
@@ -11,10 +11,12 @@ PARTS = {
     "cautious": adapting.cautious,
     "weather": adapting.weather,
     "drift": adapting.drift,
+    "faults": faults.main,
     "step": speed.step,
     "dimensions": speed.dimensions,
     "pooling": speed.pooling,
     "commands": speed.commands,
+    "dashboard": dashboard.main,
     "fleet": scale.fleet,
     "hours": scale.hours,
     "long-run": scale.long_run,

@@ -1,4 +1,4 @@
-"""How long the dashboard of a long study takes to load: `python -m benchmarks.dashboard`."""
+"""How long the dashboard of a long study takes to load."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ from pathlib import Path
 import numpy as np
 from playwright.sync_api import Browser, sync_playwright
 
+from benchmarks.jobs import Jobs
+from benchmarks.report import publish, table, verdict
 from dmabo_common.reports import (
     AgentInfo,
     BalanceTotal,
@@ -97,7 +99,7 @@ def _load(browser: Browser, link: str) -> list[float]:
         return [milliseconds / 1000 for milliseconds in page.evaluate(_MILESTONES)]
 
 
-def main() -> None:
+def main(jobs: Jobs) -> None:
     first, later = [], []
     with tempfile.TemporaryDirectory() as scratch, sync_playwright() as playwright:
         write_study(Path(scratch), ROUNDS, AGENTS)
@@ -106,12 +108,11 @@ def main() -> None:
             with _dashboard(Path(scratch)) as link:
                 first.append(_load(browser, link))
                 later.append(_load(browser, link))
-    print(f"{ROUNDS:,} rounds of {AGENTS} agents, in Chromium with an empty cache; the median of {REPEATS} loads.\n")
-    print("| visit | verdicts shown | plots in view drawn |\n| --- | --- | --- |")
+    rows = []
     for visit, times in (("as the server starts", first), ("later", later)):
         words, plots = map(statistics.median, zip(*times, strict=True))
-        print(f"| {visit} | {words:.2f} s | {plots:.2f} s |")
-
-
-if __name__ == "__main__":
-    main()
+        rows.append((visit, words, plots, verdict(plots < 2)))
+    text = f"{ROUNDS:,} rounds of {AGENTS} agents, in Chromium with an empty cache; the median of {REPEATS} loads.\n\n"
+    publish(
+        "dashboard", text + table(("visit", "answers shown (s)", "plots in view drawn (s)", "target: under 2"), rows)
+    )

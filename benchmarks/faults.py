@@ -6,7 +6,6 @@ so it has no result; in the uninterrupted run, the oracle is out of reach in tho
 
 from __future__ import annotations
 
-import argparse
 import itertools
 import json
 import random
@@ -20,8 +19,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from benchmarks.jobs import Jobs
 from benchmarks.kills import AGENT_STEPS, COORDINATOR_STEPS, Kill
 from benchmarks.launcher import Command, lasting_port
+from benchmarks.report import publish, table
 from dmabo_agent.journal import Entry, Journal, open_journals
 from dmabo_common.errors import BadInput
 from dmabo_coordinator.records import Records
@@ -183,25 +184,22 @@ def _missing(folder: Path, agent: str) -> set[int]:
     return set(range(1, ROUNDS + 1)) - held
 
 
-def main(kills: int = 200) -> None:
-    verdicts: dict[str, list[Verdict]] = {method: [] for method in METHODS}
-    seeds = itertools.count()
-    for method, share in zip(METHODS, (kills - kills // 2, kills // 2), strict=True):
-        while (left := share - sum(len(verdict.kills) for verdict in verdicts[method])) > 0:
-            with tempfile.TemporaryDirectory() as folder:
-                verdicts[method].append(trial(Path(folder), method, seed := next(seeds), schedule(seed, left)))
-    print("| method | runs | kills | of the coordinator | runs equal to the uninterrupted one | results lost ", end="")
-    print("| hardware experiments cut off | repeated |\n| --- |" + " ---: |" * 7)
-    for method, runs in verdicts.items():
+def killed(method: str, kills: int, first_seed: int) -> list[Verdict]:
+    verdicts, seeds = [], itertools.count(first_seed)
+    while (left := kills - sum(len(verdict.kills) for verdict in verdicts)) > 0:
+        with tempfile.TemporaryDirectory() as folder:
+            verdicts.append(trial(Path(folder), method, seed := next(seeds), schedule(seed, left)))
+    return verdicts
+
+
+def main(jobs: Jobs) -> None:
+    rows, outcomes = [], jobs.map(killed, [(method, 100, 100 * at) for at, method in enumerate(METHODS)])
+    for method, runs in zip(METHODS, outcomes, strict=True):
         victims = [process for verdict in runs for process, _ in verdict.kills]
         counts = [len(runs), len(victims), victims.count("coordinator"), sum(not v.differences for v in runs)]
         counts += [sum(v.lost for v in runs), sum(v.cut_off for v in runs), sum(v.repeated for v in runs)]
-        print(f"| {method} | {' | '.join(map(str, counts))} |")
-    if unsound := [verdict for runs in verdicts.values() for verdict in runs if not verdict.sound]:
+        rows.append((method, *counts))
+    header = "method", "runs", "kills", "of the coordinator", "runs equal to the uninterrupted one", "results lost"
+    publish("faults", table((*header, "hardware experiments cut off", "repeated"), rows))
+    if unsound := [verdict for runs in outcomes for verdict in runs if not verdict.sound]:
         raise SystemExit(f"These runs went wrong: {unsound}")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
-    main(parser.parse_args().kills)

@@ -29,7 +29,7 @@ RUNS = {
     "ripples": dict.fromkeys(OURS, 10),
     "three-points": dict.fromkeys(OURS, 10),
     "crackers": {"clearing": 10, "primal-dual": 3},
-    "buildings": {"clearing": 3, "primal-dual": 1},
+    "buildings": {"clearing": 3},
 }
 Results = dict[tuple[str, str], list[Score]]
 
