@@ -1,4 +1,4 @@
-"""SIGKILL at every step of a round, on real processes. `python -m benchmarks.faults` does many more."""
+"""SIGKILL at every step of a round, on real processes. `make benchmarks ONLY=faults` does many more."""
 
 import pytest
 
