@@ -12,29 +12,33 @@ from dmabo_coordinator.problem import Problem
 
 _SAMPLE = 32  # agents asked per row
 _PROBES, _PASSES = 16, 8
+# A limit tends to bind where saving is dear, so it is probed further. Round shares would tie wherever agents jump.
+_BALANCE_SHARE, _LIMIT_SHARE = 0.499, 0.899
 _LOG_RANGE = 65.0  # prices from 1e-28 to 1e28
 
 
 @dataclass(frozen=True)
 class Sensitivity:
-    """Going from -price to +price moves a row's total by half of `swing`. Both are NaN where no price moves it."""
+    """Going from -price to +price moves a row's total by its `share` of `swing`. NaN where no price moves it."""
 
     price: Floats
     swing: Floats
+    share: Floats
 
     @property
     def slope(self) -> Floats:
         """The change of price that moves the total by one unit."""
-        return 4 * self.price / self.swing
+        return 2 * self.price / (self.share * self.swing)
 
 
 async def calibrate(market: Market, problem: Problem) -> Sensitivity:
-    found = [await _calibrate_row(market, problem, row) for row in range(len(problem.rows))]
+    shares = np.where(problem.is_limit, _LIMIT_SHARE, _BALANCE_SHARE)
+    found = [await _calibrate_row(market, problem, row, share) for row, share in enumerate(shares)]
     price, swing = np.array(found).reshape(-1, 2).T
-    return Sensitivity(price, swing)
+    return Sensitivity(price, swing, shares)
 
 
-async def _calibrate_row(market: Market, problem: Problem, row: int) -> tuple[float, float]:
+async def _calibrate_row(market: Market, problem: Problem, row: int, share: float) -> tuple[float, float]:
     members = [agent for agent, name in enumerate(problem.agents) if name in problem.rows[row].terms]
     sample = members[:: -(-len(members) // _SAMPLE)]
     low, high, swing = -_LOG_RANGE, _LOG_RANGE, 0.0
@@ -47,7 +51,6 @@ async def _calibrate_row(market: Market, problem: Problem, row: int) -> tuple[fl
         swing = swing or moved[-1]
         if swing <= 0:
             return np.nan, np.nan
-        # A little under half, since exactly half is a tie wherever agents jump from one end to the other.
-        first = max(int((moved >= 0.499 * swing).argmax()), 1)
+        first = max(int((moved >= share * swing).argmax()), 1)
         low, high = logs[first - 1], logs[first]
     return np.exp(high), swing * len(members) / len(sample)

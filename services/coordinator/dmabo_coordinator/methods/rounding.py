@@ -39,7 +39,7 @@ class SoftBounds:
         most = np.where(np.isfinite(self.upper), self.over, 0)
         nudges = _NUDGES if len(prices) <= 6 else _NUDGES[1::2]
         moves = [np.diag(np.full(len(prices), sign * nudge)) for nudge in nudges for sign in (1, -1)]
-        return np.clip(np.concatenate([_FACTORS * prices, prices + np.concatenate(moves)]), least, most)
+        return np.asarray(np.clip(np.concatenate([_FACTORS * prices, prices + np.concatenate(moves)]), least, most))
 
     def credit(self, lists: Floats) -> Floats:
         """What each price list pays for the budgets themselves."""
