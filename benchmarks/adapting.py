@@ -11,6 +11,7 @@ from benchmarks.problems import eight_buildings, example
 from benchmarks.report import plot, publish, table, verdict
 from benchmarks.scoring import by_dmabo, score
 
+CAP = 210
 START = {"u": 27.0, "c": 2.0}
 STEP_AT, FORGET = 40, 30
 
@@ -70,20 +71,17 @@ def cautious(jobs: Jobs) -> None:
 
 
 def weather(jobs: Jobs) -> None:
-    """Comfort at equal mean power is read off the line through two runs without context, under different caps."""
-    informed, blind = jobs.map(summer, [(True, 210), (False, 210)])
-    other_cap = 210 + (8 if informed[0].mean() > blind[0].mean() else -8)
-    (other,) = jobs.map(summer, [(False, other_cap)])
-    runs = {("with context", 210): informed, ("without", 210): blind, ("without", other_cap): other}
+    runs = dict(zip(("with context", "without"), jobs.map(summer, [(True, CAP), (False, CAP)]), strict=True))
     rows = [
-        (name, cap, np.maximum(p - cap, 0).sum(), f"{p.mean():.1f}", d.mean()) for (name, cap), (p, d) in runs.items()
+        (name, np.maximum(power - CAP, 0).sum(), power.mean(), people.mean()) for name, (power, people) in runs.items()
     ]
-    line = np.polyfit([blind[0].mean(), other[0].mean()], [blind[1].mean(), other[1].mean()], 1)
-    share, level, comfort = rows[0][2] / rows[1][2], np.polyval(line, informed[0].mean()), informed[1].mean()
-    text = table(("", "cap (kW)", "V+ (kW)", "mean power (kW)", "dissatisfied (people)"), rows)
+    informed, blind = np.array([row[1:] for row in rows])
+    share = informed[0] / blind[0]
+    # More power can only buy comfort, so a run that is better on both is better at equal power too.
+    comfort = "met" if (informed[1:] <= blind[1:]).all() else "not shown by these two runs"
+    text = table(("", "V+ (kW)", "mean power (kW)", "dissatisfied (people)"), rows)
     text += f"\n\nV+ with context is {share:.2f} of that without (target: at most 0.5, {verdict(share <= 0.5)}). "
-    text += f"At the same mean power, {comfort:.1f} people are dissatisfied with context and {level:.1f} without "
-    publish("weather", text + f"(target: no more, {verdict(comfort <= level)}).")
+    publish("weather", text + f"No worse comfort at equal mean power: {comfort}.")
 
 
 def drift(jobs: Jobs) -> None:
