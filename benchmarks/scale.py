@@ -122,9 +122,8 @@ def fleet(jobs: Jobs) -> None:
     scores |= {agents: [outcome] for agents, (_, _, outcome) in runs["clearing"].items()}
     each = {n: np.mean([(s.R[-1], s.V_plus[-1], s.late_regret) for s in one], axis=0) / n for n, one in scores.items()}
     lines = [(n, *values, verdict(values[0] <= each[8][0]) if n > 8 else "") for n, values in each.items()]
-    publish(
-        "crowd", table(("agents", "R per agent", "V+ per agent", "late regret per agent", "target: R as at 8"), lines)
-    )
+    text = table(("agents", "R per agent", "V+ per agent", "late regret per agent", "target: R as at 8"), lines)
+    publish("crowd", f"{text}\n\n![Regret per agent against the number of agents](images/regret-by-agents.png)")
     with plot("regret-by-agents", 1) as (panel,):
         panel.semilogx([8] * 10, [s.R[-1] / 8 for s in scores[8]], ".", color="grey", label="single seeds")
         panel.semilogx(list(each), [values[0] for values in each.values()], "o-", label="mean")
