@@ -7,12 +7,12 @@ from importlib.metadata import EntryPoint, entry_points
 from dmabo_agent.oracles.base import Notes, Oracle
 from dmabo_agent.oracles.equipment.config import Plan
 from dmabo_agent.oracles.equipment.drivers import protocols
-from dmabo_common.errors import listing, missing_extra, suggest
+from dmabo_agent.oracles.plugins import load
+from dmabo_common.errors import listing, suggest
 from dmabo_common.schema.site import Site
 
 ENTRY_POINTS = "dmabo.oracles"
 
-# Imported on use, since most need an extra of the same name.
 _BUILT_IN = {
     "python": "dmabo_agent.oracles.python:PythonOracle",
     "command": "dmabo_agent.oracles.command:CommandOracle",
@@ -40,8 +40,5 @@ def make_oracle(site: Site, notes: Notes) -> Oracle:
         equipment = all(kinds[key].value == _EQUIPMENT for key in named)
         fix = "give each device a name under `devices:`" if equipment else "keep one of them"
         raise origin.error(f"{' and '.join(named)} cannot go together", fix, named[1])
-    try:
-        kind: type[Oracle] = kinds[named[0]].load()
-    except ImportError:
-        raise missing_extra(named[0], f"the {named[0]} oracle") from None
+    kind: type[Oracle] = load(kinds[named[0]], "oracle")
     return kind(site, notes)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Protocol, Self
 
 from dmabo_agent.journal import Entry
 from dmabo_common.schema.parameter import Settings
@@ -40,6 +40,11 @@ class ExperimentFailed(Exception):
     def __init__(self, message: str, public: str | None = None) -> None:
         super().__init__(message)
         self.public = public or self.public
+
+    @classmethod
+    def about(cls, name: str, problem: str, detail: str) -> Self:
+        """A failure of one reading or parameter. Values go in `detail` alone."""
+        return cls(f"'{name}' {problem}: {detail}", public=f"'{name}' {problem}")
 
 
 class Unreachable(ExperimentFailed):

@@ -14,9 +14,9 @@ import numpy as np
 from pydantic import Field
 
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome
-from dmabo_agent.oracles.equipment.config import Entries, Output, Reading, defining, require_known, split
+from dmabo_agent.oracles.equipment.config import Entries, Output, Reading
+from dmabo_agent.oracles.equipment.entries import defining, extremes, require_known, split
 from dmabo_agent.oracles.equipment.readings import Readings, Values, numbers
-from dmabo_agent.oracles.equipment.wiring import extremes
 from dmabo_agent.oracles.processes import run_program
 from dmabo_common.errors import suggest
 from dmabo_common.schema.base import Origin, Period, Seconds, Section

@@ -2,28 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self, TypeVar
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
-from dmabo_common.errors import suggest
 from dmabo_common.numerals import meanings
 from dmabo_common.schema.base import (
     Invalid,
     Name,
     NonNegative,
     Number,
-    Origin,
     Period,
     Seconds,
     Section,
     in_order,
 )
 from dmabo_common.schema.parameter import Value
-
-A = TypeVar("A", bound=Section)
-B = TypeVar("B", bound=Section)
 
 Entries = dict[Name, dict[str, Any]]
 
@@ -161,26 +156,3 @@ class Plan(Section):
 
 
 _SECONDS: TypeAdapter[float] = TypeAdapter(Seconds)
-
-
-def split(entry: Mapping[str, Any], shared: type[A], own: type[B], origin: Origin) -> tuple[A, B]:
-    """One mapping in the file holds both the shared keys and those of a protocol's point."""
-    entry = own.respell(shared.respell(entry))
-    require_known(entry, [*shared._keys(), *own._keys()], "key", origin)
-    ours = {key: value for key, value in entry.items() if key in shared._keys()}
-    theirs = {key: value for key, value in entry.items() if key not in ours}
-    return origin.validate(shared, ours), origin.validate(own, theirs)
-
-
-def require_known(names: Iterable[str], known: Iterable[str], what: str, origin: Origin) -> None:
-    choices = list(known)
-    for name in names:
-        if name not in choices:
-            raise origin.error(f"unknown {what} '{name}'", suggest(name, choices), name)
-
-
-def defining(*sections: Section) -> dict[str, Any]:
-    """The keys that decide what is set or measured, as opposed to how it is reached or guarded."""
-    guards = {"device", "unit", "plausible", "trip", "stale", "tolerance", "read_back"}
-    dumps = [s.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=guards) for s in sections]
-    return {key: value for dump in dumps for key, value in dump.items()}

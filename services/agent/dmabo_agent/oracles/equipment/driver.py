@@ -7,7 +7,6 @@ driver and opens it again.
 
 from __future__ import annotations
 
-import re
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -107,10 +106,3 @@ class Driver(ABC, Generic[C, P]):
 
 
 AnyDriver = Driver[Any, Any]
-
-
-def host_and_port(address: str, default_port: int) -> tuple[str, int]:
-    match = re.fullmatch(r"(?:\[([\da-fA-F:.]+)\]|([\w.-]+))(?::(\d{1,5}))?", address)
-    if not match or not 0 < (port := int(match[3] or default_port)) < 2**16:
-        raise Invalid(f"'{address}' is not an address", f"write it like device-7:{default_port}", "address")
-    return match[1] or match[2], port

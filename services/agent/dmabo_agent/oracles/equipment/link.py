@@ -4,20 +4,15 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-import math
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
 from dmabo_agent.oracles.equipment.driver import AnyDriver, DeviceError, OutOfRange, Point, Sample
-from dmabo_agent.oracles.equipment.readings import failure
-from dmabo_common.schema.parameter import Value
 
 T = TypeVar("T")
 
 POLL = 0.05  # seconds between looks at a value that is awaited
-
-_SWITCHES = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 
 
 class Link:
@@ -38,9 +33,9 @@ class Link:
                 return await self._twice(request)
             except DeviceError as error:
                 kind = ExperimentFailed if isinstance(error, OutOfRange) else Unreachable
-                raise failure(kind, name, problem, str(error)) from None
+                raise kind.about(name, problem, str(error)) from None
             except Exception as error:
-                raise failure(Unreachable, name, problem, self._explain(error)) from None
+                raise Unreachable.about(name, problem, self._explain(error)) from None
 
     async def close(self) -> None:
         async with self._lock:
@@ -94,11 +89,3 @@ class Link:
         if isinstance(error, TimeoutError):
             return f"no answer from {connection.address} within {connection.timeout:g} s"
         return f"{connection.address}: {str(error) or type(error).__name__}"
-
-
-def as_number(raw: Value) -> float:
-    """NaN for text that is neither a number nor the position of a switch."""
-    try:
-        return float(raw)
-    except (ValueError, OverflowError):
-        return _SWITCHES.get(str(raw).strip().lower(), math.nan)

@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome, PointValue, Tripped
-from dmabo_agent.oracles.equipment.config import defining
+from dmabo_agent.oracles.equipment.entries import defining
 from dmabo_agent.oracles.equipment.fallback import Fallback
-from dmabo_agent.oracles.equipment.procedure import Procedure, Scanner
-from dmabo_agent.oracles.equipment.setpoint import Setpoint
+from dmabo_agent.oracles.equipment.probe import probe
+from dmabo_agent.oracles.equipment.procedure import Procedure
+from dmabo_agent.oracles.equipment.scanner import Scanner
 from dmabo_agent.oracles.equipment.wiring import Wiring
 from dmabo_common.database import StorageError
 from dmabo_common.schema.parameter import Parameter, Settings, Value, is_number
@@ -74,22 +75,7 @@ class EquipmentOracle(Oracle):
             link.driver.check()
 
     async def probe(self) -> list[PointValue]:
-        points = await together(map(_probe_setpoint, self._wiring.setpoints.values()))
-        settings = {p.name: p.value for p in points if isinstance(p.value, int | float)}
-        return points + await together(self._probe_reading(name, settings) for name in self._wiring.readings.specs)
-
-    async def _probe_reading(self, name: str, settings: Mapping[str, Value]) -> PointValue:
-        readings = self._wiring.readings
-        unit = readings.specs[name].unit
-        for used in readings.parameters_in(name):
-            if used not in settings:
-                write_only = not _readable(self._wiring.setpoints[used])
-                return PointValue(name, unit=unit, error="" if write_only else f"'{used}' could not be read")
-        try:
-            values = await Scanner(self._wiring, settings, tripping=False).scan([name])
-        except ExperimentFailed as error:
-            return PointValue(name, unit=unit, error=str(error))
-        return PointValue(name, values[name], unit)
+        return await probe(self._wiring)
 
     async def rest(self) -> None:
         await self._fallback.apply()
@@ -100,17 +86,3 @@ class EquipmentOracle(Oracle):
 
 def _comparable(value: Value, parameter: Parameter) -> bool:
     return is_number(value) if parameter.choices is None else value in parameter.choices
-
-
-def _readable(point: Setpoint) -> bool:
-    return point.echo is not None or point.parameter.fallback is None
-
-
-async def _probe_setpoint(point: Setpoint) -> PointValue:
-    try:
-        value = point.value(await point.present()) if _readable(point) else None
-        if point.echo and point.echo is not point.point:
-            await point.link.read(point.name, point.echo)
-    except ExperimentFailed as error:
-        return PointValue(point.name, unit=point.parameter.unit, error=str(error))
-    return PointValue(point.name, value, point.parameter.unit)

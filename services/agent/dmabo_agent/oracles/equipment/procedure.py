@@ -3,46 +3,16 @@
 from __future__ import annotations
 
 import asyncio
-import math
-from collections.abc import Awaitable, Iterable
+from collections.abc import Awaitable
 from time import monotonic
 
-from dmabo_agent.oracles.base import ExperimentFailed, Outcome, Tripped, Unreachable
+from dmabo_agent.oracles.base import ExperimentFailed, Outcome, Tripped
 from dmabo_agent.oracles.equipment.config import Steady
-from dmabo_agent.oracles.equipment.readings import Values, failure, numbers
+from dmabo_agent.oracles.equipment.readings import Values
+from dmabo_agent.oracles.equipment.scanner import Scanner
 from dmabo_agent.oracles.equipment.wiring import Wiring
 from dmabo_common.schema.parameter import Settings, Value
 from dmabo_common.tasks import together
-
-
-class Scanner:
-    """Takes readings as they are at this moment."""
-
-    def __init__(self, wiring: Wiring, settings: Settings, *, tripping: bool) -> None:
-        self.settings = dict(settings)
-        self._wiring, self._readings = wiring, wiring.readings
-        self._trips = wiring.trips if tripping else {}
-        for sensor in wiring.sensors.values():
-            sensor.reset()
-
-    async def scan(self, names: Iterable[str], since: float = -math.inf) -> Values:
-        needed = self._readings.needed(names)
-        measured = [name for name in needed if name in self._wiring.sensors]
-        values = numbers(self.settings)
-        values.update(zip(measured, await together(self._measure(n, since) for n in measured), strict=True))
-        for name in needed:
-            if name in self._readings.formulas:
-                values[name] = self._vet(name, self._readings.derive(name, values))
-        return values
-
-    async def _measure(self, name: str, since: float) -> float:
-        return self._vet(name, await self._wiring.sensors[name].read(since))
-
-    def _vet(self, name: str, value: float) -> float:
-        # The trip comes first: a value too high to be plausible may still be true.
-        if name in self._trips and (end := self._trips[name].passed(value)):
-            raise failure(Tripped, name, "passed its trip level", f"{self._readings.show(name, value)} is {end}")
-        return self._readings.vet(name, value, Unreachable)
 
 
 class Procedure:
@@ -120,7 +90,7 @@ class Procedure:
             if moving and now - began >= rule.at_most:
                 by = self._wiring.readings.show(moving[0], spread[moving[0]])
                 detail = f"after {rule.at_most:g} s it still moved by {by} in {rule.hold:g} s"
-                raise failure(ExperimentFailed, moving[0], "did not become steady", detail)
+                raise ExperimentFailed.about(moving[0], "did not become steady", detail)
             await asyncio.sleep(self._plan.every)
 
     async def _sample(self) -> tuple[list[float], list[Values]]:

@@ -20,11 +20,6 @@ from dmabo_common.schema.site import Site
 Values = dict[str, float]
 
 
-def failure(kind: type[ExperimentFailed], name: str, problem: str, detail: str) -> ExperimentFailed:
-    """Values go in `detail` alone, which may have to stay at the site."""
-    return kind(f"'{name}' {problem}: {detail}", public=f"'{name}' {problem}")
-
-
 def numbers(settings: Settings) -> Values:
     return {name: float(value) for name, value in settings.items() if not isinstance(value, str)}
 
@@ -55,7 +50,7 @@ class Readings:
     def require_for(self, experiment: Experiment) -> None:
         for name in experiment.readings:
             if name not in self.specs:
-                raise failure(ExperimentFailed, name, "is not under `read:`", suggest(name, self.specs))
+                raise ExperimentFailed.about(name, "is not under `read:`", suggest(name, self.specs))
 
     def needed(self, names: Iterable[str]) -> list[str]:
         """These readings and all that their formulas use, each after what it uses."""
@@ -75,11 +70,11 @@ class Readings:
     def vet(self, name: str, value: float, kind: type[ExperimentFailed]) -> float:
         spec = self.specs[name]
         if name in self.formulas and not math.isfinite(value):
-            raise failure(ExperimentFailed, name, "has no value", f"{spec.formula} is undefined here")
+            raise ExperimentFailed.about(name, "has no value", f"{spec.formula} is undefined here")
         if not abs(value) < ceilings.MAGNITUDE:
-            raise failure(kind, name, "is implausible", f"{value:g} is no measurement")
+            raise kind.about(name, "is implausible", f"{value:g} is no measurement")
         if spec.plausible and (end := spec.plausible.passed(value)):
-            raise failure(kind, name, "is implausible", f"{self.show(name, value)} is {end}")
+            raise kind.about(name, "is implausible", f"{self.show(name, value)} is {end}")
         return value
 
     def show(self, name: str, value: float) -> str:

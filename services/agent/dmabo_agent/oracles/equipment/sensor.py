@@ -9,8 +9,8 @@ from time import monotonic
 from dmabo_agent.oracles.base import Unreachable
 from dmabo_agent.oracles.equipment.config import LiveReading
 from dmabo_agent.oracles.equipment.driver import Point, Sample
-from dmabo_agent.oracles.equipment.link import POLL, Link, as_number
-from dmabo_agent.oracles.equipment.readings import failure
+from dmabo_agent.oracles.equipment.link import POLL, Link
+from dmabo_agent.oracles.equipment.raw import as_number
 from dmabo_common.schema.parameter import Value
 
 STALE = 60.0  # seconds, for a device that pushes
@@ -30,18 +30,18 @@ class Sensor:
         """The value in the user's units. A pushed one must have come after `since`."""
         sample = await (self._pushed(since) if self.link.driver.pushes else self._polled())
         if math.isnan(number := as_number(sample.value)):
-            raise failure(Unreachable, self.name, "is faulted", f"{sample.value!r:.60} is not a number")
+            raise Unreachable.about(self.name, "is faulted", f"{sample.value!r:.60} is not a number")
         return self.spec.from_raw(number)
 
     async def _polled(self) -> Sample:
         sample = await self.link.read(self.name, self.point)
         if sample is None:
-            raise failure(Unreachable, self.name, "is faulted", "it has no value")
+            raise Unreachable.about(self.name, "is faulted", "it has no value")
         if sample.value != self._last:
             self._last, self._changed = sample.value, monotonic()
         age = monotonic() - self._changed if sample.age is None else sample.age
         if self.spec.stale is not None and age > self.spec.stale:
-            raise failure(Unreachable, self.name, "is stale", f"it has not changed for {age:.3g} s")
+            raise Unreachable.about(self.name, "is stale", f"it has not changed for {age:.3g} s")
         return sample
 
     async def _pushed(self, since: float) -> Sample:
@@ -53,5 +53,5 @@ class Sensor:
             if sample and age <= min(patience, monotonic() - since):
                 return sample
             if monotonic() > deadline or patience < age < math.inf:
-                raise failure(Unreachable, self.name, "is stale", f"nothing new came for {patience:g} s")
+                raise Unreachable.about(self.name, "is stale", f"nothing new came for {patience:g} s")
             await asyncio.sleep(POLL)

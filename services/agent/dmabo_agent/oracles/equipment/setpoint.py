@@ -10,11 +10,10 @@ from time import monotonic
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
 from dmabo_agent.oracles.equipment.config import LiveOutput
 from dmabo_agent.oracles.equipment.driver import Point
-from dmabo_agent.oracles.equipment.link import POLL, Link, as_number
-from dmabo_agent.oracles.equipment.readings import failure
+from dmabo_agent.oracles.equipment.link import POLL, Link
+from dmabo_agent.oracles.equipment.raw import FLOAT32, as_number
 from dmabo_common.schema.parameter import Parameter, Value, is_number
 
-FLOAT32 = 2e-7  # the relative error of a number that went through single precision
 TOLERANCE = 0.01  # of the parameter's range, unless the file gives one
 
 
@@ -56,10 +55,10 @@ class Setpoint:
         deadline = monotonic() + self.patience
         while not (sample := await self.link.read(self.name, source)):
             if monotonic() > deadline:
-                raise failure(Unreachable, self.name, "could not be read", "the device has not sent its state")
+                raise Unreachable.about(self.name, "could not be read", "the device has not sent its state")
             await asyncio.sleep(POLL)
         if isinstance(sample.value, float) and not math.isfinite(sample.value):
-            raise failure(Unreachable, self.name, "is faulted", f"it holds {sample.value}")
+            raise Unreachable.about(self.name, "is faulted", f"it holds {sample.value}")
         return sample.value
 
     async def confirm(self, sent: Value) -> Value:
@@ -98,14 +97,14 @@ class Setpoint:
     def _whole(self, value: Value, raw: float) -> int:
         """The nearest whole number, but never one that takes an allowed value out of its bounds."""
         if self.parameter.choices is not None and not math.isclose(raw, round(raw), abs_tol=1e-9):
-            raise failure(ExperimentFailed, self.name, "holds whole numbers only", f"{value} needs a `scale`")
+            raise ExperimentFailed.about(self.name, "holds whole numbers only", f"{value} needs a `scale`")
         low, high = self.parameter.bounds
         if self.parameter.choices is not None or not low <= float(value) <= high:
             return round(raw)
         least, most = sorted(map(self.spec.to_raw, (low, high)))
         first, last = math.ceil(least - 1e-9), math.floor(most + 1e-9)
         if first > last:
-            raise failure(ExperimentFailed, self.name, "holds whole numbers only", "its range needs a `scale`")
+            raise ExperimentFailed.about(self.name, "holds whole numbers only", "its range needs a `scale`")
         return min(max(round(raw), first), last)
 
     def _agree(self, sent: Value, shown: Value) -> bool:
@@ -126,7 +125,7 @@ class Setpoint:
     def _mismatch(self, problem: str, sent: Value, shown: Value | None) -> ExperimentFailed:
         seen = "nothing" if shown is None else self._show(shown)
         detail = f"wrote {self._show(sent)} and read back {seen}. If the device only rounds, raise `tolerance`"
-        return failure(Unreachable, self.name, problem, detail)
+        return Unreachable.about(self.name, problem, detail)
 
     def _show(self, raw: Value) -> str:
         value = self.value(raw)

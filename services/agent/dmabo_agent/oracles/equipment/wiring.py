@@ -7,23 +7,18 @@ from functools import partial
 from importlib.metadata import EntryPoint
 from typing import Any
 
-from dmabo_agent.oracles.equipment.config import (
-    LiveOutput,
-    LiveReading,
-    Output,
-    Plan,
-    Steady,
-    require_known,
-    split,
-)
-from dmabo_agent.oracles.equipment.drivers import load_driver, protocols
+from dmabo_agent.oracles.equipment.config import LiveOutput, LiveReading, Plan, Steady
+from dmabo_agent.oracles.equipment.driver import AnyDriver
+from dmabo_agent.oracles.equipment.drivers import protocols
+from dmabo_agent.oracles.equipment.entries import extremes, require_known, split
 from dmabo_agent.oracles.equipment.link import Link
 from dmabo_agent.oracles.equipment.readings import Readings
 from dmabo_agent.oracles.equipment.sensor import Sensor
 from dmabo_agent.oracles.equipment.setpoint import Setpoint
+from dmabo_agent.oracles.plugins import load
 from dmabo_common.errors import listing, suggest
 from dmabo_common.schema.base import Invalid, Origin, respell_keys
-from dmabo_common.schema.parameter import Parameter, Value
+from dmabo_common.schema.parameter import Parameter
 from dmabo_common.schema.site import Site
 
 
@@ -97,25 +92,14 @@ class Wiring:
                 raise site.origin.error(cause, "use readings only", "context")
 
 
-def extremes(parameter: Parameter, spec: Output, origin: Origin) -> list[Value]:
-    """The values that, if they can be written, show that all can."""
-    if spec.values is not None and parameter.choices is None:
-        raise origin.error("values needs a parameter with choices", "use scale and offset instead", "values")
-    values: list[Value] = [*(parameter.choices or parameter.bounds)]
-    values += [] if parameter.fallback is None else [parameter.fallback]
-    for value in values:
-        if spec.values is not None and spec.mapped(value) is None:
-            raise origin.error(f"{value!r} has no raw value", "add it here", "values")
-    return values
-
-
 def _link(device: Mapping[str, Any], known: Mapping[str, EntryPoint], origin: Origin) -> Link:
     device = respell_keys(device, known)
     require_known(device, known, "protocol", origin)
     if len(device) != 1:
         raise origin.error("a device speaks one protocol", f"give one of: {listing(known)}")
     [(protocol, given)] = device.items()
-    driver, origin = load_driver(known[protocol]), origin / protocol
+    driver: type[AnyDriver] = load(known[protocol], "driver")
+    origin /= protocol
     connection = origin.validate(driver.connection_type, given if isinstance(given, Mapping) else {"address": given})
     return Link(driver(connection, origin))
 

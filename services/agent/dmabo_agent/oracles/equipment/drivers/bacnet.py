@@ -7,7 +7,6 @@ import socket
 from collections.abc import Awaitable, Sequence
 from typing import Annotated, Any, Self
 
-import numpy as np
 from bacpypes3.apdu import AbortPDU, ErrorRejectAbortNack
 from bacpypes3.app import Application
 from bacpypes3.ipv4.link import NormalLinkLayer
@@ -16,15 +15,9 @@ from bacpypes3.pdu import IPv4Address, RemoteStation
 from bacpypes3.primitivedata import Null
 from pydantic import Field, StrictInt, field_validator, model_validator
 
-from dmabo_agent.oracles.equipment.driver import (
-    Connection,
-    DeviceError,
-    Driver,
-    OutOfRange,
-    Point,
-    Sample,
-    host_and_port,
-)
+from dmabo_agent.oracles.equipment.address import host_and_port
+from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, Point, Sample
+from dmabo_agent.oracles.equipment.raw import from_float32
 from dmabo_common.errors import suggest
 from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.parameter import Value
@@ -141,7 +134,7 @@ class Bacnet(Driver[BacnetConnection, BacnetObject]):
         if not isinstance(value, int | float):
             raise DeviceError(f"{point.object} has no value")
         if point.kind.startswith("analog"):
-            return Sample(float(str(np.float32(value))))
+            return Sample(from_float32(value))
         return Sample(float(value) if isinstance(value, float) else int(value))
 
     async def write(self, point: BacnetObject, value: Value) -> None:

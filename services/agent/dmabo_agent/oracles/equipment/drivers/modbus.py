@@ -4,27 +4,18 @@ from __future__ import annotations
 
 import asyncio
 import logging
-import ssl
 import struct
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self, cast
+from typing import Annotated, Literal, cast
 
-import numpy as np
-from pydantic import Field, StrictInt, model_validator
+from pydantic import Field, StrictInt
 from pymodbus.client import AsyncModbusTcpClient, AsyncModbusTlsClient
 from pymodbus.constants import ExcCodes
 from pymodbus.pdu import ModbusPDU
 
-from dmabo_agent.oracles.equipment.credentials import Tls
-from dmabo_agent.oracles.equipment.driver import (
-    Connection,
-    DeviceError,
-    Driver,
-    OutOfRange,
-    Point,
-    Sample,
-    host_and_port,
-)
+from dmabo_agent.oracles.equipment.address import TcpConnection
+from dmabo_agent.oracles.equipment.driver import DeviceError, Driver, OutOfRange, Point, Sample
+from dmabo_agent.oracles.equipment.raw import from_float32
 from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.parameter import Value
 
@@ -34,18 +25,11 @@ SWAPPED = 1e15  # no plant measures this much, but a float with its words swappe
 logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)
 
 
-class ModbusConnection(Connection):
+class ModbusConnection(TcpConnection):
+    plain_port = 502
+    tls_port = 802
+
     device_id: Annotated[StrictInt, Field(ge=1, le=255)] = 1  # a gateway would broadcast 0
-    tls: Tls | None = None
-
-    @property
-    def endpoint(self) -> tuple[str, int]:
-        return host_and_port(self.address, 802 if self.tls else 502)
-
-    @model_validator(mode="after")
-    def _addressed(self) -> Self:
-        _ = self.endpoint
-        return self
 
 
 class Register(Point):
@@ -74,7 +58,7 @@ class Register(Point):
         value = cast(float, AsyncModbusTcpClient.convert_from_registers(words, self.datatype, self.word_order))
         if self.is_float and abs(value) > SWAPPED:
             raise DeviceError(f"it holds {value:.2g}, so check `word_order` and `type`")
-        return float(str(np.float32(value))) if self.type == "float32" else value
+        return from_float32(value) if self.type == "float32" else value
 
     def check_write(self, value: Value) -> None:
         if self.table in ("input", "discrete"):
@@ -96,15 +80,12 @@ class Modbus(Driver[ModbusConnection, Register]):
     _client: AsyncModbusTcpClient
 
     def check(self) -> None:
-        self._tls()
-
-    def _tls(self) -> ssl.SSLContext | None:
-        return self.connection.tls.context(self.origin / "tls") if self.connection.tls else None
+        self.connection.tls_context(self.origin)
 
     async def open(self, points: Sequence[Register]) -> None:
         host, port = self.connection.endpoint
         patience = 2 * self.connection.timeout  # so that the shared time limit is the one that ends a call
-        if tls := self._tls():
+        if tls := self.connection.tls_context(self.origin):
             self._client = AsyncModbusTlsClient(host, port=port, sslctx=tls, timeout=patience, reconnect_delay=0)
         else:
             self._client = AsyncModbusTcpClient(host, port=port, timeout=patience, reconnect_delay=0)

@@ -7,33 +7,26 @@ import json
 import math
 from collections.abc import Sequence
 from time import monotonic
-from typing import Any, Self
+from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTv5
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
-from pydantic import field_validator, model_validator
+from pydantic import field_validator
 
-from dmabo_agent.oracles.equipment.credentials import Login, Tls
-from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, Point, Sample, host_and_port
+from dmabo_agent.oracles.equipment.address import TcpConnection
+from dmabo_agent.oracles.equipment.credentials import Login
+from dmabo_agent.oracles.equipment.driver import DeviceError, Driver, Point, Sample
 from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.parameter import Value
 
 NO_SUBSCRIBERS = 16  # a reason code that counts as success, though no device got the message
 
 
-class MqttConnection(Connection, Login):
-    tls: Tls | None = None
-
-    @property
-    def endpoint(self) -> tuple[str, int]:
-        return host_and_port(self.address, 8883 if self.tls else 1883)
-
-    @model_validator(mode="after")
-    def _addressed(self) -> Self:
-        _ = self.endpoint
-        return self
+class MqttConnection(TcpConnection, Login):
+    plain_port = 1883
+    tls_port = 8883
 
 
 class Topic(Point):
@@ -86,8 +79,8 @@ class Mqtt(Driver[MqttConnection, Topic]):
         client.connect_timeout = self.connection.timeout
         if self.connection.username:
             client.username_pw_set(self.connection.username, self.connection.reveal(self.origin))
-        if self.connection.tls:
-            client.tls_set_context(self.connection.tls.context(self.origin / "tls"))
+        if tls := self.connection.tls_context(self.origin):
+            client.tls_set_context(tls)
         return client
 
     async def open(self, points: Sequence[Topic]) -> None:

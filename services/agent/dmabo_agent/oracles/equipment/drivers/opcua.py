@@ -9,7 +9,6 @@ from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Literal, Self
 
-import numpy as np
 from asyncua import ua
 from asyncua.client.client import Client
 from asyncua.common.node import Node
@@ -19,16 +18,10 @@ from asyncua.ua.uaerrors import UaStatusCodeError
 from cryptography import x509
 from pydantic import field_validator, model_validator
 
+from dmabo_agent.oracles.equipment.address import host_and_port
 from dmabo_agent.oracles.equipment.credentials import Login, existing
-from dmabo_agent.oracles.equipment.driver import (
-    Connection,
-    DeviceError,
-    Driver,
-    OutOfRange,
-    Point,
-    Sample,
-    host_and_port,
-)
+from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, Point, Sample
+from dmabo_agent.oracles.equipment.raw import from_float32
 from dmabo_common.schema.base import Invalid, Section
 from dmabo_common.schema.parameter import Value
 from dmabo_common.text import read_bytes
@@ -131,7 +124,7 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
         if data.Value is None or not isinstance(value := data.Value.Value, int | float | str):
             raise DeviceError("it does not hold a single number or text")
         if data.Value.VariantType == _TYPES.Float:
-            value = float(str(np.float32(value)))
+            value = from_float32(value)
         if data.SourceTimestamp is None:
             return Sample(value)
         return Sample(value, (datetime.now(UTC) - data.SourceTimestamp).total_seconds())

@@ -1,0 +1,40 @@
+"""Readings as they are at this moment, vetted and held against their trip levels."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+
+from dmabo_agent.oracles.base import Tripped, Unreachable
+from dmabo_agent.oracles.equipment.readings import Values, numbers
+from dmabo_agent.oracles.equipment.wiring import Wiring
+from dmabo_common.schema.parameter import Settings
+from dmabo_common.tasks import together
+
+
+class Scanner:
+    def __init__(self, wiring: Wiring, settings: Settings, *, tripping: bool) -> None:
+        self.settings = dict(settings)
+        self._wiring, self._readings = wiring, wiring.readings
+        self._trips = wiring.trips if tripping else {}
+        for sensor in wiring.sensors.values():
+            sensor.reset()
+
+    async def scan(self, names: Iterable[str], since: float = -math.inf) -> Values:
+        needed = self._readings.needed(names)
+        measured = [name for name in needed if name in self._wiring.sensors]
+        values = numbers(self.settings)
+        values.update(zip(measured, await together(self._measure(n, since) for n in measured), strict=True))
+        for name in needed:
+            if name in self._readings.formulas:
+                values[name] = self._vet(name, self._readings.derive(name, values))
+        return values
+
+    async def _measure(self, name: str, since: float) -> float:
+        return self._vet(name, await self._wiring.sensors[name].read(since))
+
+    def _vet(self, name: str, value: float) -> float:
+        # The trip comes first: a value too high to be plausible may still be true.
+        if name in self._trips and (end := self._trips[name].passed(value)):
+            raise Tripped.about(name, "passed its trip level", f"{self._readings.show(name, value)} is {end}")
+        return self._readings.vet(name, value, Unreachable)

@@ -1,0 +1,19 @@
+"""Oracles and drivers are imported on use, since most need an extra or come from another package."""
+
+from __future__ import annotations
+
+from importlib.metadata import EntryPoint
+from typing import Any
+
+from dmabo_common.errors import BadInput, missing_extra
+
+
+def load(point: EntryPoint, what: str) -> Any:
+    """A built-in one belongs to no distribution, and its extra has its name."""
+    try:
+        return point.load()
+    except ImportError as error:
+        if point.dist is None:
+            raise missing_extra(point.name, f"the {point.name} oracle") from None
+        cause = f"the {point.name} {what} cannot be loaded: {error}"
+        raise BadInput(cause, f"reinstall {point.dist.name}") from None
