@@ -3,7 +3,12 @@ import contextlib
 import pytest
 
 from tests.equipment.models import build_fmu, built_image
-from tests.equipment.servers import BacnetRig, ModbusRig, MqttRig, OpcUaRig, ScpiRig, serving
+from tests.equipment.servers.bacnet import BacnetRig
+from tests.equipment.servers.modbus import ModbusRig
+from tests.equipment.servers.mqtt import MqttRig
+from tests.equipment.servers.opcua import OpcUaRig
+from tests.equipment.servers.rig import serving
+from tests.equipment.servers.scpi import ScpiRig
 
 RIGS = {rig.protocol: rig for rig in (ModbusRig, BacnetRig, OpcUaRig, MqttRig, ScpiRig)}
 
@@ -49,3 +54,17 @@ def fmu(tmp_path_factory):
 def image(tmp_path_factory):
     with built_image(tmp_path_factory.mktemp("image")) as client_and_name:
         yield client_and_name
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Makes a package of one module, with these entry points, look installed."""
+
+    def package(module, source, group, points):
+        (tmp_path / f"{module}.py").write_text(source)
+        (info := tmp_path / f"{module}-1.dist-info").mkdir()
+        (info / "METADATA").write_text(f"Name: {module.replace('_', '-')}\nVersion: 1\n")
+        (info / "entry_points.txt").write_text("\n".join([f"[{group}]", *map(" = ".join, points.items())]))
+        monkeypatch.syspath_prepend(tmp_path)
+
+    return package

@@ -11,6 +11,11 @@ from dmabo_common.schema.base import Origin
 from dmabo_common.schema.site import Site
 
 LONG = 150  # seconds: a phase that only the event under test can end
+QUICK = {"timeout": 1}  # for tests that wait for a time-out
+TRIP = {"trip": {"max": 80}}
+BLIND = {"setpoint": {"read_back": False}, "parameter": {"fallback": 5}}
+STUDY = {"objective": {"minimize": "power"}}
+SWITCH = {"choices": [False, True]}
 
 
 class Notes:
@@ -45,6 +50,11 @@ def site_data(rig, *, parameter=None, connection=None, setpoint=None, power=None
 
 def oracle_of(data, notes=None):
     return make_oracle(Site.parse(data, Origin()), notes or Notes())
+
+
+def simulator_of(oracle, notes=None, **site):
+    parameters = {"setpoint": {"min": 10, "max": 50}}
+    return oracle_of({"name": "site", "parameters": parameters, "oracle": oracle} | site, notes)
 
 
 def oracle_for(rig, notes=None, **changes):
@@ -92,12 +102,29 @@ async def until(condition):
             await asyncio.sleep(0.01)
 
 
+async def under_way(oracle, condition):
+    """The task of an experiment, once `condition()` holds or the experiment has ended."""
+    running = asyncio.create_task(oracle.run(at(31.5)))
+    await until(lambda: condition() or running.done())
+    return running
+
+
+def cancelled_once(oracle, condition):
+    """What the agent does at the time-out."""
+
+    async def steps():
+        running = await under_way(oracle, condition)
+        assert running.cancel()
+        await asyncio.wait([running])
+
+    using(oracle, steps)
+
+
 def fails_after(oracle, rig, event):
     """The failure of an experiment in which `event()` happens once the set-point is in force."""
 
     async def steps():
-        running = asyncio.create_task(oracle.run(at(31.5)))
-        await until(lambda: rig.plant.writes or running.done())
+        running = await under_way(oracle, lambda: rig.plant.writes)
         await asyncio.sleep(0.15)  # usually past the read-back; the result must not depend on it
         event()
         with pytest.raises(ExperimentFailed) as caught:

@@ -10,6 +10,8 @@ from dmabo_common.schema.base import Origin
 from dmabo_common.schema.site import Site
 from tests.equipment.sites import (
     LONG,
+    QUICK,
+    TRIP,
     Notes,
     at,
     fails,
@@ -20,12 +22,9 @@ from tests.equipment.sites import (
     rest,
     run,
     site_data,
-    until,
+    under_way,
     using,
 )
-
-QUICK = {"timeout": 1}  # for tests that wait for a time-out
-TRIP = {"trip": {"max": 80}}
 
 
 def safe_value(rig):
@@ -120,8 +119,7 @@ def test_a_device_that_drops_off_and_comes_back(rig):
     oracle = oracle_for(rig, window=LONG, connection=QUICK)
 
     async def steps():
-        running = asyncio.create_task(oracle.run(at(31.5)))
-        await until(lambda: rig.plant.writes or running.done())
+        running = await under_way(oracle, lambda: rig.plant.writes)
         rig.unplug()
         with pytest.raises(Unreachable, match=r"'(setpoint|power|temperature)' could not be"):
             await running
@@ -152,8 +150,7 @@ def test_a_cancelled_experiment_can_be_followed_by_rest(rig):
     oracle = oracle_for(rig, window=LONG, every=0.001, temperature=TRIP)
 
     async def steps():
-        running = asyncio.create_task(oracle.run(at(31.5)))
-        await until(lambda: rig.plant.writes or running.done())
+        running = await under_way(oracle, lambda: rig.plant.writes)
         running.cancel()
         with pytest.raises(asyncio.CancelledError):
             await running

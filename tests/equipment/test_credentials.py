@@ -16,7 +16,10 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 
 from dmabo_agent.oracles.base import Unreachable
 from dmabo_common.errors import BadInput
-from tests.equipment.servers import HOST, ModbusRig, MqttRig, OpcUaRig, serving
+from tests.equipment.servers.modbus import ModbusRig
+from tests.equipment.servers.mqtt import MqttRig
+from tests.equipment.servers.opcua import OpcUaRig
+from tests.equipment.servers.rig import HOST, serving
 from tests.equipment.sites import fails, oracle_for, run, using
 from tests.support import require_tool
 

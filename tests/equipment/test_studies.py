@@ -9,17 +9,15 @@ import sys
 
 import pytest
 
-import dmabo
 from dmabo.assembly import assembled
 from dmabo_common.schema.study import load_study
 from dmabo_common.tasks import cancel
 from dmabo_coordinator.records import Records
-from tests.equipment.sites import LONG, site_data, until
+from tests.equipment.sites import LONG, STUDY, TRIP, site_data, until
 from tests.support import eventually, free_port
 
 DMABO = [sys.executable, "-m", "dmabo"]
 FALLBACK = 5
-STUDY = {"objective": {"minimize": "power"}}
 
 
 class Bench:
@@ -31,7 +29,7 @@ class Bench:
         drift, usual = itertools.count(0, 5), rig.plant.read
         rig.plant.read = lambda name: usual(name) + (next(drift) if self.held and name == "power" else 0)
         settle = {"steady": {"power": 1}, "for": 0.05, "at_most": LONG}
-        self.site = site_data(rig, parameter={"fallback": FALLBACK}, temperature={"trip": {"max": 80}}, settle=settle)
+        self.site = site_data(rig, parameter={"fallback": FALLBACK}, temperature=TRIP, settle=settle)
 
     def start(self, command, data, *flags):
         (file := self.folder / f"{command}.yaml").write_text(json.dumps(data))
@@ -164,36 +162,6 @@ def test_after_a_crash_the_equipment_is_restored_and_the_experiment_is_not_repea
 
     agent = bench.agent()
     asyncio.run(steps())
-
-
-@pytest.mark.parametrize("outage", ["unplugged", "blind"])
-def test_max_move_holds_on_the_equipment_through_failed_experiments(modbus, outage):
-    def after(report):
-        if outage == "unplugged" and (act := {3: modbus.unplug, 6: modbus.plug_in}.get(report.round)):
-            act()
-        modbus.plant.faulted.clear()
-
-    def write(value, usual=modbus.plant.write):
-        if outage == "blind" and len(modbus.plant.writes) == 5:
-            modbus.plant.faulted.add("temperature")
-        return usual(value)
-
-    modbus.plant.write = write
-    parameter = {"start": 50, "fallback": 50, "max_move": 2}
-    site = site_data(modbus, parameter=parameter, temperature={"trip": {"max": 80}})
-    result = dmabo.run(STUDY | {"agents": {"site": site}}, rounds=8, on_round=after)
-    assert {experiment.status for experiment in result.experiments["site"]} == {"ok", "unreachable"}
-    moves = [abs(to - was) for was, to in itertools.pairwise(modbus.plant.writes) if to != 50]
-    assert moves and max(moves) <= 2 + 1e-9
-
-
-def test_a_study_begins_at_start_even_if_the_device_comes_up_late(modbus):
-    modbus.unplug()
-    site = site_data(modbus, parameter={"start": 33, "fallback": FALLBACK})
-    dmabo.run(
-        STUDY | {"agents": {"site": site}}, rounds=3, on_round=lambda report: report.round == 2 and modbus.plug_in()
-    )
-    assert modbus.plant.writes == [33, FALLBACK]
 
 
 def test_demo_plant_finds_a_good_split_over_three_protocols():

@@ -72,13 +72,9 @@ def test_container(image, tmp_path):
     assert lowest(site, site.oracle | {"container": image[1]}) == {"reflux": 1, "trays": 20}
 
 
-def test_a_driver_from_another_package(tmp_path, monkeypatch):
+def test_a_driver_from_another_package(install, tmp_path):
     [(group, points)] = tomllib.loads(blocks("toml")[0])["project"]["entry-points"].items()
-    (tmp_path / "dmabo_files.py").write_text(blocks("python")[0])
-    (info := tmp_path / "dmabo_files-1.dist-info").mkdir()
-    (info / "METADATA").write_text("Name: dmabo-files\nVersion: 1\n")
-    (info / "entry_points.txt").write_text(f"[{group}]\nfiles = {points['files']}\n")
-    monkeypatch.syspath_prepend(tmp_path)
+    install("dmabo_files", blocks("python")[0], group, points)
     (tmp_path / "pwm").write_text("20")
     (tmp_path / "temp").write_text("41500\n")
     points = {"write": {"setpoint": {"file": "pwm"}}, "read": {"chip": {"file": "temp", "scale": 0.001}}}
