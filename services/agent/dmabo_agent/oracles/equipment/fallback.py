@@ -78,8 +78,6 @@ async def _go_back(point: Setpoint, way: WayBack) -> Value | None:
         await point.release()
         return None
     fallback = way.get("fallback") if point.parameter.fallback is None else point.parameter.fallback
-    if fallback is not None:
-        return await point.write(fallback)
-    before: Value = way["before"]
-    await point.write_raw(before)
-    return before
+    raw: Value = way["before"] if fallback is None else await point.raw(fallback)
+    await point.restore(raw)
+    return raw

@@ -18,7 +18,8 @@ from dmabo_common.tasks import together
 class Procedure:
     def __init__(self, wiring: Wiring, settings: Settings) -> None:
         self._wiring, self._plan, self._asked = wiring, wiring.plan, settings
-        self._scanner = Scanner(wiring, settings, tripping=True)
+        self._aims = {name: wiring.setpoints[name].within_reach(value) for name, value in settings.items()}
+        self._scanner = Scanner(wiring, self._aims, tripping=True)
         self._sent: dict[str, Value] = {}
         self._blind = False
 
@@ -66,13 +67,14 @@ class Procedure:
 
     async def _write(self) -> None:
         for name, point in self._wiring.setpoints.items():
-            self._sent[name] = await point.write(self._asked[name])
+            self._sent[name] = await point.raw(self._aims[name])
+            await point.move(self._sent[name])
         await together(point.confirm(self._sent[name]) for name, point in self._wiring.setpoints.items())
         await self._verify()
 
     async def _verify(self) -> None:
         for name, point in self._wiring.setpoints.items():
-            self._scanner.settings[name] = point.applied(self._asked[name], await point.verify(self._sent[name]))
+            self._scanner.settings[name] = point.applied(self._aims[name], await point.verify(self._sent[name]))
 
     async def _until_steady(self, rule: Steady) -> None:
         began = monotonic()

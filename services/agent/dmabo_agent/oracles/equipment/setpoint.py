@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from time import monotonic
 
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
@@ -12,6 +12,7 @@ from dmabo_agent.oracles.equipment.config import LiveOutput
 from dmabo_agent.oracles.equipment.driver import Point
 from dmabo_agent.oracles.equipment.link import POLL, Link
 from dmabo_agent.oracles.equipment.raw import FLOAT32, as_number
+from dmabo_agent.space import Axis
 from dmabo_common.schema.parameter import Parameter, Value, is_number
 
 TOLERANCE = 0.01  # of the parameter's range, unless the file gives one
@@ -27,19 +28,45 @@ class Setpoint:
     echo: Point | None  # where it is read back
     patience: float  # seconds for which the echo may lag
     written: Value | None = None  # the last raw value that the device acknowledged
+    # The raw values of experiments that may be in force: the last that was read back, and all sent since.
+    _possible: list[Value] = field(default_factory=list, init=False)
 
-    async def write(self, value: Value) -> Value:
-        """Write a value in the user's units, and return the raw one that was sent."""
+    def within_reach(self, value: Value) -> Value:
+        """The nearest allowed value within `max_move` of all that may be in force.
+
+        Offers are made about `written`, so this changes one only after a write whose fate is unknown.
+        """
+        if not self.parameter.max_move:
+            return value
+        axis = Axis(self.parameter)
+        for raw in self._possible:
+            low, high = axis.reach(float(self.value(raw)))
+            if not low <= float(value) <= high:
+                value = axis.setting(min(max(float(value), low), high))
+        return value
+
+    async def raw(self, value: Value) -> Value:
+        """A value in the user's units, as this point can hold it."""
         raw = self.spec.raw(value)
         problem = "could not be written"
         if is_number(raw) and await self.link.call(self.name, problem, lambda: self.link.driver.is_whole(self.point)):
-            raw = self._whole(value, float(raw))
-        await self.write_raw(raw)
+            return self._whole(value, float(raw))
         return raw
 
-    async def write_raw(self, raw: Value) -> None:
-        await self.link.call(self.name, "could not be written", lambda: self.link.driver.write(self.point, raw))
-        self.written = raw
+    async def move(self, raw: Value) -> None:
+        """Write an experiment's value. One that gets no answer may have landed all the same."""
+        self._possible.append(raw)
+        try:
+            await self._write(raw)
+        except ExperimentFailed as error:
+            if not isinstance(error, Unreachable):  # the device refused it
+                self._possible.pop()
+            raise
+
+    async def restore(self, raw: Value) -> None:
+        """Write the way back, from which `max_move` does not count."""
+        await self._write(raw)
+        self._possible.clear()
 
     async def can_release(self) -> bool:
         return await self.link.call(self.name, "could not be read", lambda: self.link.driver.can_release(self.point))
@@ -47,6 +74,7 @@ class Setpoint:
     async def release(self) -> None:
         await self.link.call(self.name, "could not be released", lambda: self.link.driver.release(self.point))
         self.written = None
+        self._possible.clear()
 
     async def present(self) -> Value:
         """The raw value that is in force."""
@@ -63,14 +91,9 @@ class Setpoint:
 
     async def confirm(self, sent: Value) -> Value:
         """Wait for the device to show what was sent, and return the raw value that it shows."""
-        if self.echo is None:
-            return sent
-        deadline = monotonic() + self.patience
-        while not (sample := await self.link.read(self.name, self.echo)) or not self._agree(sent, sample.value):
-            if monotonic() > deadline:
-                raise self._mismatch("did not take the value written", sent, sample.value if sample else None)
-            await asyncio.sleep(POLL)
-        return sample.value
+        shown = sent if self.echo is None else await self._echoed(self.echo, sent)
+        del self._possible[:-1]
+        return shown
 
     async def verify(self, sent: Value) -> Value:
         """As `confirm`, once the value has been taken: any difference now is someone else's doing."""
@@ -93,6 +116,18 @@ class Setpoint:
             return asked
         value = self.spec.from_raw(as_number(shown))
         return asked if math.isclose(value, float(asked), rel_tol=FLOAT32) else value
+
+    async def _write(self, raw: Value) -> None:
+        await self.link.call(self.name, "could not be written", lambda: self.link.driver.write(self.point, raw))
+        self.written = raw
+
+    async def _echoed(self, echo: Point, sent: Value) -> Value:
+        deadline = monotonic() + self.patience
+        while not (sample := await self.link.read(self.name, echo)) or not self._agree(sent, sample.value):
+            if monotonic() > deadline:
+                raise self._mismatch("did not take the value written", sent, sample.value if sample else None)
+            await asyncio.sleep(POLL)
+        return sample.value
 
     def _whole(self, value: Value, raw: float) -> int:
         """The nearest whole number, but never one that takes an allowed value out of its bounds."""
