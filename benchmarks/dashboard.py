@@ -30,21 +30,26 @@ from dmabo_common.reports import (
     Outline,
     Round,
 )
+from dmabo_common.v1.slices_pb2 import Axis, InspectResponse, Slice
 from dmabo_coordinator.store import Store
 
 ROUNDS, AGENTS, REPEATS = 50_000, 10, 3
 
-_MILESTONES = """() => new Promise((done) => {
-    const times = {};
-    const inView = (plot) => plot.getBoundingClientRect().top < innerHeight;
-    const look = () => {
-        if (document.querySelector(".verdict")) times.words ??= performance.now();
-        const plots = [...document.querySelectorAll(".plot")].filter(inView);
-        if (plots.length && plots.every((plot) => plot.querySelector("svg"))) done([times.words, performance.now()]);
-        else requestAnimationFrame(look);
+_MILESTONES = """async () => {
+    const frame = () => new Promise((painted) => requestAnimationFrame(() => setTimeout(painted)));
+    const when = async (holds) => {
+        while (!holds()) await frame();
+        await frame();
+        return performance.now();
     };
-    look();
-})"""
+    const inView = (plot) => plot.getBoundingClientRect().top < innerHeight;
+    const drawn = (plots) => plots.length && plots.every((plot) => plot.querySelector("svg"));
+    return Promise.all([
+        when(() => document.querySelector(".verdict")),
+        when(() => drawn([...document.querySelectorAll(".plot")].filter(inView))),
+        when(() => document.querySelector("#model svg")),
+    ]);
+}"""
 
 
 def write_study(folder: Path, rounds: int, agents: int) -> None:
@@ -64,6 +69,7 @@ def write_study(folder: Path, rounds: int, agents: int) -> None:
         store.put("phase", {"status": "finished"})
         for at, name in enumerate(names):
             store.put_agent(at, AgentInfo(name=name, health="ok", share="all", parameters=[knob]), journal=name)
+            store.put_slices(name, _model().SerializeToString())
         for number in range(1, rounds + 1):
             draws = random.normal(1, 0.05, (agents, 3))
             store.put_experiments(_experiment(number, name, *row) for name, row in zip(names, draws, strict=True))
@@ -72,6 +78,12 @@ def write_study(folder: Path, rounds: int, agents: int) -> None:
             balance = BalanceTotal(min=agents, max=agents, total=flow, miss=flow - agents, price=0.2)
             totals = {"objective": output, "limits": {"power": limit}, "balances": {"flow": balance}}
             store.put_round(Round(round=number, time=time.time(), metrics=Metrics(), failed=[], **totals))
+
+
+def _model() -> InspectResponse:
+    flows = np.linspace(0, 2, 50)
+    output = Slice(reading="output", means=flows * (2 - flows), sds=np.full_like(flows, 0.05))
+    return InspectResponse(axes=[Axis(parameter="flow", values=flows)], slices=[output])
 
 
 def _experiment(number: int, agent: str, output: float, power: float, flow: float) -> Experiment:
@@ -92,7 +104,7 @@ def _dashboard(folder: Path) -> Iterator[str]:
 
 
 def _load(browser: Browser, link: str) -> list[float]:
-    """Seconds until the verdicts are shown, and until every plot in view is drawn, with an empty browser cache."""
+    """Seconds until the verdicts, every plot in view and the site's model are painted, with an empty browser cache."""
     with browser.new_context(viewport={"width": 1440, "height": 900}) as context:
         page = context.new_page()
         page.goto(link, wait_until="commit")
@@ -110,9 +122,8 @@ def main(jobs: Jobs) -> None:
                 later.append(_load(browser, link))
     rows = []
     for visit, times in (("as the server starts", first), ("later", later)):
-        words, plots = map(statistics.median, zip(*times, strict=True))
-        rows.append((visit, words, plots, verdict(plots < 2)))
+        words, plots, model = map(statistics.median, zip(*times, strict=True))
+        rows.append((visit, words, plots, verdict(plots < 2), model))
     text = f"{ROUNDS:,} rounds of {AGENTS} agents, in Chromium with an empty cache; the median of {REPEATS} loads.\n\n"
-    publish(
-        "dashboard", text + table(("visit", "answers shown (s)", "plots in view drawn (s)", "target: under 2"), rows)
-    )
+    headings = ("visit", "answers shown (s)", "plots in view drawn (s)", "target: under 2", "model, further down (s)")
+    publish("dashboard", text + table(headings, rows))

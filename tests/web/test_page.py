@@ -5,12 +5,15 @@ import re
 import subprocess
 import sys
 import threading
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.dashboard import write_study
+from dmabo_common.reports import Experiment
+from dmabo_coordinator.store import Store
 from tests.support import eventually, require_tool
 from tests.web import rig
 from tests.web.proxy import proxied
@@ -42,12 +45,35 @@ def opened(browser, link, tolerated="$^", **options):
     assert [fault for fault in faults if not re.search(tolerated, fault)] == []
 
 
+def plot(page, key):
+    found = page.locator(f'.plot[data-key="{key}"]')
+    found.scroll_into_view_if_needed()
+    expect(found.locator("svg").first).to_be_attached()
+    return found
+
+
 def traces(page, key):
     """What Plotly has drawn there."""
-    plot = page.locator(f'.plot[data-key="{key}"]')
-    plot.scroll_into_view_if_needed()
-    expect(plot.locator("svg").first).to_be_attached()
-    return plot.evaluate("node => node.data")
+    return plot(page, key).evaluate("node => node.data")
+
+
+def series(page, key):
+    return plot(page, key).locator(".area").evaluate("node => node.series()")
+
+
+def centres(locator, axis):
+    """In pixels."""
+    boxes = locator.evaluate_all("nodes => nodes.map((node) => node.getBoundingClientRect().toJSON())")
+    return [box[axis] + box["width" if axis == "x" else "height"] / 2 for box in boxes]
+
+
+def read_off(chart, marks, axis):
+    """What a person would read from the labels of that axis, and what one pixel is worth."""
+    labels = chart.locator(".by-left span" if axis == "x" else ".by-top span")
+    numbers = [float(text.replace("\u2212", "-").replace("\u202f", "")) for text in labels.all_inner_texts()]
+    pixels = centres(labels, axis)
+    slope = (numbers[-1] - numbers[0]) / (pixels[-1] - pixels[0])
+    return [numbers[0] + slope * (pixel - pixels[0]) for pixel in centres(marks, axis)], abs(slope)
 
 
 def press(page, name):
@@ -78,11 +104,11 @@ def test_a_live_run_is_watched_and_steered_by_keyboard_under_a_sub_path(browser,
         expect(page.locator(".verdict").nth(2)).to_contain_text("All 3 are well")
         expect(page.locator("#budget-0 .badge")).to_have_text(re.compile("Not held|Held on average"))
         totals = [one.limits[LIMIT].total for one in fresh.client.rounds()]
-        eventually(lambda: traces(page, "budget-0 Each round")[2]["y"] == totals)
-        _, cap, _, breaches = traces(page, "budget-0 Each round")
-        assert (cap["x"], cap["y"]) == ([1, 3, 4, 8], [9, 9, 0.5, 0.5])
-        assert breaches["x"] == [n for n, total in enumerate(totals, 1) if n > 3 and total > 0.5]
-        eventually(lambda: traces(page, "budget-0 Running average")[2]["y"][-1] == pytest.approx(sum(totals) / 8))
+        eventually(lambda: series(page, "budget-0 Each round")[2]["values"] == totals)
+        _, cap, _, breaches = series(page, "budget-0 Each round")
+        assert (cap["rounds"], cap["values"]) == ([1, 3, 4, 8], [9, 9, 0.5, 0.5])
+        assert breaches["rounds"] == [n for n, total in enumerate(totals, 1) if n > 3 and total > 0.5]
+        eventually(lambda: series(page, "budget-0 Running average")[2]["values"][-1] == pytest.approx(sum(totals) / 8))
 
         with page.expect_download() as download:
             press(page, "Download JSON")
@@ -106,6 +132,8 @@ def test_a_site_up_close_on_a_dark_phone(browser, paused):
         surface, tried, _ = traces(page, "model 2")
         assert (len(surface["z"]), len(tried["x"])) == (2, 10)
         expect(page.locator("#site .ytick text").filter(has_text=CHOICE).first).to_be_attached()
+        modes = {one.settings["mode"] for one in paused.client.experiments(MARKUP)}
+        assert set(plot(page, "setting mode").locator(".by-top span").all_text_contents()) >= modes
         assert page.locator("main img, main script, .plot a, h1 b").count() == 0
 
         page.get_by_role("combobox").last.select_option("")
@@ -120,6 +148,60 @@ def test_a_site_up_close_on_a_dark_phone(browser, paused):
         expect(page.locator("#budget-1 .price")).to_contain_text(f"is worth {abs(price):.3g} kg/h of output")
         assert page.evaluate("document.documentElement.scrollWidth") == 360
         assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(13, 16, 23)"
+
+
+def test_a_chart_agrees_with_its_axes_at_any_width_and_tells_the_nearest_point(browser, paused):
+    rounds = paused.client.rounds()
+    totals = [one.limits[LIMIT].total for one in rounds]
+    with opened(browser, paused.url) as page:
+        for width in (1280, 400):
+            page.set_viewport_size({"width": width, "height": 700})
+            chart = plot(page, "budget-0 Each round")
+            marks = chart.locator("g.line path")
+            for axis, expected in (("x", [one.round for one in rounds]), ("y", totals)):
+                read, pixel = read_off(chart, marks, axis)
+                assert read == pytest.approx(expected, abs=pixel)
+            line = chart.locator("polyline.line").evaluate(
+                "line => [...line.points].map((point) => point.matrixTransform(line.getScreenCTM()).y)"
+            )
+            assert line == pytest.approx(centres(marks, "y"), abs=1)
+        page.mouse.move(centres(marks, "x")[3], centres(marks, "y")[3])
+        expect(page.locator("#tip")).to_have_text(f"round 4: {totals[3]:.5g}")
+        page.mouse.move(0, 0)
+        expect(page.locator("#tip")).to_be_hidden()
+
+
+def test_an_axis_has_round_labels_that_differ_whatever_the_numbers(browser, paused):
+    cases = [
+        ([0.1, 0.7], ["0.2", "0.4", "0.6"]),
+        ([-25_000, 25_000], ["\u221220\u202f000", "\u221210\u202f000", "0", "10\u202f000", "20\u202f000"]),
+        ([1e6, 1e6 + 0.02], ["1000000", "1000000.005", "1000000.01", "1000000.015", "1000000.02"]),
+        ([1e-9, 2e-9], ["1e\u22129", "1.2e\u22129", "1.4e\u22129", "1.6e\u22129", "1.8e\u22129", "2e\u22129"]),
+        ([3, 3 + 1e-15], ["2.8", "3", "3.2"]),
+        ([0], ["\u22120.1", "\u22120.05", "0", "0.05", "0.1"]),
+        ([True, False, True], ["true", "false"]),
+        ([], []),
+        ([0, 5e-324], []),
+    ]
+    labels = "async (values) => (await import('./static/scales.js')).valueScale(values).ticks.map(({ text }) => text)"
+    with opened(browser, paused.url) as page:
+        assert [(values, page.evaluate(labels, values)) for values, _ in cases] == cases
+
+
+def test_a_thousand_sites_are_folded_and_found_and_plotly_waits_for_a_model(browser, tmp_path):
+    write_study(tmp_path, rounds=3, agents=1000)
+    with closing(Store(tmp_path)) as store:
+        store.put_slices("site 0", b"")
+        store.put_experiments([Experiment(round=3, agent="site 765", status="failed", error="no power")])
+    with rig.served(tmp_path) as server, opened(browser, server.url) as page:
+        expect(page.locator(".verdict").nth(2)).to_contain_text("1 of 1000 in trouble")
+        expect(page.locator("#sites tbody tr").first).to_contain_text("no power")
+        expect(page.locator("#site")).to_contain_text("cannot be asked from here")
+        assert page.locator("main *").count() < 1000
+        assert page.locator("script[src*=plotly]").count() == 0
+        page.get_by_label("Find a site").fill("999")
+        press(page, "site 999")
+        assert len(traces(page, "model 1")[3]["x"]) == 3
 
 
 def test_a_private_page_asks_for_the_token_and_rides_out_a_restart(browser, tmp_path):
@@ -171,7 +253,7 @@ def test_a_report_needs_no_server(browser, finished, tmp_path):
         expect(page.locator("#phase")).to_have_text("finished")
         expect(page.locator("#recommendation tbody th").first).to_have_text(MARKUP)
         expect(page.locator("#recommendation")).to_contain_text(f"--state DIR: {SHY}")
-        assert traces(page, "objective")[2]["x"] == list(range(1, 11))
+        assert series(page, "objective")[2]["rounds"] == list(range(1, 11))
         press(page, FORMULA)
         assert len(traces(page, "model 1")[3]["x"]) == 9
         expect(page.locator(".actions button")).to_have_count(0)

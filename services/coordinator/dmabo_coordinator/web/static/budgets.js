@@ -1,23 +1,18 @@
 // One card for each limit and balance: single rounds, the running average, and who uses how much.
+import { chart } from "./chart.js";
 import { canSteer, changeButton } from "./controls.js";
 import { h } from "./dom.js";
-import { budgetFigure } from "./figures.js";
+import { breach, judgeBudget, useOf } from "./judgements.js";
 import { badge, card, empty, folded, legend } from "./parts.js";
-import { plot } from "./plots.js";
-import { breach, judgeBudget } from "./verdicts.js";
+import { averageSeries, eachRoundSeries } from "./series.js";
 import { amount, count, number, percent, wanted, worth } from "./words.js";
 
 const SHARES_SHOWN = 5;
+const NOISE = 1e-7; // or a chart would magnify the rounding error of a balance that is met exactly
 
 export function budgets(snapshot) {
   const [shown, more] = folded("budgets", [...snapshot.status.budgets.keys()], 6);
   return h(".stack", { id: "budgets" }, shown.map((at) => budgetCard(snapshot, at)), more);
-}
-
-/** One site's part of a budget in the latest round that it took part in. */
-export function useOf(agent, { kind, name }) {
-  const uses = (kind === "limit" ? agent.latest?.limits : agent.latest?.balances) ?? {};
-  return Object.hasOwn(uses, name) ? uses[name] : null;
 }
 
 function budgetCard(snapshot, at) {
@@ -36,11 +31,11 @@ function budgetCard(snapshot, at) {
     count(status.rounds, "round")
   }`;
   const bound = budget.kind !== "agree" && ["dash", budget.min === budget.max ? "target" : "bound"];
-  const panel = (title, standing, figure, keys) =>
+  const panel = (title, standing, series, keys) =>
     h(
       "div",
       h("h3", title, reading(standing, budget)),
-      plot(`${id} ${title}`, `${budget.name}: ${title}`, figure),
+      chart(`${id} ${title}`, `${budget.name}: ${title}`, status.rounds, series, { noise: NOISE }),
       keys,
     );
   const what = budget.kind === "agree" ? "widest gap" : entry.estimated ? "total, in part estimated" : "total";
@@ -53,15 +48,10 @@ function budgetCard(snapshot, at) {
       panel(
         "Each round",
         now,
-        budgetFigure(curves.each, curves.breaches, status.rounds),
+        eachRoundSeries(curves, status.rounds),
         legend(["line", what], bound, ["diamond", outside]),
       ),
-      panel(
-        "Running average",
-        mean,
-        budgetFigure(curves.average, null, status.rounds),
-        legend(["line.average", "over all rounds so far"], bound),
-      ),
+      panel("Running average", mean, averageSeries(curves), legend(["line.average", "over all rounds so far"], bound)),
       h("div", h("h3", "By site", h("span", `round ${number(status.rounds)}`)), shares(budget, agents)),
     ),
   );

@@ -1,12 +1,16 @@
 // The page is rebuilt as plain elements after each change and then patched in, so that focus, selection and scrolling
 // survive. Strings only ever become text nodes and attribute values, never markup.
 
+const SVG = new Set(["svg", "g", "line", "path", "polygon", "polyline"]);
+
 /** h("p.muted.small", {title: "…"}, ...children). Functions become properties; a false or null child is left out. */
 export function h(selector, ...children) {
   const [tag, ...classes] = selector.split(".");
-  const node = document.createElement(tag || "div");
+  const node = SVG.has(tag)
+    ? document.createElementNS("http://www.w3.org/2000/svg", tag)
+    : document.createElement(tag || "div");
   const attributes = children[0]?.constructor === Object ? children.shift() : {};
-  if (classes.length) node.className = classes.join(" ");
+  if (classes.length) node.setAttribute("class", classes.join(" "));
   node.functions = {};
   for (const [name, value] of Object.entries(attributes)) {
     if (typeof value === "function") node[name] = node.functions[name] = value;
@@ -16,7 +20,7 @@ export function h(selector, ...children) {
   return node;
 }
 
-/** Make `shown` look like `wanted`. The inside of a plot belongs to Plotly. */
+/** Make `shown` look like `wanted`. The inside of a node with a `figure` belongs to Plotly. */
 export function patch(shown, wanted) {
   if (shown.nodeName !== wanted.nodeName || shown.dataset?.key !== wanted.dataset?.key) {
     shown.replaceWith(wanted);

@@ -69,8 +69,6 @@ export function splash() {
   if (state.link === "locked") {
     return h(".splash", h("p", "This study is private."), button("Enter the token", askForToken, { class: "primary" }));
   }
-  return h(
-    "p.splash",
-    state.link === "lost" ? "The coordinator does not answer. The page keeps trying." : "Connecting to the study…",
-  );
+  const texts = { lost: "The coordinator does not answer. The page keeps trying.", reading: "Reading the rounds…" };
+  return h("p.splash", texts[state.link] ?? "Connecting to the study…");
 }

@@ -1,8 +1,8 @@
 // The event log, and the paper's measures.
+import { chart } from "./chart.js";
 import { h } from "./dom.js";
-import { sparkFigure } from "./figures.js";
 import { card, empty, folded } from "./parts.js";
-import { plot } from "./plots.js";
+import { sparkSeries } from "./series.js";
 import { amount, clock, number } from "./words.js";
 
 export function events({ events: all }) {
@@ -29,7 +29,8 @@ export function measures({ status, metrics }) {
   const tile = (key, symbol, name, meaning, quantities, missing) => {
     const units = new Set(quantities.map(({ unit }) => unit));
     const value = quantities.length ? status.latest?.metrics[key] : null;
-    const spark = value != null && plot(key, `${name} over the rounds`, sparkFigure(metrics[key]), "spark");
+    const spark = value != null &&
+      chart(key, `${name} over the rounds`, status.rounds, sparkSeries(metrics[key]), { size: "spark" });
     const figure = h("b", amount(value, units.size === 1 ? quantities[0].unit : ""));
     return h(
       "div",

@@ -1,8 +1,8 @@
 // The objective over the rounds, and the settings to keep.
+import { chart } from "./chart.js";
 import { h } from "./dom.js";
-import { objectiveFigure } from "./figures.js";
 import { card, empty, folded, legend, table } from "./parts.js";
-import { plot } from "./plots.js";
+import { objectiveSeries } from "./series.js";
 import { amount, count, estimate, listing, sentence, setting, wanted } from "./words.js";
 
 const PARAMETER_COLUMNS = 4;
@@ -23,7 +23,8 @@ export function objective(snapshot) {
     status.recommendation?.objective != null && ["dash.good", "expected of the settings to keep"],
     goal.optimum != null && ["dot", "known optimum"],
   );
-  return card("objective", title, aside, plot("objective", title, objectiveFigure(snapshot), "fill"), keys);
+  const totals = chart("objective", title, status.rounds, objectiveSeries(snapshot), { size: "fill" });
+  return card("objective", title, aside, totals, keys);
 }
 
 function whyNoTotal({ rounds }, agents) {

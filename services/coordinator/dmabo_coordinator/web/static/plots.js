@@ -1,72 +1,29 @@
-// Draws plots as they come into view, one at a time, so that the words never wait for them.
+// Draws a site's model with Plotly, which is loaded only once there is a model to draw.
 import { h } from "./dom.js";
 
 const CONFIG = { displayModeBar: false, doubleClick: false, showTips: false };
-const COLOURS = ["text", "muted", "line", "card", "accent", "band", "average", "good", "bad", "low", "middle", "high"];
+const COLOURS = ["text", "muted", "line", "card", "accent", "band", "good", "low", "middle", "high"];
 
-const known = new Set();
-const inView = new Set();
-const due = new Set();
-let library = null;
-let drawing = false;
+let script = null;
+let shown = null;
 
-const viewport = new IntersectionObserver(
-  (entries) => {
-    for (const { target, isIntersecting } of entries) inView[isIntersecting ? "add" : "delete"](target);
-    redraw();
-  },
-  { rootMargin: "100px" },
-);
-
-/** `figure` takes the theme's colours and returns Plotly's data and layout. */
-export function plot(key, label, figure, size = "") {
-  return h(".plot", { figure, "data-key": key, "data-size": size, role: "img", "aria-label": label });
+/** `figure` takes the theme's colours and returns Plotly's data and layout. The page has one such plot at most. */
+export function plot(key, label, figure) {
+  return h(".plot", { id: "model", figure, "data-key": key, "data-size": "fill", role: "img", "aria-label": label });
 }
 
 export function redraw() {
-  for (const node of document.querySelectorAll(".plot")) {
-    known.add(node);
-    viewport.observe(node);
-  }
-  for (const node of known) if (!node.isConnected) forget(node);
-  for (const node of inView) due.add(node);
-  if (!drawing) drawDue();
+  const node = document.getElementById("model");
+  if (!window.Plotly) return node && load();
+  if (shown && shown !== node) Plotly.purge(shown);
+  shown = node;
+  if (node) draw(node);
 }
 
-function forget(node) {
-  for (const set of [known, inView, due]) set.delete(node);
-  viewport.unobserve(node);
-  window.Plotly?.purge(node);
-}
-
-async function drawDue() {
-  if (!due.size) return;
-  drawing = true;
-  try {
-    await (library ??= load());
-    for (const node of due) {
-      due.delete(node);
-      if (draw(node)) await new Promise((next) => setTimeout(next));
-    }
-  } finally {
-    drawing = false;
-  }
-}
-
-/** Plotly takes a second to start. While the server reads a long study, that time is to spare. */
-export function warmUp() {
-  (library ??= load())?.catch(() => {});
-}
-
+/** After a failure, the next redraw tries again. */
 function load() {
-  if (window.Plotly) return null;
-  return new Promise((onload, fail) => {
-    const onerror = () => {
-      library = null;
-      fail(new Error("the charts could not be loaded"));
-    };
-    document.head.append(Object.assign(document.createElement("script"), { src: "static/plotly.js", onload, onerror }));
-  });
+  const handlers = { onload: redraw, onerror: () => (script = null) };
+  script ??= document.head.appendChild(h("script", { src: "static/plotly.js", ...handlers }));
 }
 
 function draw(node) {
@@ -89,16 +46,10 @@ function draw(node) {
     dragmode: false, // a finger on a plot scrolls the page
   });
   const drawn = JSON.stringify([data, layout]);
-  if (drawn === node.drawn) return false;
+  if (drawn !== node.drawn) Plotly.react(node, data, layout, CONFIG);
   node.drawn = drawn;
-  Plotly.react(node, data, layout, CONFIG);
-  return true;
-}
-
-function drawAllNow() {
-  if (window.Plotly) known.forEach(draw);
 }
 
 addEventListener("resize", redraw);
-addEventListener("beforeprint", drawAllNow);
+addEventListener("beforeprint", redraw);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);

@@ -7,7 +7,7 @@ const TOKEN_KEY = `dmabo token ${location.pathname}`;
 
 let stream = null;
 
-export class Refusal extends Error {
+class Refusal extends Error {
   constructor(status, { detail, fix }) {
     super([detail, fix].filter(Boolean).join("; "));
     this.status = status;
@@ -70,6 +70,7 @@ async function* snapshots(controller) {
   let [rest, watchdog] = ["", abortIfSilent()];
   try {
     const reply = await request("dashboard/snapshots", { signal: controller.signal });
+    if (!state.snapshot) update({ link: "reading" });
     const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
     for (let chunk; !(chunk = await reader.read()).done;) {
       clearTimeout(watchdog);

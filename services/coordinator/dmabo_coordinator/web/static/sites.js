@@ -1,17 +1,12 @@
 // The table of sites, those in trouble first.
-import { useOf } from "./budgets.js";
 import { h } from "./dom.js";
+import { judgeSite, useOf, worstFirst } from "./judgements.js";
 import { badge, button, card, empty, folded, table } from "./parts.js";
-import { state, update } from "./state.js";
-import { judgeSite, worstFirst } from "./verdicts.js";
+import { pickedSite, state, update } from "./state.js";
 import { amount, number } from "./words.js";
 
 const FEW = 8;
 const SHARING = { all: "all", totals: "totals only", minimal: "the minimum" };
-
-export function pickedSite({ agents }) {
-  return agents.find(({ name }) => name === state.site) ?? agents.find(({ share }) => share === "all") ?? agents[0];
-}
 
 export function sites(snapshot) {
   const { agents, status } = snapshot;

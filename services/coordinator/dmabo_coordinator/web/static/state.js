@@ -2,19 +2,25 @@
 
 export const state = {
   snapshot: null,
-  link: "connecting", // live, lost, closed (the server said goodbye), locked (it wants the token) or frozen (a report)
+  frozen: null, // in a report, every site's experiments and model
+  // reading, live, lost, closed (the server said goodbye), locked (it wants the token) or frozen (a report)
+  link: "connecting",
   notice: "", // why the last button did nothing
   expanded: new Set(), // the lists that are shown in full
   filter: "",
   site: null, // the name of the site that was picked
   parameters: [], // and the axes, and the reading, picked for its model
   reading: null,
-  detail: null, // {key, site, round, experiments, model, problem}
+  detail: null, // {site, experiments, model, problem}
 };
 
 export const changes = new EventTarget();
 
 export function update(fields = {}) {
   Object.assign(state, fields);
-  changes.dispatchEvent(new Event("change"));
+  changes.dispatchEvent(new CustomEvent("change", { detail: fields }));
+}
+
+export function pickedSite({ agents }) {
+  return agents.find(({ name }) => name === state.site) ?? agents.find(({ share }) => share === "all") ?? agents[0];
 }

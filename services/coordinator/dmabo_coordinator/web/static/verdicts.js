@@ -1,56 +1,7 @@
-// The four answers at the top of the page, and the judgements behind them.
+// The four answers at the top of the page.
 import { h } from "./dom.js";
+import { breach, judgeBudget, judgeSite, worstFirst } from "./judgements.js";
 import { amount, count, estimate, listing, number, percent, sentence } from "./words.js";
-
-const SLIGHT = 0.02; // of a bound: a smaller breach is never shown in red
-const SEVERITY = ["bad", "warn", "quiet", "good"];
-const LINK_TROUBLE = { unreachable: "not answering", absent: "left out", refused: "refuses", faulty: "faulty" };
-
-export const worstFirst = (one, other) => SEVERITY.indexOf(one.tone) - SEVERITY.indexOf(other.tone);
-
-/** A budget's total in the latest round and as a running average, each with how far it is above (+) or below (-). */
-export function judgeBudget(budget, { each, average }, latest) {
-  const entry = (budget.kind === "limit" ? latest?.limits : latest?.balances)?.[budget.name];
-  if (!entry) return { budget, tone: "quiet", label: "No rounds yet" };
-  const [now, mean] = [each, average].map((track) => standing(budget, track));
-  if (!(entry.excess ?? entry.miss)) now.beyond = 0;
-  const judged = { budget, entry, now, mean };
-  if (!now.beyond) {
-    return { ...judged, ...(mean.beyond ? { tone: "warn", label: "Held now" } : { tone: "good", label: "Held" }) };
-  }
-  if (!mean.beyond) return { ...judged, tone: "warn", label: "Held on average" };
-  return { ...judged, ...(now.slight ? { tone: "warn", label: "Nearly held" } : { tone: "bad", label: "Not held" }) };
-}
-
-function standing(budget, track) {
-  const [total, min, max] = [track.total, track.min, track.max].map((curve) => curve.values.at(-1));
-  const bound = budget.kind === "agree" ? 0 : Math.min(Math.max(total, min ?? -Infinity), max ?? Infinity);
-  const beyond = Math.abs(total - bound) > 1e-9 * Math.abs(bound) ? total - bound : 0;
-  const scale = Math.abs(bound) || Math.max(...track.total.values.map(Math.abs));
-  return { total, beyond, slight: Math.abs(beyond) <= SLIGHT * scale };
-}
-
-export function breach({ beyond }, { kind, unit }) {
-  return `${amount(Math.abs(beyond), unit, 2)} ${kind === "agree" ? "apart" : beyond > 0 ? "over" : "under"}`;
-}
-
-export function judgeSite(agent) {
-  if (agent.health in LINK_TROUBLE) {
-    return { agent, tone: "bad", label: LINK_TROUBLE[agent.health], error: agent.error };
-  }
-  const [latest, failure] = [agent.latest, agent.last_failure];
-  const error = failure
-    ? `Round ${failure.round}: ${failure.error || failure.status}`
-    : agent.error && `Earlier: ${agent.error}`;
-  if (latest && latest.status !== "ok") {
-    return { agent, tone: latest.status === "tripped" ? "bad" : "warn", label: latest.status, error };
-  }
-  return {
-    agent,
-    error,
-    ...(agent.health === "ok" ? { tone: "good", label: "ok" } : { tone: "quiet", label: "waiting" }),
-  };
-}
 
 function progress({ status, trend, objective }) {
   const goal = status.objective;

@@ -12,9 +12,9 @@ export function number(value, digits = 4) {
   return text.replaceAll("-", "−");
 }
 
-export const withUnit = (text, unit) => (unit ? `${text}\u00a0${unit}` : text);
+const withUnit = (text, unit) => (unit ? `${text}\u00a0${unit}` : text);
 export const amount = (value, unit, digits) => (value == null ? "–" : withUnit(number(value, digits), unit));
-export const exact = (value, unit) => amount(value, unit, 10);
+const exact = (value, unit) => amount(value, unit, 10);
 export const count = (n, noun) => `${number(n)} ${noun}${n === 1 ? "" : "s"}`;
 export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (/[.?!]$/.test(text) ? "" : ".");
 export const percent = (fraction) => `${number(100 * fraction, Math.abs(fraction) < 0.01 ? 1 : 2)}%`;
