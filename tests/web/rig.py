@@ -12,6 +12,7 @@ from dmabo.assembly import assembled
 from dmabo_common.schema.study import load_study
 from dmabo_coordinator.web.link import split_link
 from dmabo_coordinator.web.server import serving
+from dmabo_coordinator.web.source import Source
 from tests.support import eventually
 
 # Each would do harm somewhere if it were not kept as text.
@@ -50,6 +51,13 @@ def study(**changes):
             SHY: {"parameters": flow, "oracle": oracle(1.5), "share": "totals"},
         },
     } | changes
+
+
+def source_of(state):
+    async def make():
+        return Source(state)
+
+    return asyncio.run(make())
 
 
 class Served:

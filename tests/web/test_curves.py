@@ -1,4 +1,3 @@
-import asyncio
 from contextlib import closing
 
 import numpy as np
@@ -11,17 +10,10 @@ from dmabo_common.reports import Experiment, LimitTotal
 from dmabo_coordinator.store import Store
 from dmabo_coordinator.web.curves import running_mean, steps, thinned, trend
 from dmabo_coordinator.web.snapshot import sampled_experiments, snapshot
-from dmabo_coordinator.web.source import Source
+from tests.web.rig import source_of
 
 numbers = st.lists(st.floats(-1e6, 1e6) | st.just(np.nan), max_size=120).map(np.array)
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=60)
-
-
-def source_of(state):
-    async def make():
-        return Source(state)
-
-    return asyncio.run(make())
 
 
 def rewrite(store, number, **changes):

@@ -2,22 +2,27 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 
-from fastapi import APIRouter, HTTPException, Response
+from fastapi import APIRouter, BackgroundTasks, HTTPException, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse
 
+from dmabo_common.errors import DmaboError
 from dmabo_common.reports import Experiment
+from dmabo_coordinator.records import Records
 from dmabo_coordinator.web import streams
 from dmabo_coordinator.web.snapshot import sampled_experiments, snapshot
-from dmabo_coordinator.web.source import Study
+from dmabo_coordinator.web.source import Source, Study
 
 STATIC = Path(__file__).parent / "static"
 SWAGGER = "swagger"
 
 _REDRAW_SECONDS = 0.7
+_READ_SECONDS = 2.0  # at a stretch, so that the page hears from the server while a very long study is read
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}  # Windows guesses wrongly
 _POLICY = "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; base-uri 'none'"
 
@@ -32,7 +37,8 @@ def plotly_script() -> Path:
 
 
 @router.api_route("/", methods=["GET", "HEAD"])
-async def index() -> Response:
+async def index(study: Study, afterwards: BackgroundTasks) -> Response:
+    afterwards.add_task(_read_ahead, study)
     return FileResponse(STATIC / "index.html", headers={"Content-Security-Policy": _POLICY})
 
 
@@ -45,7 +51,7 @@ async def plotly() -> Response:
 async def static(name: str) -> Response:
     for file in STATIC.iterdir():
         if file.name == name and file.suffix in _MEDIA_TYPES:
-            return FileResponse(file, media_type=_MEDIA_TYPES[file.suffix])
+            return Response(file.read_bytes(), media_type=_MEDIA_TYPES[file.suffix])
     raise HTTPException(404)
 
 
@@ -63,10 +69,21 @@ async def docs() -> Response:
 
 @router.get("/dashboard/snapshots")
 async def snapshots(study: Study) -> Response:
-    return streams.follow(study, lambda records: streams.message("snapshot", snapshot(study, records)), _REDRAW_SECONDS)
+    return streams.follow(study, partial(_tell, study), _REDRAW_SECONDS)
 
 
 @router.get("/dashboard/experiments")
 def experiments(study: Study, agent: str) -> list[Experiment]:
     with study.records() as records:
         return sampled_experiments(records, agent)
+
+
+def _read_ahead(source: Source) -> None:
+    """While the browser fetches the scripts. An error is left for the stream to meet."""
+    with suppress(DmaboError), source.records() as records:
+        source.series.catch_up(records, _READ_SECONDS)
+
+
+def _tell(source: Source, records: Records) -> str:
+    ready = source.series.catch_up(records, _READ_SECONDS)
+    return streams.message("snapshot", snapshot(source, records)) if ready else ""

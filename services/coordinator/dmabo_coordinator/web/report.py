@@ -33,7 +33,8 @@ async def report_page(source: Source) -> str:
 def _read(source: Source) -> Frozen:
     with source.records() as records:
         now = snapshot(source, records).model_copy(update={"steerable": False, "closing": False})
-        return Frozen(snapshot=now, experiments=[sampled_experiments(records, agent.name) for agent in now.agents])
+        samples = [sampled_experiments(records, agent.name, among=len(now.agents)) for agent in now.agents]
+        return Frozen(snapshot=now, experiments=samples)
 
 
 async def _model(source: Source, agent: str) -> Model | None:

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import threading
+import time
 from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
@@ -21,30 +23,35 @@ _FIELDS = {"limits": ("total", "min", "max", "excess"), "balances": ("total", "m
 
 class Series:
     def __init__(self) -> None:
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._forget(restatements=0)
 
     def _forget(self, restatements: int) -> None:
         self._restatements, self._count = restatements, 0
-        self._columns: Columns = {}
+        self._blocks: list[tuple[int, Columns]] = []  # each with how many rounds it holds
         self._last_result: dict[str, float] = {}
+
+    def catch_up(self, records: Records, seconds: float = math.inf) -> bool:
+        """Read the rounds that are new. False if that time ran out first."""
+        deadline = time.monotonic() + seconds
+        with self._lock:
+            if (restatements := records.get("restatements", 0)) != self._restatements:  # a site corrected a result
+                self._forget(restatements)
+            while batch := records.raw_rounds(self._count, _BATCH):
+                columns = [*_columns(batch), (("", "estimate"), self._estimates(records, batch))]
+                self._blocks.append((len(batch), {key: np.array(cells, dtype=float) for key, cells in columns}))
+                self._count += len(batch)
+                if time.monotonic() >= deadline:
+                    return False
+        return True
 
     def read(self, records: Records, rounds: int) -> Columns:
         """The first `rounds` rounds."""
         with self._lock:
-            if (restatements := records.get("restatements", 0)) != self._restatements:  # a site corrected a result
-                self._forget(restatements)
-            blocks = [(self._count, self._columns)]
-            while self._count < rounds and (batch := records.raw_rounds(self._count, _BATCH)):
-                columns = [*_columns(batch), (("", "estimate"), self._estimates(records, batch))]
-                blocks.append((len(batch), {key: np.array(cells, dtype=float) for key, cells in columns}))
-                self._count += len(batch)
-            if len(blocks) > 1:
-                self._columns = {
-                    key: np.concatenate([block.get(key, np.full(size, np.nan)) for size, block in blocks])
-                    for key in blocks[-1][1]
-                }
-            return {key: column[:rounds] for key, column in self._columns.items()}
+            self.catch_up(records)
+            if len(self._blocks) > 1:
+                self._blocks = [(self._count, _joined(self._blocks))]
+            return {key: column[:rounds] for _, block in self._blocks for key, column in block.items()}
 
     def _estimates(self, records: Records, batch: list[dict[str, Any]]) -> list[float | None]:
         """The total objective of rounds that have none, with each failed agent counted at its last result.
@@ -58,6 +65,13 @@ class Series:
             if number in gaps and results.keys() <= self._last_result.keys():
                 totals[number] = sum(self._last_result[agent] for agent in results)
         return [totals.get(one["round"]) for one in batch]
+
+
+def _joined(blocks: list[tuple[int, Columns]]) -> Columns:
+    return {
+        key: np.concatenate([block[key] if key in block else np.full(size, np.nan) for size, block in blocks])
+        for key in blocks[-1][1]
+    }
 
 
 def _columns(batch: list[dict[str, Any]]) -> Iterator[tuple[tuple[str, str], list[float | None]]]:

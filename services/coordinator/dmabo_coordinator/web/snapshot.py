@@ -16,6 +16,7 @@ from dmabo_coordinator.web.source import Source
 _BUCKETS = 200
 _EVENTS = 200
 _EXPERIMENTS = 400
+_FEWEST_POINTS = 20
 
 
 class Track(Report):
@@ -49,12 +50,12 @@ class Snapshot(Report):
 
 
 def snapshot(source: Source, records: Records) -> Snapshot:
-    source.series.read(records, records.completed())  # the long read, which need not hold a transaction open
+    source.series.catch_up(records)  # first, or the status would be stale by the end of a long read
     with records.database.transaction():
         status, agents = records.status(), records.agent_statuses()
         events = records.events(records.last_event() - _EVENTS)
     columns = defaultdict(lambda: np.full(status.rounds, np.nan), source.series.read(records, status.rounds))
-    buckets = max(_BUCKETS * 10 // max(len(status.budgets), 10), 20)
+    buckets = _portion(_BUCKETS, len(status.budgets), full_up_to=10)
     objective = np.fmax(columns["", "objective"], columns["", "estimate"])  # a round has one of them at most
     shown = envelope(objective, _BUCKETS)
     broken = sum((_beyond(budget, columns) for budget in status.budgets), np.zeros(status.rounds))
@@ -75,11 +76,16 @@ def snapshot(source: Source, records: Records) -> Snapshot:
     )
 
 
-def sampled_experiments(records: Records, agent: str) -> list[Experiment]:
-    """Evenly spaced rounds, and the latest."""
-    rounds = records.completed()
-    sample = records.experiments(records.agent(agent).name, every=rounds // _EXPERIMENTS + 1)
+def sampled_experiments(records: Records, agent: str, among: int = 1) -> list[Experiment]:
+    """Evenly spaced rounds, and the latest. There are fewer where it is one sample `among` very many."""
+    rounds, most = records.completed(), _portion(_EXPERIMENTS, among, full_up_to=50)
+    sample = records.experiments(records.agent(agent).name, every=rounds // most + 1)
     return sample + records.experiments(agent, after=max(rounds - 1, sample[-1].round if sample else 0))
+
+
+def _portion(points: int, curves: int, full_up_to: int) -> int:
+    """More curves than `full_up_to` share the points that so many would get."""
+    return max(points * full_up_to // max(curves, full_up_to), _FEWEST_POINTS)
 
 
 def _beyond(budget: Budget, columns: Columns) -> Floats:

@@ -19,8 +19,9 @@ MEDIA_TYPE = "text/event-stream"
 _TICK_SECONDS = 0.1
 _HEARTBEAT_SECONDS = 5.0
 _TIME_SHARE = 0.1  # at most, since the server and the rounds share one interpreter
+_ALIVE = ": alive\n\n"
 
-Teller = Callable[[Records], str]  # what there is to say since the last call
+Teller = Callable[[Records], str]  # what there is to say since the last call, or nothing if it needs another call
 
 
 def message(kind: str, data: BaseModel, id: int | None = None) -> str:
@@ -42,11 +43,12 @@ async def _messages(source: Source, tell: Teller, period: float) -> AsyncIterato
                 text = await run_in_threadpool(tell, records)
                 # The first message may have had to read the whole study.
                 cost = 0.0 if seen is None else time.monotonic() - started
-                seen, due, spoke = revision, started + max(period, cost / _TIME_SHARE), started
-                yield text
+                seen, due = (revision, started + max(period, cost / _TIME_SHARE)) if text else (None, 0.0)
+                spoke = started
+                yield text or _ALIVE
             elif started - spoke > _HEARTBEAT_SECONDS:
                 spoke = started
-                yield ": alive\n\n"
+                yield _ALIVE
             await asyncio.sleep(_TICK_SECONDS)
         yield await run_in_threadpool(tell, records)
 
