@@ -1,20 +1,22 @@
-"""A study as CSV or JSON, piece by piece, so that a long one is never held in memory whole."""
+"""A study as CSV or JSON, piece by piece, so that no more than one agent's experiments are in memory at once."""
 
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from typing import Literal
+from functools import partial
+from typing import Literal, TypeVar
 
 from pydantic import BaseModel
 
 from dmabo_common.csvtext import write_csv
 from dmabo_common.errors import BadInput
-from dmabo_common.reports import Experiment, Metrics, Round, Status
+from dmabo_common.reports import Event, Experiment, Metrics, Round, Status
 from dmabo_coordinator.records import Records
 
 Format = Literal["csv", "json"]
+Line = TypeVar("Line", Round, Experiment, Event)
 
 _BATCH = 500
 _LIMIT_COLUMNS = ("total", "min", "max", "excess", "estimated", "price")
@@ -54,7 +56,7 @@ def _round_rows(records: Records, status: Status) -> Iterator[Sequence[object]]:
     ]
     headings = [f"{name}.{key}" for name, key in columns]
     yield ["round", "time", "objective", *headings, *Metrics.model_fields, "failed"]
-    for batch in _rounds(records, status.rounds):
+    for batch in _batches(records.rounds, status.rounds):
         for one in batch:
             totals = {**one.limits, **one.balances}
             time = datetime.fromtimestamp(one.time, UTC).isoformat(timespec="seconds")
@@ -67,26 +69,26 @@ def _study_json(records: Records, status: Status) -> Iterator[str]:
     yield f'{{"status":{status.model_dump_json()},"agents":'
     yield from _array([agents])
     yield ',"rounds":'
-    yield from _array(_rounds(records, status.rounds))
+    yield from _array(_batches(records.rounds, status.rounds))
     yield ',"experiments":{'
     for at, info in enumerate(agents):
         yield f"{',' if at else ''}{json.dumps(info.name)}:"
-        yield from _array(_experiments(records, info.name, status.rounds))
+        yield from _array(_batches(partial(records.experiments, info.name), status.rounds))
     yield '},"events":'
-    yield from _array([records.events()])
+    yield from _array(_batches(records.events, records.last_event()))
     yield "}\n"
 
 
-def _rounds(records: Records, last: int) -> Iterator[list[Round]]:
-    for after in range(0, last, _BATCH):
-        yield records.rounds(after, min(_BATCH, last - after))
-
-
-def _experiments(records: Records, agent: str, last: int) -> Iterator[list[Experiment]]:
+def _batches(read: Callable[[int, int], list[Line]], last: int) -> Iterator[list[Line]]:
+    """Up to the round or event `last`, though a running study goes on adding more."""
     after = 0
-    while batch := [one for one in records.experiments(agent, after, _BATCH) if one.round <= last]:
+    while batch := [one for one in read(after, _BATCH) if _key(one) <= last]:
         yield batch
-        after = batch[-1].round
+        after = _key(batch[-1])
+
+
+def _key(line: Round | Experiment | Event) -> int:
+    return line.id if isinstance(line, Event) else line.round
 
 
 def _array(batches: Iterable[Sequence[BaseModel]]) -> Iterator[str]:
