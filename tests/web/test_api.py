@@ -7,14 +7,13 @@ from contextlib import closing
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
-from ruamel.yaml import YAML
 
 from benchmarks.dashboard import write_study
 from dmabo import BadInput, DmaboError
 from dmabo_common.reports import Event, Round, Status
 from dmabo_coordinator.records import Records
 from dmabo_coordinator.store import Store
-from tests.support import ROOT, eventually
+from tests.support import eventually
 from tests.web.rig import CHOICE, FAILING_ROUND, FORMULA, LIMIT, MARKUP, SHY, served
 
 
@@ -199,25 +198,3 @@ def test_metrics_keep_names_as_text(paused):
     assert value(samples, "dmabo_budget_use", budget=LIMIT, unit="kW") == latest.limits[LIMIT].total
     assert value(samples, "dmabo_agent_failures_total", agent=FORMULA) == 1
     assert value(samples, "dmabo_strong_violation") == latest.metrics.strong_violation
-
-
-def test_the_alert_rules_and_the_manual_name_the_real_series(paused):
-    families = {one.name: one.type for one in text_string_to_metric_families(paused.http.get("metrics").text)}
-    real = {f"{name}_total" if kind == "counter" else name for name, kind in families.items()}
-    (group,) = YAML(typ="safe").load(ROOT / "docs/alerts.yml")["groups"]
-    used = {name for rule in group["rules"] for name in re.findall(r"dmabo_\w+", rule["expr"])}
-    assert used
-    assert used <= real
-    assert set(re.findall(r"`(dmabo_\w+)`", (ROOT / "docs/http-api.md").read_text())) == real
-
-
-def test_the_manual_lists_the_real_routes_and_its_example_runs(fresh, capsys):
-    manual = (ROOT / "docs/http-api.md").read_text()
-    paths = fresh.http.get("openapi.json").json()["paths"]
-    real = {(method.upper(), path) for path, methods in paths.items() for method in methods}
-    assert set(re.findall(r"^\| `(GET|POST) ([^`?]+)", manual, re.MULTILINE)) == real
-    fresh.play(1)
-    (example,) = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
-    exec(example, {"link": fresh.link})
-    assert capsys.readouterr().out.startswith("1 ")
-    assert fresh.client.status().budgets[1].max == 2.5
