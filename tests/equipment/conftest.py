@@ -9,6 +9,7 @@ from tests.equipment.servers.mqtt import MqttRig
 from tests.equipment.servers.opcua import OpcUaRig
 from tests.equipment.servers.rig import serving
 from tests.equipment.servers.scpi import ScpiRig
+from tests.equipment.servers.secured import certificates, secured_opcua_server
 
 RIGS = {rig.protocol: rig for rig in (ModbusRig, BacnetRig, OpcUaRig, MqttRig, ScpiRig)}
 
@@ -43,6 +44,17 @@ def rig(request, rigs):
 @pytest.fixture
 def modbus(rigs):
     return rigs("modbus")
+
+
+@pytest.fixture(scope="session")
+def pem(tmp_path_factory):
+    return certificates(tmp_path_factory.mktemp("certificates"))
+
+
+@pytest.fixture(scope="session")
+def secured_opcua(pem):
+    with contextlib.closing(secured_opcua_server(pem)) as rig:
+        yield rig
 
 
 @pytest.fixture(scope="session")

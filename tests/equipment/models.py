@@ -17,20 +17,21 @@ from pythonfmu import Fmi2Causality as Causality, Fmi2Slave, Fmi2Variability as 
 from pythonfmu import DefaultExperiment, Integer, Real, String
 
 class Room(Fmi2Slave):
-    '''P = gain * Tset, and T rises by P each hour.'''
+    '''P = gain * Tset, less 1 for each kelvin of Tout above freezing, and T rises by P each hour.'''
 
     default_experiment = DefaultExperiment(start_time=0, stop_time=7200, step_size=600)
 
     def __init__(self, **kwargs):
         super().__init__(**kwargs)
         self.Tset, self.gain, self.stages, self.trouble, self.T, self.P = 20.0, 2.0, 1, "", 0.0, 0.0
-        for kind, name in ((Real, "Tset"), (Real, "gain"), (Integer, "stages"), (String, "trouble")):
+        self.Tout = 273.15
+        for name, kind in {"Tset": Real, "Tout": Real, "gain": Real, "stages": Integer, "trouble": String}.items():
             self.register_variable(kind(name, causality=Causality.parameter, variability=Variability.tunable))
         for name in ("T", "P"):
             self.register_variable(Real(name, causality=Causality.output))
 
     def exit_initialization_mode(self):
-        self.P = self.gain * self.Tset
+        self.P = self.gain * self.Tset - (self.Tout - 273.15)
 
     def do_step(self, now, step):
         os.write(1, b"models print where they like\\n")
@@ -49,6 +50,8 @@ SIMULATOR = """\
 read -r settings
 case "$1" in
   fail) echo "the solver diverged" >&2; exit 3 ;;
+  busy) echo "no licence is free" >&2; exit 75 ;;
+  assay) echo "${settings%\\}}, \\"feed\\": 4}" ;;
   hang) exec sleep 3600 ;;
   babble) echo hello ;;
   look) read -r gain < /data/gain; set -- /sys/class/net/eth*; [ -e "$1" ] && net=1

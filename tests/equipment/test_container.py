@@ -4,7 +4,8 @@ import pytest
 
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
 from dmabo_common.errors import BadInput
-from tests.equipment.sites import Notes, cancelled_once, fails, run, simulator_of, using
+from dmabo_common.tasks import cancel
+from tests.equipment.sites import Notes, cancelled_once, fails, run, simulator_of, under_way, using
 
 
 @pytest.fixture
@@ -34,9 +35,11 @@ def test_settings_go_in_and_readings_come_out(simulator):
     assert oracle.repeatable
 
 
-def test_mounts_environment_and_no_network(simulator, tmp_path):
-    (tmp_path / "gain").write_text("7\n")
-    oracle = simulator(arguments=["look"], mounts={"/data": str(tmp_path)}, env={"LEVEL": 3})
+def test_mounts_environment_and_no_network(simulator, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "data").mkdir()
+    (tmp_path / "data" / "gain").write_text("7\n")
+    oracle = simulator(arguments=["look"], mounts={"/data": "./data"}, env={"LEVEL": 3})
     assert run(oracle).readings == {"gain": 7, "level": 3, "network": 0}
 
 
@@ -44,6 +47,29 @@ def test_a_failure_keeps_its_last_words_at_the_site(simulator):
     error = fails(simulator(arguments=["fail"]))
     assert type(error) is ExperimentFailed
     assert "diverged" in str(error) and error.public == "the container exited with code 3"
+
+
+def test_exit_code_75_says_nothing_about_the_settings(simulator):
+    assert type(fails(simulator(arguments=["busy"]))) is Unreachable
+
+
+def test_context_is_a_run_of_its_own_that_leaves_a_late_experiment_alone(simulator, containers):
+    oracle = simulator(arguments=["hang"], context=["assay"], args={"litres": 2})
+
+    async def steps():
+        running = await under_way(oracle, lambda: containers(status="running"))
+        try:
+            assert await oracle.context(7) == {"litres": 2, "round": 7, "feed": 4}
+            assert len(containers()) == 1 and not running.done()
+        finally:
+            await cancel(running)
+
+    using(oracle, steps)
+
+
+def test_context_needs_its_arguments(image):
+    with pytest.raises(BadInput, match=r"add `context: \[argument\]`"):
+        simulator_of({"container": image[1]}, context=["feed"])
 
 
 def test_output_that_is_not_json(simulator):

@@ -166,6 +166,18 @@ def test_context_is_read_without_writing(rig):
     assert rig.plant.writes == []
 
 
+def test_context_may_be_a_formula_and_trips_nothing_but_must_be_sound(rig):
+    data = site_data(rig, temperature=TRIP) | {"context": ["kelvin"]}
+    data["oracle"]["read"]["kelvin"] = {"formula": "temperature + 273"}
+    rig.plant.temperature = 95
+    oracle = oracle_of(data)
+    assert using(oracle, lambda: oracle.context(1)) == {"kelvin": 368}
+    rig.plant.faulted.add("temperature")
+    with pytest.raises(Unreachable, match="'temperature'"):
+        using(oracle, lambda: oracle.context(2))
+    assert rig.plant.writes == []
+
+
 def test_connect_prints_every_point_and_writes_nothing(rig, capsys):
     assert print_points(Site.parse(site_data(rig), Origin()))
     lines = [line.split() for line in capsys.readouterr().out.splitlines()]

@@ -1,49 +1,19 @@
 """Passwords and certificates, against servers that insist on them."""
 
 import contextlib
-import ipaddress
 import logging
 import ssl
-import subprocess
-from datetime import UTC, datetime, timedelta
 
 import pytest
-from asyncua import ua
-from asyncua.crypto.permission_rules import User, UserRole
-from cryptography import x509
-from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import rsa
 
 from dmabo_agent.oracles.base import Unreachable
 from dmabo_common.errors import BadInput
 from tests.equipment.servers.modbus import ModbusRig
-from tests.equipment.servers.mqtt import MqttRig
-from tests.equipment.servers.opcua import OpcUaRig
 from tests.equipment.servers.rig import HOST, serving
+from tests.equipment.servers.secured import PASSWORD, secured_broker
 from tests.equipment.sites import fails, oracle_for, run, using
-from tests.support import require_tool
 
-PASSWORD = "correct horse ✓"
 LOGIN = {"username": "tuner", "password": {"env": "PLANT_PASSWORD"}}
-
-
-@pytest.fixture(scope="module")
-def pem(tmp_path_factory):
-    """Self-signed certificates and their keys: pem["server"], pem["server.key"] and so on."""
-    folder, files = tmp_path_factory.mktemp("certificates"), {}
-    for name in ("server", "client", "stranger"):
-        key = rsa.generate_private_key(65537, 2048)
-        subject = x509.Name([x509.NameAttribute(x509.NameOID.COMMON_NAME, name)])
-        names = [x509.UniformResourceIdentifier(f"urn:{name}"), x509.IPAddress(ipaddress.ip_address(HOST))]
-        now, day = datetime.now(UTC), timedelta(days=1)
-        builder = x509.CertificateBuilder(subject, subject, key.public_key(), 1, now - day, now + day)
-        certificate = builder.add_extension(x509.SubjectAlternativeName(names), False).sign(key, hashes.SHA256())
-        encoding = serialization.Encoding.PEM
-        private = key.private_bytes(encoding, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-        for label, content in ((name, certificate.public_bytes(encoding)), (f"{name}.key", private)):
-            (folder / f"{label}.pem").write_bytes(content)
-            files[label] = str(folder / f"{label}.pem")
-    return files
 
 
 @pytest.fixture(autouse=True)
@@ -78,12 +48,8 @@ def test_modbus_over_mutual_tls(pem):
 
 
 def test_mqtt_with_a_password_over_mutual_tls(pem, tmp_path, monkeypatch):
-    users = tmp_path / "users"
-    subprocess.run([require_tool("mosquitto_passwd"), "-c", "-b", users, "tuner", PASSWORD], check=True)
-    listener = [f"password_file {users}", "require_certificate true", f"cafile {pem['client']}"]
-    listener += [f"certfile {pem['server']}", f"keyfile {pem['server.key']}"]
     (tmp_path / "secret").write_text(PASSWORD + "\n", encoding="utf-8")
-    with contextlib.closing(MqttRig().start(tmp_path, "\n".join(listener))) as rig:
+    with contextlib.closing(secured_broker(pem, tmp_path, mutual=True)) as rig:
         from_file = {"password": {"file": str(tmp_path / "secret")}}
         for login in (LOGIN, LOGIN | from_file):
             assert run(oracle_for(rig, connection=login | tls(pem))).readings["power"] == 63
@@ -93,28 +59,12 @@ def test_mqtt_with_a_password_over_mutual_tls(pem, tmp_path, monkeypatch):
         assert "Not authorized" in refused(rig, LOGIN | tls(pem))
 
 
-def test_opcua_with_a_password_signed_and_encrypted(pem, monkeypatch):
-    class Users:
-        def get_user(self, _server, username=None, password=None, certificate=None):
-            return User(UserRole.User) if (username, password) == ("tuner", PASSWORD) else None
-
-    async def secure(server):
-        await server.set_application_uri("urn:server")
-        server.set_security_policy([ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt])
-        await server.load_certificate(pem["server"])
-        await server.load_private_key(pem["server.key"])
-
+def test_opcua_with_a_password_signed_and_encrypted(secured_opcua, pem, monkeypatch):
     security = {"certificate": pem["client"], "key": pem["client.key"], "server_certificate": pem["server"]}
-    logging.disable(logging.INFO)  # a server logs each node of its address space
-    try:
-        rig = serving(OpcUaRig().start(secure, Users()))
-    finally:
-        logging.disable(logging.NOTSET)
-    with contextlib.closing(rig):
-        assert run(oracle_for(rig, connection=LOGIN | {"security": security})).readings["power"] == 63
-        refused(rig, LOGIN | {"security": security | {"server_certificate": pem["stranger"]}})
-        monkeypatch.setenv("PLANT_PASSWORD", "wrong horse")
-        assert "BadUserAccessDenied" in refused(rig, LOGIN | {"security": security})
+    assert run(oracle_for(secured_opcua, connection=LOGIN | {"security": security})).readings["power"] == 63
+    refused(secured_opcua, LOGIN | {"security": security | {"server_certificate": pem["stranger"]}})
+    monkeypatch.setenv("PLANT_PASSWORD", "wrong horse")
+    assert "BadUserAccessDenied" in refused(secured_opcua, LOGIN | {"security": security})
 
 
 def test_an_opcua_password_without_encryption_is_not_logged(rigs):

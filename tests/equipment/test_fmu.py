@@ -1,11 +1,13 @@
 """The fmu oracle, on an FMU that is built for it."""
 
 import os
+import sys
 
 import pytest
 
+from dmabo_agent.oracles.base import Experiment
 from dmabo_common.errors import BadInput
-from tests.equipment.sites import cancelled_once, fails, run, simulator_of
+from tests.equipment.sites import cancelled_once, fails, run, simulator_of, using
 
 
 @pytest.fixture
@@ -61,3 +63,30 @@ def test_cancelling_ends_the_process(room, tmp_path):
 def test_mistakes_are_found_at_load(room, keys, message):
     with pytest.raises(BadInput, match=message):
         room(**keys)
+
+
+def test_context_comes_from_a_program_and_is_a_start_value(fmu):
+    weather = "from json import *; given = loads(input()); print(dumps({'Tout': 270 + given['gain'] * given['round']}))"
+    keys = {"fmu": str(fmu), "write": {"setpoint": {"variable": "Tset"}}, "args": {"gain": 3}}
+    oracle = simulator_of(keys | {"context": [sys.executable, "-c", weather]}, context=["Tout"])
+    context = using(oracle, lambda: oracle.context(4))
+    assert context == {"Tout": 282}
+    outcome = using(oracle, lambda: oracle.run(Experiment(4, {"setpoint": 30}, context=context)))
+    assert outcome.readings["P"] == pytest.approx(3 * 30 - (282 - 273.15))
+
+
+@pytest.mark.parametrize(
+    ("name", "program", "message"),
+    [
+        ("Tout", None, r"add `context: \[program, argument\]`"),
+        ("Tout", "./weather --now", "a command is a list"),
+        ("Tout", ["./absent"], "cannot find a program './absent'"),
+        ("Tuot", ["./weather"], "did you mean 'Tout'"),
+        ("stages", ["./weather"], "no real input or parameter 'stages'"),
+    ],
+)
+def test_mistakes_with_context_are_found_by_check(fmu, name, program, message):
+    keys = {"fmu": str(fmu), "write": {"setpoint": {"variable": "Tset"}}, "context": program}
+    with pytest.raises(BadInput, match=message):
+        oracle = simulator_of(keys, context=[name])
+        using(oracle, oracle.check)

@@ -9,7 +9,9 @@ import sys
 
 import pytest
 
+import dmabo
 from dmabo.assembly import assembled
+from dmabo_agent.journal import Journal, open_journals
 from dmabo_common.schema.study import load_study
 from dmabo_common.tasks import cancel
 from dmabo_coordinator.records import Records
@@ -162,6 +164,21 @@ def test_after_a_crash_the_equipment_is_restored_and_the_experiment_is_not_repea
 
     agent = bench.agent()
     asyncio.run(steps())
+
+
+def test_each_round_is_recorded_with_the_context_from_before_it(modbus, tmp_path):
+    def warm_up(value, usual=modbus.plant.write):
+        modbus.plant.temperature += 1
+        return usual(value)
+
+    modbus.plant.write = warm_up
+    site = site_data(modbus) | {"context": ["temperature"]}
+    dmabo.run(STUDY | {"agents": {"site": site}}, rounds=3, state=tmp_path)
+    [file] = (tmp_path / "agents").glob("*.db")
+    with contextlib.closing(open_journals(file, write=False)) as database:
+        entries = Journal(database, "site").entries()
+    assert [entry.context["temperature"] for entry in entries] == [30, 31, 32]
+    assert [entry.readings["temperature"] for entry in entries] == [31, 32, 33]
 
 
 def test_demo_plant_finds_a_good_split_over_three_protocols():

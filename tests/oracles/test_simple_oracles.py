@@ -1,12 +1,10 @@
-"""The python, command and http oracles, against real processes and a real server."""
+"""The python and command oracles, against real processes, and what is refused at load."""
 
 import asyncio
-import json
 import os
 import sys
 import threading
 import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import pytest
@@ -17,7 +15,8 @@ from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import Experiment
 from dmabo_common.schema.study import load_study
 from dmabo_common.tasks import together
-from tests.support import eventually, free_port
+from tests.oracles.studies import study
+from tests.support import eventually
 
 SIMULATOR = '''
 import json, os, subprocess, sys, time
@@ -45,41 +44,12 @@ if __name__ == "__main__":
 '''
 
 
-@pytest.fixture
-def server():
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            inputs = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-            status, body = replies.pop(0) if replies else (200, json.dumps({"f": inputs["x"] ** 2 + inputs["extra"]}))
-            if status is None:
-                self.rfile.read(1)  # until the caller hangs up
-                return
-            self.send_response(status)
-            self.end_headers()
-            self.wfile.write(body.encode())
-
-        def log_message(self, *_):
-            pass
-
-    replies = []
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
-        threading.Thread(target=running.serve_forever, kwargs={"poll_interval": 0.02}).start()
-        yield f"http://127.0.0.1:{running.server_port}/run", replies
-        running.shutdown()
-
-
-def study(oracle, agents=1):
-    site = {"parameters": {"x": {"min": 1, "max": 2}}, "oracle": oracle}
-    return {"rounds": 2, "objective": {"minimize": "f"}, "agents": {f"a{i}": site for i in range(agents)}}
-
-
 def simulated(folder, kind, fault, **options):
     file = folder / "a simulator.py"
     file.write_text(SIMULATOR)
     target = f"{file}:evaluate" if kind == "python" else [sys.executable, str(file)]
-    return dmabo.run(study({kind: target, "args": {"folder": str(folder), "fault": fault}, **options})).experiments[
-        "a0"
-    ]
+    oracle = {kind: target, "args": {"folder": str(folder), "fault": fault}, **options}
+    return dmabo.run(study(oracle)).experiments["a0"]
 
 
 @pytest.mark.parametrize("kind", ["python", "command"])
@@ -118,32 +88,6 @@ def test_a_time_out_ends_the_run_and_what_it_started(tmp_path, kind):
     pids = [int(pid) for pid in (tmp_path / "struck").read_text().split()]
     assert len(pids) == 2
     eventually(lambda: not any(map(alive, pids)))
-
-
-@pytest.mark.parametrize(
-    ("reply", "status", "words"),
-    [
-        ((500, "the solver diverged"), "failed", "500 Internal Server Error: the solver diverged"),
-        ((503, "back soon"), "unreachable", "503"),
-        ((200, "<html>"), "failed", "not JSON"),
-        ((200, '{"f": NaN}'), "failed", "not a usable number"),
-        ((None, ""), "failed", "time-out of 2 s"),
-    ],
-)
-def test_http_faults_and_no_proxy_on_loopback(server, monkeypatch, reply, status, words):
-    url, replies = server
-    replies.append(reply)
-    for name in ("http_proxy", "HTTP_PROXY", "ALL_PROXY"):
-        monkeypatch.setenv(name, f"http://127.0.0.1:{free_port()}")
-    failed, next_one = dmabo.run(study({"http": url, "args": {"extra": 5}, "timeout": 2})).experiments["a0"]
-    assert failed.status == status
-    assert words in failed.error
-    assert next_one.objective == next_one.settings["x"] ** 2 + 5
-
-
-def test_a_service_that_is_down_is_unreachable():
-    result = dmabo.run(study({"http": f"http://127.0.0.1:{free_port()}"}))
-    assert [one.status for one in result.experiments["a0"]] == ["unreachable"] * 2
 
 
 @pytest.mark.parametrize(

@@ -17,18 +17,23 @@ from docker.errors import DockerException, ImageNotFound, NotFound
 from pydantic import Field
 
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome, Unreachable
-from dmabo_agent.oracles.simulator import SimulatorOptions, parse_readings
+from dmabo_agent.oracles.simulator import SimulatorOptions, parse_readings, require_context
 from dmabo_common.schema.base import Positive
 from dmabo_common.schema.site import Site
 
 T = TypeVar("T")
 
-NOTE = "container.name"  # of the one that may be running, which a crash would leave behind
+# Notes that name the containers that may be running, which a crash would leave behind.
+# Context has its own, since it may be taken while a late experiment still runs.
+_EXPERIMENT, _CONTEXT = "container.name", "container.context"
+
+_TRY_AGAIN = 75  # EX_TEMPFAIL
 
 
 class Run(SimulatorOptions):
     container: Annotated[str, Field(pattern=r"^\w[\w.:/@-]*$")]
     arguments: list[str] | None = None  # in place of the image's CMD
+    context: Annotated[list[str], Field(min_length=1)] | None = None  # the arguments that make it print the context
     env: dict[str, str] = Field({})
     mounts: dict[Annotated[str, Field(pattern=r"^/")], str] = Field({})  # read-only, by path in the container
     network: bool = False
@@ -44,8 +49,7 @@ class ContainerOracle(Oracle):
         for target, source in self._spec.mounts.items():
             if not self.origin.resolve(source).exists():
                 raise self.origin.error(f"there is no {source}", "check the path", "mounts", target)
-        if site.context:
-            raise site.origin.error("a container has no context to read", "remove `context:`", "context")
+        require_context(site, self._spec.context, "[argument]")
         # Docker's client blocks. On one thread, a removal cannot overtake the start that it undoes.
         self._thread = ThreadPoolExecutor(1)
 
@@ -54,22 +58,10 @@ class ContainerOracle(Oracle):
         return docker.from_env()
 
     async def run(self, experiment: Experiment) -> Outcome:
-        await self.rest()
-        self.notes.remember(NOTE, name := f"dmabo-{uuid.uuid4().hex}")
-        try:
-            container = await self._call(self._start, name, json.dumps(self._spec.inputs(experiment)).encode())
-            pause = 0.02
-            while await self._call(_running, container):
-                await asyncio.sleep(pause := min(1.5 * pause, 1.0))
-            return Outcome(await self._call(_readings, container))
-        finally:
-            with contextlib.suppress(Unreachable):  # the note stays, so the next run tries again
-                await self.rest()
+        return Outcome(await self._ask(_EXPERIMENT, self._spec.arguments, self._spec.inputs(experiment)))
 
-    async def rest(self) -> None:
-        if name := self.notes.recall(NOTE):
-            await asyncio.shield(self._call(self._remove, name))
-            self.notes.remember(NOTE, None)
+    async def context(self, round: int) -> Any:
+        return await self._ask(_CONTEXT, self._spec.context, {**self._spec.args, "round": round})
 
     def identity(self) -> Mapping[str, Any]:
         return self._spec.model_dump(include={"container", "arguments", "args", "env"})
@@ -89,17 +81,36 @@ class ContainerOracle(Oracle):
         if client := vars(self).pop("_docker", None):
             await self._call(client.close)
 
+    async def _ask(self, note: str, arguments: list[str] | None, inputs: Mapping[str, Any]) -> Any:
+        if left := self.notes.recall(note):
+            await self._discard(note, left)
+        self.notes.remember(note, name := f"dmabo-{uuid.uuid4().hex}")
+        try:
+            container = await self._call(self._start, name, arguments, json.dumps(inputs).encode())
+            pause = 0.02
+            while await self._call(_running, container):
+                await asyncio.sleep(pause := min(1.5 * pause, 1.0))
+            return await self._call(_readings, container)
+        finally:
+            with contextlib.suppress(Unreachable):  # the note stays, so the next run tries again
+                await self._discard(note, name)
+
+    async def _discard(self, note: str, name: str) -> None:
+        await asyncio.shield(self._call(self._remove, name))
+        if self.notes.recall(note) == name:  # the next call may have begun meanwhile
+            self.notes.remember(note, None)
+
     async def _call(self, step: Callable[..., T], *arguments: Any) -> T:
         try:
             return await asyncio.get_running_loop().run_in_executor(self._thread, step, *arguments)
         except (DockerException, OSError) as error:
             raise Unreachable(f"Docker failed: {error}", "Docker could not run the simulator") from None
 
-    def _start(self, name: str, settings: bytes) -> Any:
+    def _start(self, name: str, arguments: list[str] | None, inputs: bytes) -> Any:
         spec = self._spec
         container = self._docker.containers.create(
             spec.container,
-            spec.arguments,
+            arguments,
             name=name,
             environment=spec.env,
             mounts=[
@@ -116,7 +127,7 @@ class ContainerOracle(Oracle):
             container.start()
             stdin = getattr(stream, "_sock", stream)  # the client wraps some sockets for reading only
             with contextlib.suppress(OSError):  # a program may exit without reading
-                stdin.sendall(settings + b"\n")
+                stdin.sendall(inputs + b"\n")
                 stdin.shutdown(socket.SHUT_WR)
         return container
 
@@ -135,5 +146,6 @@ def _readings(container: Any) -> Any:
     if state["ExitCode"]:
         ending = "ran out of memory" if state["OOMKilled"] else f"exited with code {state['ExitCode']}"
         errors = container.logs(stdout=False, tail=20).decode(errors="replace").strip()
-        raise ExperimentFailed(f"the container {ending}: {errors[-500:]}", f"the container {ending}")
+        kind = Unreachable if state["ExitCode"] == _TRY_AGAIN else ExperimentFailed
+        raise kind(f"the container {ending}: {errors[-500:]}", f"the container {ending}")
     return parse_readings(container.logs(stderr=False))

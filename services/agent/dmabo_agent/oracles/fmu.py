@@ -14,14 +14,18 @@ import numpy as np
 from pydantic import Field
 
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome
-from dmabo_agent.oracles.equipment.config import Entries, Output, Reading
+from dmabo_agent.oracles.equipment.config import Entries, Output, Reading, Scaled
 from dmabo_agent.oracles.equipment.entries import defining, extremes, require_known, split
 from dmabo_agent.oracles.equipment.readings import Readings, Values, numbers
 from dmabo_agent.oracles.processes import run_program
+from dmabo_agent.oracles.program import Argv, Program
+from dmabo_agent.oracles.simulator import require_context
 from dmabo_common.errors import suggest
 from dmabo_common.schema.base import Origin, Period, Seconds, Section
 from dmabo_common.schema.parameter import Settings, Value
 from dmabo_common.schema.site import Site
+
+_REAL = ("Real", "Float")  # how the names of real types begin, in FMI 2 and 3
 
 
 class Variable(Section):
@@ -35,6 +39,7 @@ class Simulation(Section):
     write: Entries = Field({})
     read: Entries = Field({})  # by default, every output
     args: dict[str, Value] = Field({})
+    context: Argv | None = None  # a program, whose readings become start values
     settle: Seconds = 0.0
     window: Seconds | None = None  # by default, the rest of the model's own experiment
     every: Period | None = None
@@ -52,20 +57,21 @@ class FmuOracle(Oracle):
             v.name: v for v in model.modelVariables if v.start is not None and v.variability != "constant"
         }
         self._numeric = {v.name: v for v in model.modelVariables if v.type not in ("String", "Binary") and not v.shape}
-        require_known(plan.write, site.parameters, "parameter", self.origin / "write")
+        require_known(plan.write, [*site.parameters, *site.context], "parameter", self.origin / "write")
         require_known(plan.args, self._settable, "input or parameter of the model", self.origin / "args")
         self._inputs = {name: self._input(name, self.origin / "write" / name) for name in site.parameters}
+        require_context(site, plan.context, "[program, argument]")
+        self._context = Program(plan.context or [], self.origin / "context")
+        self._inputs |= {name: self._condition(name, self.origin / "write" / name) for name in site.context}
         self._start, self._window = self._span(model.defaultExperiment)
         self._outputs: dict[str, str] = {}
         read = plan.read or {name: {} for name, v in self._numeric.items() if v.causality == "output"}
         specs = {name: self._reading(name, entry, self.origin / "read" / name) for name, entry in read.items()}
         self._readings = Readings(specs, site, self._window, self.origin / "read")
-        if site.context:
-            raise site.origin.error("a simulated model has no context to read", "remove `context:`", "context")
 
     async def run(self, experiment: Experiment) -> Outcome:
         self._readings.require_for(experiment)
-        times, columns = await self._simulate(experiment.settings)
+        times, columns = await self._simulate(experiment)
         opens = self._start + self._plan.settle
         closes = opens + self._window
         # FMPy returns what it has, and no error, when the model refuses a step.
@@ -79,9 +85,17 @@ class FmuOracle(Oracle):
         scans = [self._scan(row, experiment.settings) for row in rows]
         return Outcome(self._readings.results([opens, *(times[at] for at in later)], scans, experiment.settings))
 
-    async def _simulate(self, settings: Settings) -> tuple[list[float], dict[str, list[float]]]:
+    async def context(self, round: int) -> Any:
+        return await self._context.ask({**self._plan.args, "round": round})
+
+    async def check(self) -> None:
+        if self._plan.context:
+            self._context.check()
+
+    async def _simulate(self, experiment: Experiment) -> tuple[list[float], dict[str, list[float]]]:
         """In a process of its own: a model is native code, and may crash or never return."""
-        inputs = {variable: spec.raw(settings[name]) for name, (spec, variable) in self._inputs.items()}
+        given = {**experiment.context, **experiment.settings}
+        inputs = {variable: spec.raw(given[name]) for name, (spec, variable) in self._inputs.items()}
         request = {
             "start_values": self._plan.args | inputs,
             "start_time": self._start,
@@ -138,11 +152,15 @@ class FmuOracle(Oracle):
         if kind != "String" and any(isinstance(raw, str) for raw in raws):
             raise origin.error(f"'{variable}' holds numbers", "give each choice a number under `values:`")
         raws += [spec.raw(parameter.bounds[0] + parameter.spacing)] if parameter.spacing else []
-        if not kind.startswith(("Real", "Float", "String")) and (
-            parameter.continuous or any(float(r) % 1 for r in raws)
-        ):
+        if not kind.startswith((*_REAL, "String")) and (parameter.continuous or any(float(r) % 1 for r in raws)):
             raise origin.error(f"'{variable}' holds whole numbers", "give the parameter `type: int` or choices")
         return spec, variable
+
+    def _condition(self, name: str, origin: Origin) -> tuple[Output, str]:
+        """Where a context reading goes."""
+        scaled, point = split(self._plan.write.get(name, {}), Scaled, Variable, origin)
+        reals = {key: v for key, v in self._settable.items() if v.type.startswith(_REAL)}
+        return Output(**scaled.model_dump()), _known(point.variable or name, reals, "real input or parameter", origin)
 
     def _reading(self, name: str, entry: Mapping[str, Any], origin: Origin) -> Reading:
         if Reading.respell(entry).get("formula") is not None:

@@ -10,7 +10,7 @@ from typing import Any
 import httpx
 
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome, Unreachable
-from dmabo_agent.oracles.simulator import SimulatorOptions, parse_readings
+from dmabo_agent.oracles.simulator import SimulatorOptions, parse_readings, require_context
 from dmabo_common import ceilings
 from dmabo_common.channels import is_loopback
 from dmabo_common.schema.site import Site
@@ -32,8 +32,7 @@ class HttpOracle(Oracle):
         for key, url in (("http", self.options.http), ("context", self.options.context)):
             if url is not None and not _is_web_address(url):
                 raise self.origin.error("this is not a web address", "write it like http://127.0.0.1:9000/run", key)
-        if site.context and not self.options.context:
-            raise self.origin.error("nothing takes this site's context", "add `context: URL`")
+        require_context(site, self.options.context, "URL")
 
     def identity(self) -> Mapping[str, Any]:
         return {"args": self.options.args}

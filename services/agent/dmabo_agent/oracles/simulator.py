@@ -1,4 +1,4 @@
-"""What the python, command and http oracles have in common."""
+"""What the oracles that run a user's code have in common."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from typing import Any
 
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed
 from dmabo_common.schema.base import Period, Section
+from dmabo_common.schema.site import Site
 
 
 class SimulatorOptions(Section):
@@ -16,6 +17,11 @@ class SimulatorOptions(Section):
 
     def inputs(self, experiment: Experiment) -> dict[str, Any]:
         return {**self.args, **experiment.context, **experiment.settings}
+
+
+def require_context(site: Site, source: object, example: str) -> None:
+    if site.context and not source:
+        raise site.origin.error("nothing takes this site's context", f"add `context: {example}`", "oracle")
 
 
 def parse_readings(output: bytes) -> Any:
