@@ -15,6 +15,7 @@ _NAME_AND_UNIT = (
     re.compile(r"(.+)\((.*)\)"),
     re.compile(r"(.+?)(?: / |, | in )(.+)", re.IGNORECASE),
 )
+_BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")  # as East Asian keyboards type them
 _SYNONYMS = {"hr": "h", "hour": "h", "sec": "s", "celsius": "c", "kelvin": "k", "percent": "%", "pct": "%"}
 
 
@@ -48,7 +49,7 @@ def _stem(heading: str, names: Mapping[str, str]) -> str | None:
 
 
 def _splits(heading: str) -> list[tuple[str, str]]:
-    matches = (pattern.fullmatch(heading) for pattern in _NAME_AND_UNIT)
+    matches = (pattern.fullmatch(heading.translate(_BRACKETS)) for pattern in _NAME_AND_UNIT)
     return [(match[1].strip(), unit_in(match[2])) for match in matches if match]
 
 
@@ -69,7 +70,7 @@ def _fit(heading: str, name: str, unit: str) -> tuple[int, str] | None:
 
 def unit_in(text: str) -> str:
     """Without brackets. A dash says that there is no unit."""
-    return re.sub(r"^[\[(](.*)[\])]$", r"\1", text.strip()).strip(" -\u2013\u2014")
+    return re.sub(r"^[\[(](.*)[\])]$", r"\1", text.translate(_BRACKETS).strip()).strip(" -\u2013\u2014")
 
 
 def same_unit(first: str, second: str) -> bool:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 
+from dmabo_common.errors import BadInput
+
 MINUS_SIGNS = "\u2212\u2010\u2011\u2012\u2013\u2014\uff0d"
 _PLAIN = str.maketrans(
     dict.fromkeys(MINUS_SIGNS, "-")
@@ -31,6 +33,16 @@ def meanings(text: str) -> dict[str, float]:
         for decimal, (grammar, thousands) in _NOTATIONS.items()
         if grammar.fullmatch(text) and not (thousands in text and "e" in text.lower())
     }
+
+
+def lone_number(text: str) -> float:
+    """With no neighbours to go by, `1.500` is 1.5 and `1,500` is refused."""
+    options = meanings(text)
+    if not options:
+        raise BadInput(f"{text!r:.60} is not a number", "write a finite number alone, like 4.5, without a unit")
+    if "," in text and len(options) > 1:
+        raise BadInput(*ambiguity(text))
+    return next(iter(options.values()))
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:

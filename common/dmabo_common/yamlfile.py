@@ -78,6 +78,8 @@ class _Reader:
         fix = "check the indentation, brackets and quotes on and just above this line"
         if "escape" in cause:
             fix = "put text that holds a backslash, such as a Windows path, in 'single quotes'"
+        elif "cannot start any token" in cause:
+            fix = "put quotes around text that begins with this sign"
         elif error.context_mark and error.context_mark.line != mark.line and "block" not in cause:
             fix = f"check the colons, brackets and quotes from line {error.context_mark.line + 1} to here"
         return BadInput(f"this is not valid YAML: {cause}", fix, f"{self.path}:{mark.line + 1}")

@@ -21,6 +21,7 @@ _TOKEN = re.compile(
       (?: (?: "(?:[^"\\]|\\[\s\S])*+" | '(?:[^']|'')*+' ) (?=[^\S\n]*(?:[,:\]}}\#]|$))
         | ["{_DOUBLE}] (?P<double>[^"{_DOUBLE}\n]*+) ["{_DOUBLE}]
         | ['{_SINGLE}] (?P<single>.{{0,2000}}?) ['{_SINGLE}] (?=[^\S\n]*(?:[,:\]}}\#]|$)) )
+    | :[^\S\n]++ (?P<percent> %[^\n,}}\#']*? ) (?=[^\S\n]*(?:[,}}]|$|\s\#))
     | (?P<minus> (?<![^\s\[,:])[{MINUS_SIGNS}](?=\.?\d) | (?<=\d[eE])[{MINUS_SIGNS}](?=\d) )
     | (?P<space> [\t{_SPACES}] )
     """,
@@ -45,6 +46,8 @@ def line_of_mixed_indent(text: str) -> int | None:
 
 
 def _plain(token: re.Match[str]) -> str:
+    if token["percent"]:  # a unit, though YAML lets no plain text begin with this sign
+        return f": '{token['percent']}'"
     if token["lead"] is None:
         return "-" if token["minus"] else " " if token["space"] else token[0]
     lead = re.sub(r"\s", " ", token["lead"])

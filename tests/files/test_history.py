@@ -76,6 +76,8 @@ FORMS = {
     "empty rows": CLEAN.replace("\n", "\n\n , ,,\n"),
     "case and spaces": CLEAN.upper().replace(",", " , "),
     "units in the header": with_header("Feed (kg/hr),température [deg C],mode (-),duty / kW"),
+    "full-width brackets": with_header("feed\uff08kg/h\uff09,température \u3010°C\u3011,mode,duty"),
+    "a row of units in full-width brackets": with_header(HEADER + "\uff08kg/h\uff09,\uff3b°C\uff3d,,"),
     "units without brackets": with_header("feed_kg_h,température °C,mode,duty in kW"),
     "a row of units": with_header(HEADER + "[kg/h],ºC,,kW"),
     "units in cells": CLEAN.replace("0.5,", "0.5 kg/h,").replace("2500", "2500kW"),
@@ -95,6 +97,12 @@ FORMS = {
     "a workbook of text": workbook(data=list(csv.reader(io.StringIO(GERMAN), delimiter=";"))),
     "a sheet for each agent": workbook(large=[NAMES, ROWS[0]], Small=[NAMES, *ROWS]),
 }
+
+
+def test_a_name_may_itself_hold_full_width_brackets(read):
+    name = "x\uff08a\uff09"
+    past = read(f"{name} (m),duty\n2,3\n", {name: {"min": 0, "max": 9, "unit": "m"}})
+    assert past == [PastExperiment({name: 2}, {}, {"duty": 3})]
 
 
 @pytest.mark.parametrize("form", FORMS)

@@ -56,6 +56,7 @@ def refusal(load, path):
         ("rounds: 40", "method: {name: primal-dual, eta: -1}", 1, "-1 does not fit", "greater than 0"),
         ("rounds: 40", "absent: {deadline: soon}", 1, "not a length of time", "30s"),
         ("objective: {maximize: ethylene}", "", 1, "'objective' is missing", "add `objective:`"),
+        ("rounds: 40", "name: @home", 1, "not valid YAML", "put quotes around"),
         ("equals: 3}", "equals: 3", 7, "not valid YAML", "from line 6"),
         ("balances:", "---\nbalances:", 6, "a second document", "remove the `---`"),
         (RANGE, "choices: [1, 1]", 10, "listed twice", "once"),
@@ -93,6 +94,25 @@ def test_a_file_that_is_huge_empty_or_missing(save, tmp_path, load):
     assert refusal(load, save("# only a comment\n")).cause == "the file is empty"
     assert "is not a mapping" in refusal(load, save("- a\n")).cause
     assert str(refusal(load, tmp_path / "no.yaml")).startswith(f"{tmp_path / 'no.yaml'}: cannot read")
+
+
+def test_a_wrong_path_is_met_with_the_likely_one(save, tmp_path):
+    path = save(STUDY)
+    assert refusal(load_study, tmp_path / "study.yml").fix == f"did you mean {path}?"
+    assert refusal(load_study, tmp_path).fix == f"give a file in it: {path}"
+    assert refusal(load_study, tmp_path / "no/study.yaml").fix == "check the path"
+
+
+def test_a_study_and_a_site_are_told_apart(save):
+    assert refusal(load_site, save(STUDY)).cause == "this is a study file, not a site file"
+    site = save("name: a\noracle: {manual: true}\nparameters: {x: {min: 0, max: 1}}\n")
+    assert refusal(load_study, site).cause == "this is a site file, not a study file"
+    slipped = save(STUDY + "oracle: {manual: true}\n")
+    assert refusal(load_study, slipped).cause == "unknown key 'oracle'"
+
+
+def test_an_empty_name_is_the_files(save):
+    assert load_study(save(f"name:\n{STUDY}", "works.yaml")).name == "works"
 
 
 def test_a_wrong_site(save):

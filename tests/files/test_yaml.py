@@ -152,3 +152,17 @@ def test_any_slip_gives_a_study_or_a_message_with_a_line(save, at, cut, slip):
         assert re.search(r"study\.yaml:\d+", error.where) and error.fix
     else:
         assert study.agents
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("unit: %", {"unit": "%"}),
+        ("unit:  % RH  # of the air", {"unit": "% RH"}),
+        ("{unit: %, max: 0,5, of: %/min }", {"unit": "%", "max": 0.5, "of": "%/min"}),
+        ("say: 'unit: %, or so'", {"say": "unit: %, or so"}),
+        ("say: |\n  unit: %\n", {"say": "unit: %\n"}),
+    ],
+)
+def test_a_percent_sign_needs_no_quotes(save, text, value):
+    assert read_yaml(save(text))[0] == value

@@ -13,7 +13,7 @@ from pydantic import model_validator as validator
 
 from dmabo_common import ceilings
 from dmabo_common.errors import BadInput, suggest
-from dmabo_common.numerals import ambiguity, meanings
+from dmabo_common.numerals import lone_number, meanings
 from dmabo_common.text import fold
 from dmabo_common.yamlfile import KeyPath, read_yaml
 
@@ -136,14 +136,10 @@ def _explain(kind: str, message: str, given: object) -> tuple[str, str]:
 def _number(value: Any) -> Any:
     if isinstance(value, bool):
         raise Invalid(f"{str(value).lower()} is not a number", "write a number")
-    if not isinstance(value, str):
-        return value
-    options = meanings(value)
-    if not options:
-        raise Invalid(f"{value!r:.60} is not a number", "write the number alone, like 4.5, without a unit")
-    if "," in value and len(options) > 1:
-        raise Invalid(*ambiguity(value))
-    return next(iter(options.values()))
+    try:
+        return lone_number(value) if isinstance(value, str) else value
+    except BadInput as error:
+        raise Invalid(error.cause, error.fix) from None
 
 
 _SECONDS_IN = {

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from dmabo_common import ceilings
+from dmabo_common.errors import BadInput
 from dmabo_common.schema.base import Count, Invalid, Name, Origin, Period, Section, respell_keys
 from dmabo_common.schema.budgets import SiteLimit
 from dmabo_common.schema.parameter import Parameter, Value
@@ -64,4 +66,17 @@ class Site(Section):
 
 
 def load_site(path: Path) -> Site:
-    return Site.parse(*Origin.read(path))
+    data, origin = Origin.read(path)
+    if _has_key(data, "agents") and not _has_key(data, "parameters", "oracle"):
+        fix = "run it with `dmabo run` or `dmabo coordinator`; a site file has `name`, `parameters` and `oracle`"
+        raise BadInput("this is a study file, not a site file", fix, str(path))
+    return Site.parse(data, origin)
+
+
+def describes_site(data: Any) -> bool:
+    """As opposed to a study, which may have these keys too where its indentation has slipped."""
+    return _has_key(data, "parameters", "oracle") and not _has_key(data, "agents")
+
+
+def _has_key(data: Any, *keys: str) -> bool:
+    return isinstance(data, Mapping) and any(str(key).lower() in keys for key in data)

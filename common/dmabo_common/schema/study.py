@@ -15,7 +15,7 @@ from dmabo_common.schema.base import Count, Invalid, Name, Origin, Period, Posit
 from dmabo_common.schema.budgets import Balance, Limit, Objective
 from dmabo_common.schema.method import METHODS, Clearing, Model, PrimalDual
 from dmabo_common.schema.references import check_references
-from dmabo_common.schema.site import Site
+from dmabo_common.schema.site import Site, describes_site
 
 
 class Remote(Section):
@@ -115,6 +115,9 @@ def load_study(
 ) -> Study:
     """Read a study from a file or a mapping. The keywords replace what it says."""
     data, origin = Origin.read(source) if isinstance(source, Path) else (source, Origin())
+    if describes_site(data):
+        fix = "serve it with `dmabo agent`, and give the study that names it here; a study has `objective` and `agents`"
+        raise BadInput("this is a site file, not a study file", fix, str(origin.file or ""))
     if isinstance(method, str) and method not in METHODS:
         raise BadInput(f"unknown method '{method}'", suggest(method, METHODS))
     if isinstance(data, Mapping):
@@ -123,8 +126,9 @@ def load_study(
         if isinstance(written, Mapping) and written.get("name") == method:
             method = None  # naming the file's own method keeps its settings
         given = {"rounds": rounds, "seed": seed, "method": method}
-        named = {"name": source.stem} if isinstance(source, Path) else {}
-        data = named | dict(data) | {key: value for key, value in given.items() if value is not None}
+        if isinstance(source, Path) and data.get("name") is None:
+            data["name"] = source.stem
+        data |= {key: value for key, value in given.items() if value is not None}
     return Study.parse(data, origin)
 
 
