@@ -8,7 +8,7 @@ import tempfile
 from contextlib import closing
 from pathlib import Path
 
-from dmabo.layout import SITE_JOURNAL
+from dmabo.layout import is_site, stored_journals
 from dmabo_agent import journal
 from dmabo_agent.manual import inbox
 from dmabo_common.database import Database, Schema, StorageError
@@ -18,7 +18,7 @@ from dmabo_coordinator import records
 
 def back_up(state: Path, copy: Path) -> None:
     """The copy appears whole, or not at all."""
-    if not any((state / name).is_file() for name in (records.FILE, SITE_JOURNAL)):
+    if not ((state / records.FILE).is_file() or is_site(state)):
         raise BadInput("this folder holds no study and no site", "give the folder that was --state", str(state))
     try:
         if copy.exists() and (not copy.is_dir() or any(copy.iterdir())):
@@ -41,7 +41,7 @@ def _copy_state(state: Path, draft: Path) -> None:
     if (state / records.FILE).is_file():
         _snapshot(state / records.FILE, records.SCHEMA, draft / records.FILE)
     # Likewise, what people have entered comes after the journals that take it in.
-    for path in [*state.glob(SITE_JOURNAL), *state.glob(inbox.FILE), *sorted(state.glob("agents/*.db"))]:
+    for path in [*stored_journals(state), *state.glob(inbox.FILE), *state.glob(f"agents/{inbox.FILE}")]:
         _snapshot(path, journal.SCHEMA, draft / path.relative_to(state))
 
 

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Mapping, Sequence
+from collections.abc import AsyncIterator, Sequence
+from contextlib import asynccontextmanager, closing
 from pathlib import Path
 
 from dmabo.assembly import checked
@@ -11,9 +12,10 @@ from dmabo_agent.history import read_history
 from dmabo_agent.journal import Journal, open_journals
 from dmabo_agent.offers.stake import Stake
 from dmabo_agent.oracles import make_oracle
+from dmabo_agent.oracles.base import Oracle
 from dmabo_common.protocol import Unfit
 from dmabo_common.schema.base import Origin
-from dmabo_common.schema.site import Site
+from dmabo_common.schema.site import Site, describes_site
 from dmabo_common.schema.study import Study, load_study
 from dmabo_common.tasks import together
 from dmabo_coordinator.terms import terms_of
@@ -21,7 +23,7 @@ from dmabo_coordinator.terms import terms_of
 
 def check_file(path: Path) -> Study | Site:
     data, origin = Origin.read(path)
-    if isinstance(data, Mapping) and {key.lower() for key in data} & {"parameters", "oracle"}:
+    if describes_site(data):
         return check_site(Site.parse(data, origin))
     study = checked(load_study(path))
     terms = terms_of(study)
@@ -47,11 +49,18 @@ def check_site(site: Site) -> Site:
     return site
 
 
+@asynccontextmanager
+async def idle_oracles(sites: Sequence[Site]) -> AsyncIterator[list[Oracle]]:
+    """Checked, and with their journal in memory, so that a running agent's is left alone."""
+    with closing(open_journals(None)) as scratch:
+        oracles = [make_oracle(site, Journal(scratch, site.name)) for site in sites]
+        try:
+            await together(oracle.check() for oracle in oracles)
+            yield oracles
+        finally:
+            await together(oracle.close() for oracle in oracles)
+
+
 async def _check_oracles(sites: Sequence[Site]) -> None:
-    scratch = open_journals(None)
-    oracles = [make_oracle(site, Journal(scratch, site.name)) for site in sites]
-    try:
-        await together(oracle.check() for oracle in oracles)
-    finally:
-        await together(oracle.close() for oracle in oracles)
-        scratch.close()
+    async with idle_oracles(sites):
+        pass

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import asyncio
-from typing import Any
 
-from dmabo_agent.oracles import make_oracle
+from dmabo.checks import idle_oracles
+from dmabo.terminal import aligned, line
 from dmabo_agent.oracles.base import PointValue
 from dmabo_common.schema.parameter import is_number
 from dmabo_common.schema.site import Site
@@ -14,15 +14,9 @@ from dmabo_common.schema.site import Site
 def print_points(site: Site) -> bool:
     """True if every point was read."""
     points = asyncio.run(_probe(site))
-    if not points:
-        print(f"{site.name}: this oracle has no points to read")
-        return True
-    print(f"{site.name}:")
-    width = max(len(point.name) for point in points)
-    for point in points:
-        # A device's text must not drive the terminal.
-        shown = "".join(letter if letter.isprintable() else " " for letter in _describe(point))
-        print(f"  {point.name:<{width}}  {shown}")
+    line(f"{site.name}:" if points else f"{site.name}: this oracle has no points to read")
+    for row in aligned([(point.name, _describe(point)) for point in points], gap="  "):
+        line(f"  {row}")
     return not any(point.error for point in points)
 
 
@@ -32,23 +26,9 @@ def _describe(point: PointValue) -> str:
     if point.value is None:
         return "(not read back)"
     value = f"{point.value:.7g}" if is_number(point.value) else str(point.value)
-    return f"{value} {point.unit}".rstrip()
+    return f"{value} {point.unit}"
 
 
 async def _probe(site: Site) -> list[PointValue]:
-    oracle = make_oracle(site, _NoNotes())
-    try:
-        await oracle.check()
+    async with idle_oracles([site]) as (oracle,):
         return await oracle.probe()
-    finally:
-        await oracle.close()
-
-
-class _NoNotes:
-    """Nothing is written, so there is nothing to undo, and a running agent's journal is left alone."""
-
-    def recall(self, key: str) -> Any:
-        return None
-
-    def remember(self, key: str, value: Any) -> None:
-        return

@@ -1,4 +1,4 @@
-"""Where the journals of a study's inline agents lie in its state folder."""
+"""Where agents' journals lie in a state folder, be it a site's or a study's."""
 
 from __future__ import annotations
 
@@ -14,6 +14,14 @@ if TYPE_CHECKING:  # the schemas are slow to import, and `dmabo status` needs th
 _FILES = 16
 
 SITE_JOURNAL = "site.db"
+
+
+def is_site(state: Path) -> bool:
+    return (state / SITE_JOURNAL).is_file()
+
+
+def stored_journals(state: Path) -> list[Path]:
+    return [*state.glob(SITE_JOURNAL), *sorted(state.glob("agents/[0-9]*.db"))]
 
 
 def journal_of(state: Path, agent: str) -> Path:

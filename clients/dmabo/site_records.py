@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from dmabo.layout import SITE_JOURNAL, journal_of
+from dmabo.layout import SITE_JOURNAL, is_site, journal_of
 from dmabo_agent.journal import Entry, Journal, open_journals
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.reports import Experiment, Recommendation, SiteRecommendation, SiteStatus
@@ -51,10 +51,6 @@ class SiteRecords:
             for entry in entries
             if entry.status != "running"
         ]
-
-
-def is_site(state: Path) -> bool:
-    return (state / SITE_JOURNAL).is_file()
 
 
 @contextmanager

@@ -5,11 +5,9 @@ from __future__ import annotations
 import asyncio
 import sys
 from collections.abc import Collection
-from contextlib import closing
 from pathlib import Path
 
 from dmabo.signals import until_signalled
-from dmabo_coordinator.records import Records
 from dmabo_coordinator.web.report import report_page
 from dmabo_coordinator.web.server import serving
 from dmabo_coordinator.web.source import Source
@@ -21,8 +19,6 @@ def serve_state(state: Path, host: str, port: int | None, allow_hosts: Collectio
             print(f"Dashboard: {link}\nIt stays up until you press Ctrl-C.", file=sys.stderr, flush=True)
             await asyncio.Event().wait()
 
-    with closing(Records(state)) as records:
-        records.status()  # a wrong folder is refused now, and not in the browser
     asyncio.run(until_signalled(serve()))
 
 

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from dmabo_common.errors import DmaboError
+from dmabo import DmaboError
 
 HERE = Path(__file__).parent
 

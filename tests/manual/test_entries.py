@@ -82,6 +82,7 @@ def test_the_pending_round_is_shown_with_units(manual):
         (["enter", "1", "--failed", "a", "--skipped", "b"], "cannot go together"),
         (["enter", "2", "yield=4", "power=2"], "round 1 is pending"),
         (["enter", "1", "yield=4", "power=2", "--agent", "lap"], "did you mean 'lab'"),
+        (["enter", "yield=4", "power=2"], "'yield=4' is not a round's number"),
         (["correct", "1", "yield=4"], "nothing to correct yet"),
     ],
 )
@@ -106,6 +107,16 @@ def test_an_entry_is_taken_once_and_can_be_corrected_piece_by_piece(manual):
         manual("correct", "1", "yield=4")
     assert manual("correct", "1", "yield=4", "power=3").endswith("-> yield = 4 g, power = 3 kW\n")
     assert manual("show").endswith("lab: nothing is pending\n")
+
+
+def test_the_only_state_folder_here_needs_no_flag(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    waiting_lab(tmp_path / "lab.state")
+    CliRunner().invoke(app, ["manual", "enter", "1", "--skipped", "holiday"], catch_exceptions=False)
+    assert [slip.outcome for slip in slips(tmp_path / "lab.state")] == ["skipped"]
+    waiting_lab(tmp_path / "annex.state")
+    with pytest.raises(BadInput, match=r"one of: annex\.state, lab\.state"):
+        CliRunner().invoke(app, ["manual", "show"], catch_exceptions=False)
 
 
 def test_each_of_several_agents_has_its_own_entries(manual, tmp_path):

@@ -56,7 +56,7 @@ class Desk:
 @pytest.fixture
 def desk(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for setup in ("dmabo.logs.show_logs", "dmabo.cli.display.show_warnings"):  # they would take over pytest's logging
+    for setup in ("dmabo.logs.show_logs", "dmabo.cli.progress.show_warnings"):  # they would take over pytest's logging
         monkeypatch.setattr(setup, lambda *_: None)
     yield (desk := Desk(tmp_path))
     for process in desk.processes:

@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
-from dmabo.cli.options import AllowHost, Host
+from dmabo.cli.options import AllowHost, Folder, Host
+from dmabo.cli.target import local_folder
+from dmabo_common.errors import BadInput
 
 app = typer.Typer()
 _group = typer.Typer(no_args_is_help=True, help="Answer an agent whose oracle is a person.")
 app.add_typer(_group, name="manual")
 
-State = Annotated[Path, Option(metavar="DIR", help="The --state of `dmabo agent` or `dmabo run`.")]
 Agent = Annotated[str | None, Option(metavar="NAME", help="Needed where there are several.")]
-Round = Annotated[int, Argument(metavar="ROUND")]
+Round = Annotated[str, Argument(metavar="ROUND", help="Its number, as `dmabo manual show` gives it.")]
 Values = Annotated[list[str] | None, Argument(metavar="NAME=VALUE...", help="Readings, or context readings.")]
 Used = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A setting that was other than asked.")]
 Failed = Annotated[str | None, Option(metavar="REASON", help="These settings gave no readings, so avoid them.")]
@@ -24,12 +24,12 @@ Skipped = Annotated[str | None, Option(metavar="REASON", help="No readings, thro
 
 
 @_group.command()
-def show(state: State) -> None:
+def show(state: Folder = None) -> None:
     """List what was entered, and the settings that are pending."""
     from dmabo.manual.desks import desks
     from dmabo.manual.terminal import overview
 
-    with desks(state) as found:
+    with desks(local_folder(state)) as found:
         typer.echo("\n".join(line for desk in found.values() for line in overview(desk)) or "Nothing is pending.")
 
 
@@ -38,8 +38,8 @@ def show(state: State) -> None:
 def _answer(
     command: typer.Context,
     round: Round,
-    state: State,
     values: Values = None,
+    state: Folder = None,
     used: Used = None,
     failed: Failed = None,
     skipped: Skipped = None,
@@ -48,14 +48,17 @@ def _answer(
     from dmabo.manual.desks import desk
     from dmabo.manual.terminal import answer, summary
 
-    with desk(state, agent) as one:
+    if not round.isdecimal():
+        raise BadInput(f"{round!r:.60} is not a round's number", "give that first; `dmabo manual show` tells it")
+    with desk(local_folder(state), agent) as one:
         file = one.correct if command.info_name == "correct" else one.enter
-        typer.echo(f"Saved {summary(one.name, file(round, answer(one, values or [], used or [], failed, skipped)))}")
+        slip = file(int(round), answer(one, values or [], used or [], failed, skipped))
+        typer.echo(f"Saved {summary(one.name, slip)}")
 
 
 @_group.command()
 def form(
-    state: State,
+    state: Folder = None,
     host: Host = "127.0.0.1",
     port: Annotated[int, Option(min=0, max=65535, metavar="N", help="For HTTP.")] = 8300,
     allow_host: AllowHost = None,
@@ -63,4 +66,4 @@ def form(
     """Serve the same as a web form."""
     from dmabo.manual.form import serve_form
 
-    serve_form(state, host, port, allow_host or [])
+    serve_form(local_folder(state), host, port, allow_host or [])

@@ -21,7 +21,7 @@ def certs(
         int, typer.Option(min=1, max=10_000, metavar="N", help="How long a new bundle lasts.")
     ] = BUNDLE_DAYS,
 ) -> None:
-    """Make or renew the TLS bundles of a study's coordinator and agents."""
+    """Make or renew the TLS bundles for a study."""
     from dmabo.certs import AUTHORITY, write_certs
     from dmabo_common.schema.study import load_study
 
@@ -42,7 +42,7 @@ def deploy(
     ] = None,
     admit: Admit = None,
 ) -> None:
-    """Write a folder that runs a study under Docker Compose or Swarm."""
+    """Write a study as a folder for Docker Compose or Swarm."""
     from dmabo.assembly import checked
     from dmabo.deploy import writer
     from dmabo_common.schema.study import load_study

@@ -11,6 +11,11 @@ from dmabo_common.channels import DIAL_PORT
 
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 State = Annotated[Path | None, Option(metavar="DIR", help="Where the run is kept. The same folder resumes it.")]
+Folder = Annotated[
+    Path | None,
+    Option("--state", metavar="DIR", help="The state folder. Default: that of the study running in this folder."),
+]
+Url = Annotated[str | None, Option("--url", metavar="LINK", help="The link that the coordinator printed.")]
 Rounds = Annotated[int | None, Option(min=1, metavar="N", help="The total number of rounds.")]
 Seed = Annotated[int | None, Option(min=0, metavar="N", help="In place of the study's seed.")]
 Method = Annotated[str | None, Option(metavar="NAME", help="clearing or primal-dual.")]

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterator
-from contextlib import closing, nullcontext
+from contextlib import nullcontext
 from itertools import chain
 from pathlib import Path
 from typing import Annotated, Literal
 
 import typer
 
-from dmabo.cli.options import AllowHost, Host, Json, Port, Private
-from dmabo.cli.target import Folder, Url, chosen_folder, connect
+from dmabo.cli.options import AllowHost, Folder, Host, Json, Port, Private, Url
+from dmabo.cli.target import chosen_folder, connect, study_records
 from dmabo_common.errors import BadInput
 
 app = typer.Typer()
+
+_WORKBOOKS = (".xlsx", ".xls", ".ods")
 
 Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")]
 
@@ -24,20 +26,12 @@ Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", h
 def status(state: Folder = None, url: Url = None, json: Json = False) -> None:
     """Show how a study or site stands, and the settings to keep."""
     from dmabo.cli import display
-    from dmabo.site_records import add_inline_settings, site_records
-    from dmabo_coordinator.records import Records
+    from dmabo.terminal import as_json
 
-    if (folder := chosen_folder(state, url)) is None:
-        with connect(None, url) as client:
-            study, agents = client.status(), client.agents()
-    else:
-        with site_records(folder, None) as site:
-            if site:
-                return typer.echo(site.status().model_dump_json()) if json else display.show_site(site.status())
-        with closing(Records(folder)) as records:
-            study, agents = records.status(), records.agent_statuses()
-    units = add_inline_settings(folder, study.recommendation) if folder and study.recommendation else {}
-    return typer.echo(study.model_dump_json()) if json else display.show_status(study, agents, units)
+    if folder := chosen_folder(state, url):
+        return _stored_status(folder, json)
+    with connect(None, url) as client:
+        return as_json(client.status()) if json else display.show_status(client.status(), client.agents())
 
 
 @app.command()
@@ -49,7 +43,10 @@ def export(
     output: Output = None,
 ) -> None:
     """Write the rounds as CSV, or everything as JSON."""
-    format = format or ("json" if output and output.suffix.lower() == ".json" else "csv")
+    ending = output.suffix.lower() if output else ""
+    if ending in _WORKBOOKS:
+        raise BadInput("an export is no workbook", "end the name in .csv, which a spreadsheet opens too", str(output))
+    format = format or ("json" if ending == ".json" else "csv")
     if folder := chosen_folder(state, url):
         return _write(_exported(folder, format, agent), output)
     with connect(None, url) as client:
@@ -66,7 +63,8 @@ def report(
     if folder := chosen_folder(state, url):
         from dmabo.viewing import stored_report
 
-        page = stored_report(folder)
+        with study_records(folder):
+            page = stored_report(folder)
     else:
         with connect(None, url) as client:
             page = client.report()
@@ -85,20 +83,35 @@ def dashboard(
     """Reopen the dashboard of a state folder, running nothing."""
     from dmabo.viewing import serve_state
 
+    with study_records(state) as records:
+        records.status()  # a wrong folder is refused now, and not in the browser
     serve_state(state, host, port, allow_host or [], private=private)
+
+
+def _stored_status(folder: Path, json: bool) -> None:
+    from dmabo.cli import display
+    from dmabo.site_records import add_inline_settings, site_records
+    from dmabo.terminal import as_json
+
+    with site_records(folder, None) as site:
+        if site:
+            return as_json(site.status()) if json else display.show_site(site.status())
+    with study_records(folder) as records:
+        study, agents = records.status(), records.agent_statuses()
+    units = add_inline_settings(folder, study.recommendation) if study.recommendation else {}
+    return as_json(study) if json else display.show_status(study, agents, units)
 
 
 def _exported(folder: Path, format: Literal["csv", "json"], agent: str | None) -> Iterator[str]:
     """An agent's own journal comes first, since it holds everything whatever the agent shares."""
     from dmabo.site_records import site_records
     from dmabo_coordinator import exports
-    from dmabo_coordinator.records import Records
 
     with site_records(folder, agent) as site:
         if site:
             yield from exports.export_experiments(list(site.units), site.experiments(), format)
             return
-    with closing(Records(folder)) as records:
+    with study_records(folder) as records:
         yield from exports.export(records, format, agent)
 
 

@@ -12,8 +12,9 @@ import typer
 from threadpoolctl import threadpool_limits
 
 from dmabo.assembly import LOCAL, Network, assembled, checked
-from dmabo.cli import display
+from dmabo.cli import display, progress
 from dmabo.signals import until_signalled
+from dmabo.terminal import as_json
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.coordinator import Coordinator
 from dmabo_coordinator.web.server import serving
@@ -35,7 +36,7 @@ class Run:
 
     def main(self) -> None:
         checked(self.study)
-        display.show_warnings()
+        progress.show_warnings()
         with threadpool_limits(1):
             asyncio.run(until_signalled(self._run()))
         raise typer.Exit(self._exit_code)
@@ -45,32 +46,32 @@ class Run:
             assembled(self.study, self.state, admit=self.admit, network=self.network) as coordinator,
             serving(coordinator, self.state, "127.0.0.1", self.port) as link,
         ):
-            display.say(f"Dashboard: {link}" + (f"\nState: {self.state}" if self.kept else ""))
+            progress.say(f"Dashboard: {link}" + (f"\nState: {self.state}" if self.kept else ""))
             await self._play(coordinator)
             self._report(coordinator)
             self._exit_code = int(not all(map(coordinator.store.has_succeeded, self.study.agents)))
             if self.linger:
-                display.say(f"The dashboard stays up at {link} until you press Ctrl-C.")
+                progress.say(f"The dashboard stays up at {link} until you press Ctrl-C.")
                 await asyncio.Event().wait()
 
     async def _play(self, coordinator: Coordinator) -> None:
         if coordinator.steering.hold == "stopped":
             coordinator.steering.resume()
         elif coordinator.steering.hold:
-            display.say(f"The study is paused: {coordinator.store.status().detail}. Go on with `dmabo resume`.")
+            progress.say(f"The study is paused: {coordinator.store.status().detail}. Go on with `dmabo resume`.")
         try:
-            with display.progress(coordinator.store.status()) as coordinator.on_round:
+            with progress.bar(coordinator.store.status()) as coordinator.on_round:
                 await coordinator.run()
         except asyncio.CancelledError:
             await coordinator.wind_down()
             self._report(coordinator)
             if self.kept:
-                display.say(f"To go on, run the same command with --state {shlex.quote(str(self.state))}")
+                progress.say(f"To go on, run the same command with --state {shlex.quote(str(self.state))}")
             raise
 
     def _report(self, coordinator: Coordinator) -> None:
         status = coordinator.store.status()
         if self.json:
-            typer.echo(status.model_dump_json())
+            as_json(status)
         else:
             display.show_status(status, coordinator.store.agents())

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dmabo.cli.target import Folder, Url, connect
+from dmabo.cli.options import Folder, Url
+from dmabo.cli.target import connect
+from dmabo_common.errors import BadInput
 
 if TYPE_CHECKING:
     from dmabo_common.reports import Status
@@ -38,17 +40,21 @@ def stop(state: Folder = None, url: Url = None) -> None:
 @app.command()
 def budget(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A limit or balance.")],
-    high: Annotated[float | None, typer.Option("--max", metavar="X", help="The new upper bound.")] = None,
-    low: Annotated[float | None, typer.Option("--min", metavar="X", help="The new lower bound.")] = None,
-    equals: Annotated[float | None, typer.Option(metavar="X", help="A balance's new total.")] = None,
+    high: Annotated[str | None, typer.Option("--max", metavar="X", help="The new upper bound.")] = None,
+    low: Annotated[str | None, typer.Option("--min", metavar="X", help="The new lower bound.")] = None,
+    equals: Annotated[str | None, typer.Option(metavar="X", help="A balance's new total.")] = None,
     state: Folder = None,
     url: Url = None,
 ) -> None:
     """Move a limit or a balance, keeping everything learned."""
     from dmabo.cli import display
+    from dmabo_common.numerals import lone_number
 
+    given = {"min": low, "max": high, "equals": equals}
+    if not (bounds := {key: lone_number(text) for key, text in given.items() if text is not None}):
+        raise BadInput("no new bound is given", "add --max, --min or --equals")
     with connect(state, url) as client:
-        status = client.set_budget(name, min=low, max=high, equals=equals)
+        status = client.set_budget(name, **bounds)
     display.show_budget(next(one for one in status.budgets if one.name == name))
 
 

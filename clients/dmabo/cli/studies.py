@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shlex
 import sys
 import tempfile
 import time
@@ -11,7 +12,7 @@ from typing import Annotated
 import typer
 
 from dmabo.cli.options import Admit, Insecure, Json, Listen, Method, Port, Rounds, Seed, State, StudyFile, Tls
-from dmabo_common.errors import BadInput
+from dmabo_common.errors import BadInput, listing
 
 app = typer.Typer()
 
@@ -43,7 +44,8 @@ def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     from dmabo.bundled import write_starter
 
     write_starter(folder)
-    typer.echo(f"Wrote {folder / 'study.yaml'} and its oracle. Try: dmabo run {folder / 'study.yaml'}")
+    study = folder / "study.yaml"
+    typer.echo(f"Wrote {study} and its oracle. Try: dmabo run {shlex.quote(str(study))}")
 
 
 @app.command()
@@ -57,12 +59,17 @@ def check(
     from dmabo_common.schema.site import Site
 
     found = check_file(file)
-    sites = [found] if isinstance(found, Site) else list(found.sites.values())
     if isinstance(found, Site):
+        sites = [found]
         typer.echo(f"{file} is a valid site file for the agent '{found.name}'.")
+        if found.history:
+            typer.echo("Not checked until it joins a study: that its history has the readings which the study needs.")
     else:
+        sites = list(found.sites.values())
         counts = f"agents: {len(found.agents)}, limits: {len(found.limits)}, balances: {len(found.balances)}"
         typer.echo(f"{file} is a valid study ({counts}).")
+        if remote := [name for name in found.agents if name not in found.sites]:
+            typer.echo(f"Not checked, since each has a site file of its own: {listing(remote)}.")
     if connect and not sites:
         raise BadInput("this study has no inline agent to connect to", "run this on each site's own file")
     if connect and not all([print_points(site) for site in sites]):  # noqa: C419 - every site is to be read

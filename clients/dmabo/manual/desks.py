@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from dmabo.layout import SITE_JOURNAL
+from dmabo.layout import stored_journals
 from dmabo_agent.journal import Journal, open_journals
 from dmabo_agent.manual.desk import Desk
 from dmabo_agent.manual.inbox import NOTE
@@ -16,8 +16,7 @@ from dmabo_common.errors import BadInput, listing, suggest
 @contextmanager
 def desks(state: Path) -> Iterator[dict[str, Desk]]:
     """By agent. One is listed once it has first asked for something."""
-    paths = [*state.glob(SITE_JOURNAL), *state.glob("agents/[0-9]*.db")]
-    if not paths:
+    if not (paths := stored_journals(state)):
         raise BadInput("this folder holds no agent's journal", "start the agent, and give its --state", str(state))
     with ExitStack() as stack:
         databases = [stack.enter_context(closing(open_journals(path, write=False))) for path in paths]

@@ -1,0 +1,62 @@
+"""What standard error shows while a study runs: a progress bar, with notes and warnings above it."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich import progress as bars
+from rich.console import Console
+
+from dmabo.cli.display import amount
+from dmabo.terminal import tame
+from dmabo_common.reports import Round, Status
+
+_stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+_REPEATS_SHOWN = 3
+
+
+def say(text: str, style: str | None = None) -> None:
+    _stderr.print(tame(text), style=style, soft_wrap=True)
+
+
+def show_warnings() -> None:
+    logging.basicConfig(level=logging.WARNING, handlers=[_Warnings()])
+
+
+class _Warnings(logging.Handler):
+    """An oracle that fails in every round would otherwise bury everything else."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: Counter[str] = Counter()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        kind = re.sub(r"round \d+ failed", "", message)
+        self._seen[kind] += kind != message
+        if self._seen[kind] <= _REPEATS_SHOWN:
+            rest = " (further repeats are in the event log)" if self._seen[kind] == _REPEATS_SHOWN else ""
+            say(message + rest, "yellow")
+
+
+@contextmanager
+def bar(status: Status) -> Iterator[Callable[[Round], None]]:
+    """Yields what to call after each round. Outside a terminal, a line now and then stands in for the bar."""
+    goal, total = status.objective, status.planned_rounds
+    text = bars.TextColumn("{task.description}", markup=False)
+    columns = bars.SpinnerColumn(), bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn(), text
+    with bars.Progress(*columns, console=_stderr, transient=True, disable=not _stderr.is_terminal) as shown:
+        task = shown.add_task("starting", total=total, completed=status.rounds)
+
+        def advance(report: Round) -> None:
+            line = tame(f"{goal.name} {amount(report.objective, goal.unit)}")
+            shown.update(task, completed=report.round, description=line)
+            if shown.disable and report.round % max((total or 100) // 10, 1) == 0:
+                say(f"round {report.round}{f'/{total}' if total else ''}: {line}")
+
+        yield advance

@@ -1,0 +1,39 @@
+"""The command `dmabo` itself, with the others beneath it."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+_MODULES = ("studies", "services", "reading", "steering", "manual", "operations")  # in the order of --help
+
+
+def application(*modules: str) -> typer.Typer:
+    """With the commands of these modules, or of all."""
+    app = typer.Typer(
+        callback=_root,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["--help", "-h"]},
+    )
+    for name in modules or _MODULES:
+        app.add_typer(import_module(f"dmabo.cli.{name}").app)
+    return app
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        typer.echo(f"dmabo {version('dmabo')}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """Tune several sites together under shared budgets. Begin with `dmabo demo`."""
