@@ -8,7 +8,8 @@ from scipy.special import log_ndtr, ndtr
 
 from benchmarks.problems import Instance
 from benchmarks.scoring import Trace
-from dmabo_agent.model.surrogate import Observation, Surrogate
+from dmabo_agent.model.evidence import Evidence, Observation
+from dmabo_agent.model.surrogate import Surrogate
 from dmabo_agent.offers.bidder import Bidder
 from dmabo_agent.offers.search import Question, sobol
 from dmabo_agent.offers.stake import Stake
@@ -23,17 +24,19 @@ class Player:
 
     def __init__(self, stake: Stake, oracle: Callable[..., Any]) -> None:
         self.stake, self.oracle, self.space = stake, oracle, stake.space
-        self.model = Surrogate(stake.space, len(stake.readings), 0, None, stake.terms.model)
+        self.model = Surrogate(Evidence(stake.space, len(stake.readings), 0, None), stake.terms.model)
         self.bidder = Bidder(stake, self.model)
         self.last = np.empty(0)
 
     def candidates(self, rng: np.random.Generator) -> np.ndarray:
         d, whole = len(self.space), self.space.whole
         near = self.space.around(self.last, whole, rng.standard_normal((128, d)), 0.03)
-        return np.vstack([self.space.fill(whole, (sobol(d, 8 + d) + rng.random(d)) % 1), near, self.model.pool.points])
+        return np.vstack(
+            [self.space.fill(whole, (sobol(d, 8 + d) + rng.random(d)) % 1), near, self.model.evidence.pool.points]
+        )
 
     def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        means, sds = self.model.predict(points, NO_CONTEXT, 0)
+        means, sds = self.model.predict(points, NO_CONTEXT)
         bounds = self.stake.bounds
         return bounds.signs * means[bounds.readings], sds[bounds.readings]
 
@@ -44,7 +47,7 @@ class Player:
     def run(self, round: int, point: np.ndarray) -> dict[str, Any]:
         settings, self.last = self.space.settings(point), point
         readings = call(self.oracle, settings, self.bidder.experiment_seed(round))
-        self.model.add(Observation(round, point, NO_CONTEXT, np.array([readings[n] for n in self.stake.readings])))
+        self.model.learn(Observation(round, point, NO_CONTEXT, np.array([readings[n] for n in self.stake.readings])))
         return settings
 
 
@@ -81,7 +84,7 @@ def dcei(instance: Instance, seed: int, **changes: Any) -> Trace:
         for player, (own_mean, own_sd) in zip(players, held, strict=True):
             room, doubt = caps - (total - own_mean)[1:], np.maximum(variance - own_sd**2, 0)[1:]
             points = player.candidates(rng)
-            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.pool.points)
+            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.evidence.pool.points)
             value = log_ndtr((room - mean[1:]) / np.sqrt(sd[1:] ** 2 + doubt)).sum(axis=0)
             if (fits := (tried[1:] <= room).all(axis=0)).any():  # until then it seeks feasibility alone
                 value += np.log(np.maximum(expected_improvement(tried[0, fits].min(), mean[0], sd[0]), 1e-300))
@@ -103,7 +106,7 @@ def penalty(instance: Instance, seed: int, Q: float, **changes: Any) -> Trace:
         chosen = []
         for player in players:
             points, A = player.candidates(rng), player.stake.A
-            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.pool.points)
+            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.evidence.pool.points)
             gain = expected_improvement(tried[0].min(), mean[0], sd[0])
             pull = Q / 2 * (((points - player.last) @ A.T + r) ** 2).sum(axis=1)
             chosen.append(points[(-gain + points @ A.T @ mu + pull).argmin()])

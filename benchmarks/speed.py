@@ -21,7 +21,7 @@ from benchmarks.problems import EXAMPLES, Instance, build, noisy
 from benchmarks.report import publish, table, verdict
 from benchmarks.scoring import by_dmabo, score
 from dmabo_agent.host import hosting
-from dmabo_agent.model import surrogate
+from dmabo_agent.model import evidence
 from dmabo_common.protocol import Link
 from dmabo_common.schema.study import load_study
 from dmabo_coordinator.coordinator import Coordinator
@@ -126,7 +126,7 @@ def ten_parameters(method: str, seed: int) -> tuple[float, float, float]:
 
 def after_long_history(capacity: int, seed: int) -> tuple[float, float]:
     instance = bowls(3, 1, 20)
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(surrogate, "CAPACITY", capacity):
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(evidence, "CAPACITY", capacity):
         give_history(instance, past(3, 1000, seed), folder)
         outcome = score(instance, by_dmabo(instance, seed))
     return outcome.regret.mean(), outcome.kept.regret[0]
@@ -139,13 +139,21 @@ def start_up_times() -> dict[str, float]:
         return time.perf_counter() - started
 
     with tempfile.TemporaryDirectory() as state:
-        dmabo.run(EXAMPLES / "power/study.yaml", state=state)
-        commands = {
-            "`dmabo --help`": ("-m", "dmabo", "--help"),
-            "`dmabo status --state DIR`": ("-m", "dmabo", "status", "--state", state),
-            "for comparison, importing numpy and scipy.stats": ("-c", "import scipy.stats"),
-        }
-        return {name: statistics.median(seconds(*command) for _ in range(7)) for name, command in commands.items()}
+        study = EXAMPLES / "power/study.yaml"
+        dmabo.run(study, state=state)
+        serve = [sys.executable, "-m", "dmabo", "coordinator", str(study), "--state", state, "--port", "0"]
+        with subprocess.Popen(serve, stderr=subprocess.PIPE, text=True) as coordinator:
+            try:
+                link = next(line.split()[-1] for line in coordinator.stderr or () if "dashboard: " in line)
+                commands = {
+                    "`dmabo --help`": ("-m", "dmabo", "--help"),
+                    "`dmabo status --state DIR`": ("-m", "dmabo", "status", "--state", state),
+                    "`dmabo status --url LINK`": ("-m", "dmabo", "status", "--url", link),
+                    "for comparison, importing numpy and scipy.stats": ("-c", "import scipy.stats"),
+                }
+                return {name: statistics.median(seconds(*words) for _ in range(7)) for name, words in commands.items()}
+            finally:
+                coordinator.terminate()
 
 
 def step(jobs: Jobs) -> None:
@@ -174,7 +182,7 @@ def dimensions(jobs: Jobs) -> None:
 
 
 def pooling(jobs: Jobs) -> None:
-    sizes = {f"pooled to {surrogate.CAPACITY} points": surrogate.CAPACITY, "exact": 2000}
+    sizes = {f"pooled to {evidence.CAPACITY} points": evidence.CAPACITY, "exact": 2000}
     rows = [
         (name, *np.mean(jobs.map(after_long_history, [(n, s) for s in range(3)]), axis=0)) for name, n in sizes.items()
     ]

@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ from hypothesis import strategies as st
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
-from dmabo_agent.model import hazards
+from dmabo_agent.model import drift, hazards
 from dmabo_agent.model.fit import Data, Trial, fit, weak_prior
 from dmabo_agent.model.gain import InformationGain
 from dmabo_agent.model.kernels import Matern52, SquaredExponential
@@ -41,6 +42,21 @@ def test_the_posterior_equals_scikit_learns(kernel, make, seed):
 
 @seeded
 @given(seeds)
+def test_a_reading_that_drifts_wholly_has_time_as_one_more_input(seed):
+    rng, moments = np.random.default_rng(seed), np.column_stack([np.arange(21) / 5, np.zeros(21)])
+    x, y, z = rng.random((20, 2)), rng.standard_normal(20), rng.random((30, 2))
+    prior = Prior(SquaredExponential(), np.full((1, 2), 0.4), np.ones(1), np.array([0.01]), zero_mean=True)
+    lasting = drift.persistence(np.ones((1, 2)), drift.turnovers(moments)).prod(axis=1)
+    means, sds = Posterior(prior, x, y[None], np.ones(20), lasting).predict(z)
+    then, now = np.column_stack([x, moments[:-1, 0]]), np.column_stack([z, np.full(30, moments[-1, 0])])
+    expected = reference(
+        lambda lengths: RBF(lengths) * Matern([1e9, 1e9, 2], nu=2.5), [0.4, 0.4, 1e9], 1, 0.01, then, y, now
+    )
+    np.testing.assert_allclose([means[0], sds[0]], expected, atol=1e-7)
+
+
+@seeded
+@given(seeds)
 def test_pooling_repeats_changes_nothing(seed):
     rng = np.random.default_rng(seed)
     x, y, z = rng.random((6, 2))[rng.integers(6, size=40)], rng.standard_normal(40), rng.random((20, 2))
@@ -68,16 +84,18 @@ def data_of(kernel, x, y, repeats=0, scatter=0.0):
     return Data(kernel, squares, (y - y.mean()) / y.std(), np.ones(len(y)), repeats, scatter)
 
 
+@pytest.mark.parametrize("drifting", [False, True])
 @pytest.mark.parametrize("kernel", [Matern52(), SquaredExponential()])
 @seeded
 @given(seeds)
-def test_the_gradient_of_the_loss_matches_finite_differences(kernel, seed):
-    rng, prior = np.random.default_rng(seed), weak_prior(2, 0)
+def test_the_gradient_of_the_loss_matches_finite_differences(kernel, drifting, seed):
+    rng, prior = np.random.default_rng(seed), weak_prior(2, 0, drifting=drifting)
     data = data_of(kernel, rng.random((12, 2)), rng.standard_normal(12), repeats=3, scatter=0.2)
-    theta = np.log([0.3, 0.3, 1, 0.05]) + rng.normal(0, 0.5, 4)
-    slopes = [
-        (Trial(data, prior, theta + h).loss - Trial(data, prior, theta - h).loss) / 2e-5 for h in 1e-5 * np.eye(4)
-    ]
+    if drifting:
+        data = replace(data, turnovers=drift.turnovers(np.column_stack([np.arange(12) / 3, np.arange(12) // 5])))
+    theta = np.log([0.3, 0.3, *[0.05, 0.05] * drifting, 1, 0.05]) + rng.normal(0, 0.5, len(prior.centre))
+    nudges = 1e-5 * np.eye(len(theta))
+    slopes = [(Trial(data, prior, theta + h).loss - Trial(data, prior, theta - h).loss) / 2e-5 for h in nudges]
     np.testing.assert_allclose(Trial(data, prior, theta).derivatives()[0], slopes, rtol=1e-4, atol=1e-5)
 
 

@@ -1,9 +1,12 @@
 import math
+import random
+from statistics import fmean
 
+import numpy as np
 import pytest
 
 import dmabo
-from tests.methods.studies import agent, kept, study, tried
+from tests.methods.studies import UNIT, agent, kept, study, tried
 
 
 def outdoors(round):
@@ -41,3 +44,38 @@ def test_forgetting_recovers_from_a_step_change():
     (error, regret), (_, stubborn_regret) = run({"forget": 30}), run({})
     assert error < 0.05
     assert regret < stubborn_regret / 2
+
+
+def stepping(x, y, round, seed):
+    return {"f": (x - 0.4) ** 2 + (y - (0.3 if round <= 30 else 0.7)) ** 2 + random.Random(seed).gauss(0, 0.003)}
+
+
+def forgetful(oracle, rounds):
+    return study(agent(oracle, {"forget": 30}, x=UNIT, y=UNIT), rounds=rounds)
+
+
+def test_forgetting_costs_little_before_a_step_and_fifteen_rounds_after_it():
+    (past,) = dmabo.run(forgetful(stepping, 60)).experiments.values()
+    regret = [e.objective for e in past]
+    assert max(fmean(regret[20:30]), fmean(regret[45:])) < 0.005
+
+
+@pytest.mark.parametrize("pause", [30, 31, 32, 36])
+def test_a_study_that_is_resumed_around_a_step_equals_an_uninterrupted_one(tmp_path, pause):
+    dmabo.run(forgetful(stepping, pause), state=tmp_path)
+    resumed, whole = (dmabo.run(forgetful(stepping, 40), state=state) for state in (tmp_path, None))
+    assert resumed.experiments == whole.experiments
+
+
+def test_forgetting_follows_a_steady_drift():
+    ageing = agent(lambda x, round: {"f": (x - 0.2 - round / 100) ** 2}, {"forget": 20})
+    result = dmabo.run(study(ageing, rounds=60))
+    assert kept(result)[0] == pytest.approx(0.81, abs=0.02)
+    assert np.median(abs(tried(result)[30:].ravel() - 0.2 - np.arange(31, 61) / 100)) < 0.03
+
+
+def test_a_change_far_from_the_settings_in_use_is_found_in_the_end():
+    def oracle(x, round):
+        return {"f": (x - 0.2) ** 2 - (round > 20) * max(0.0, 3 * (x - 0.6))}
+
+    assert kept(dmabo.run(study(agent(oracle, {"forget": 5}), rounds=80)))[0] > 0.95

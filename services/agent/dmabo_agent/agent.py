@@ -148,7 +148,7 @@ class Agent:
 
     async def inspect(self, request: InspectRequest) -> InspectResponse:
         latest = self.bench.latest
-        if self.site.share != "all" or latest is None or self.knowledge.model.successes < 2:
+        if self.site.share != "all" or latest is None or self.knowledge.model.evidence.successes < 2:
             return InspectResponse()
         through = self.journal.recall("recommendation") or vars(latest)
         context = self.knowledge.context_vector(through["context"])

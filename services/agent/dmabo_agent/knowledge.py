@@ -8,7 +8,9 @@ import numpy as np
 
 from dmabo_agent.history import read_history
 from dmabo_agent.journal import Entry, Journal
-from dmabo_agent.model.surrogate import Fit, Observation, Surrogate
+from dmabo_agent.model import drift
+from dmabo_agent.model.evidence import Evidence, Observation
+from dmabo_agent.model.surrogate import Fit, Surrogate
 from dmabo_agent.offers.bidder import Bidder
 from dmabo_agent.offers.stake import Stake
 from dmabo_agent.oracles.base import ExperimentFailed
@@ -32,16 +34,16 @@ class Knowledge:
         return {reading: unit for reading, unit in named if unit}
 
     def vet(self, readings: Mapping[str, Value]) -> None:
-        if self.model.absurd(self._vector(readings, self.stake.readings)):
+        if self.model.evidence.absurd(self._vector(readings, self.stake.readings)):
             public = "a reading is a million times the size of all the others, so it is taken to mark a failure"
             raise ExperimentFailed(f"{public}: {dict(readings)}", public)
 
     def learn(self, entry: Entry) -> None:
         if observation := self._lesson(entry):
-            self.model.add(observation)
+            self.model.learn(observation)
 
     def relearn(self, corrected: Sequence[Entry]) -> None:
-        """The stored fit rests on the old values, so it goes too."""
+        """The stored fit rests on the old values, so it goes too. A step that proves false does no harm."""
         with self.journal.database.transaction():
             self.journal.correct(corrected)
             self.journal.remember("fit", None)
@@ -49,13 +51,14 @@ class Knowledge:
 
     def write_intent(self, entry: Entry) -> None:
         """Each fit starts from the one before, so the last one is stored for a resumed agent to start from too."""
-        if self.model.successes:
+        if self.model.evidence.successes:
             self.model.posterior  # noqa: B018 - or the chain of fits would depend on who happened to ask what
         fit = self.model.fit
         with self.journal.database.transaction():
             self.journal.write(entry)
             if fit is not self._saved:
                 self.journal.remember("fit", {"of": self._subject(), **vars(fit)})
+                self.journal.remember("steps", self.model.evidence.steps or None)
         self._saved = fit
 
     def context_vector(self, context: Mapping[str, float]) -> Floats:
@@ -63,12 +66,14 @@ class Knowledge:
 
     def _study_journal(self) -> None:
         stake, site = self.stake, self.stake.site
-        self.model = Surrogate(stake.space, len(stake.readings), len(site.context), site.forget, stake.terms.model)
+        steps = self.journal.recall("steps") or ()
+        evidence = Evidence(stake.space, len(stake.readings), len(site.context), site.forget, steps)
+        self.model = Surrogate(evidence, stake.terms.model)
         self.bidder = Bidder(stake, self.model)
         past = [self._observation(0, row.settings, row.context, row.readings) for row in self._history]
         entries, saved = self.journal.entries(), self.journal.recall("fit")
-        self.model.add(*past, *filter(None, map(self._lesson, entries[:-1])))
-        if saved and saved["of"] == self._subject() and saved["observations"] <= self.model.successes:
+        evidence.add(*past, *filter(None, map(self._lesson, entries[:-1])))
+        if saved and saved["of"] == self._subject() and saved["observations"] <= evidence.successes:
             self.model.fit = Fit(saved["observations"], tuple(map(tuple, saved["thetas"])))
         self._saved = self.model.fit
         # The fit was stored with the last intent, so that experiment comes after it, as it did the first time.
@@ -76,7 +81,7 @@ class Knowledge:
             self.learn(entry)
 
     def _subject(self) -> list[object]:
-        return [self.stake.readings, bool(self.stake.site.forget)]
+        return [self.stake.readings, drift.KINDS * bool(self.stake.site.forget)]
 
     def _lesson(self, entry: Entry) -> Observation | None:
         if entry.status in ("failed", "tripped"):

@@ -24,7 +24,7 @@ def slices(appraiser: Appraiser, through: Floats, names: Sequence[str]) -> Inspe
     grid = np.stack(np.meshgrid(*values, indexing="ij"), axis=-1).reshape(-1, len(names))
     points = np.tile(through, (len(grid), 1))
     points[:, columns] = grid
-    means, sds = appraiser.model.predict(points, appraiser.context, appraiser.round)
+    means, sds = appraiser.model.predict(points, appraiser.context)
     response = InspectResponse()
     for name, column, numbers in zip(names, columns, values, strict=True):
         axis = space.axes[column]

@@ -1,6 +1,7 @@
 """Maximum a posteriori kernel settings for one standardised reading.
 
-theta holds logarithms: a length scale per input, then the signal variance, then the noise variance.
+theta holds logarithms: a length scale per input, the shares that drift (if any may), the signal variance and the noise
+variance.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from functools import cache
 
 import numpy as np
 
+from dmabo_agent.model import drift
 from dmabo_agent.model.kernels import Kernel
 from dmabo_agent.model.posterior import inverse_cholesky
 from dmabo_common.arrays import Floats
@@ -31,12 +33,14 @@ class Hyperprior:
 
 
 @cache
-def weak_prior(parameters: int, unchosen: int) -> Hyperprior:
-    """Each line is a median, the width of its logarithm, and bounds. Context and time are taken to act smoothly."""
+def weak_prior(parameters: int, contexts: int, *, drifting: bool = False) -> Hyperprior:
+    """Each line is a median, the width of its logarithm, and bounds. Context is taken to act smoothly."""
     # Points drift apart with the root of the dimension, and length scales have to follow.
     length, slow = (0.3 * math.sqrt(parameters), 0.9, 0.015, 30.0), (2.0, 1.2, 0.05, 100.0)
+    gradual, sudden = (1e-3, 3.0, 1e-7, 0.99), (0.03, 2.0, 1e-6, 0.99)
     signal, noise = (1.5, 1.5, 0.1, 1e3), (1e-3, 3.0, 1e-6, 4.0)
-    centre, width, low, high = np.array([length] * parameters + [slow] * unchosen + [signal, noise]).T
+    lines = [length] * parameters + [slow] * contexts + [gradual, sudden] * drifting + [signal, noise]
+    centre, width, low, high = np.array(lines).T
     return Hyperprior(np.log(centre), width**-2, np.log(low), np.log(high))
 
 
@@ -48,6 +52,7 @@ class Data:
     counts: Floats
     repeats: float  # observations beyond the first at any one point
     scatter: float  # their summed squared deviations, which speak of the noise alone
+    turnovers: Floats | None = None  # as in `drift`, if readings may
 
 
 class Trial:
@@ -56,9 +61,12 @@ class Trial:
     def __init__(self, data: Data, prior: Hyperprior, theta: Floats) -> None:
         self.data, self.prior, self.theta = data, prior, theta
         n, self._variance, self._noise = len(data.y), math.exp(theta[-2]), math.exp(theta[-1])
-        self._weights = np.exp(-2 * theta[:-2])
+        self._weights = np.exp(-2 * theta[: len(data.squares)])
         self._r2 = (self._weights @ data.squares).reshape(n, n)
-        self._signal, self._diagonal = self._variance * data.kernel(self._r2), self._noise / data.counts
+        shares = np.exp(theta[len(data.squares) : -2])
+        self._lasting = [] if data.turnovers is None else list(drift.persistence(shares, data.turnovers))
+        self._amplitude = math.prod(self._lasting, start=self._variance)
+        self._signal, self._diagonal = self._amplitude * data.kernel(self._r2), self._noise / data.counts
         self._whiten = inverse_cholesky(self._signal, self._diagonal)
         ones, white = self._whiten.sum(axis=1), self._whiten @ data.y
         self._residual = white - ones * (ones @ white / (ones @ ones))
@@ -72,8 +80,9 @@ class Trial:
         """
         data, n = self.data, len(self._residual)
         inverse, a = self._whiten.T @ self._whiten, self._residual @ self._whiten
-        by_length = data.squares * data.kernel.slope(self._r2).ravel() * (self._variance * self._weights)[:, None]
-        changes = np.concatenate([by_length, self._signal.reshape(1, -1)])
+        by_length = data.squares * (self._amplitude * data.kernel.slope(self._r2)).ravel() * self._weights[:, None]
+        by_drift = [self._signal * (1 - 1 / lasting) for lasting in self._lasting]
+        changes = np.concatenate([by_length, *(change.reshape(1, -1) for change in [*by_drift, self._signal])])
         traces = np.concatenate([changes @ inverse.ravel(), [inverse.diagonal() @ self._diagonal]])
         pushes = np.concatenate([changes.reshape(-1, n, n) @ a, [self._diagonal * a]])
         gradient, hessian = (traces - pushes @ a) / 2, pushes @ inverse @ pushes.T / 2
@@ -87,7 +96,7 @@ def fit(data: Data, prior: Hyperprior, last: Floats | None) -> Floats:
     """Climb from the last fit or from a fresh guess, whichever is better. A failed fit changes nothing."""
     start = prior.centre if last is None else last
     # Ripples first pass for noise, and no gradient leads from that belief to a short length scale.
-    rippled = np.maximum(prior.centre - np.append(np.full(len(start) - 2, 1.2), [0.0, 0.0]), prior.low)
+    rippled = np.maximum(prior.centre - 1.2 * (np.arange(len(start)) < len(data.squares)), prior.low)
     try:
         best = min(Trial(data, prior, start), Trial(data, prior, rippled), key=lambda trial: trial.loss)
         for _ in range(_STEPS):

@@ -30,7 +30,7 @@ def risky(z: Floats, worked: Floats, failed: Floats, *, strict: bool) -> Flags:
     if strict:
         clearance = np.linalg.norm(worked[nearest_worked] - failed[nearest_failed], axis=1)
         barred |= (danger < clearance) & (danger < 0.3) | (danger < 4 * safety)
-    # Settings that both worked and failed are judged by which they did more often: see `Surrogate`.
+    # Settings that both worked and failed are judged by which they did more often: see `Evidence`.
     return np.asarray(barred & (safety > _SAME))
 
 

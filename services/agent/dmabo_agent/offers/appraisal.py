@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from dmabo_agent.model.evidence import Evidence
 from dmabo_agent.model.surrogate import Surrogate
 from dmabo_agent.offers.stake import Stake
 from dmabo_common.arrays import Flags, Floats, Ints
@@ -52,7 +53,6 @@ class Table:
 class Appraiser:
     stake: Stake
     model: Surrogate
-    round: int
     context: Floats
     recommending: bool
     betas: Floats  # (lines, 1)
@@ -60,37 +60,41 @@ class Appraiser:
     target: Floats | None  # while starting up: the features of the point that this round aims for
 
     @property
+    def evidence(self) -> Evidence:
+        return self.model.evidence
+
+    @property
     def knows_use(self) -> bool:
         """A bound from a single reading would only repeat that reading."""
         least = 1 if self.recommending and self.stake.site.share != "minimal" else 2
-        return self.model.fixed or self.model.successes >= least
+        return self.model.fixed or self.evidence.successes >= least
 
     def __call__(self, points: Floats) -> Table:
         stake, shared = self.stake, 1 + self.stake.limits
         lines = self._bounds(points) if self.knows_use else np.zeros((len(self.betas), len(points)))
         excess = self._straying(points)
         if len(stake.own_caps) and self.knows_use:
-            scales = self.model.scales[stake.bounds.readings[shared:], None]
+            scales = self.evidence.scales[stake.bounds.readings[shared:], None]
             excess += (np.maximum(lines[shared:] - stake.own_caps[:, None], 0) / scales).sum(axis=0)
         cost = lines[0] if self.target is None else self._crowding(points, self.target)
         use = np.concatenate([lines[1:shared], stake.A @ points.T]).T
-        return Table(points, cost, use, self.model.risky(points, strict=self.recommending), excess)
+        return Table(points, cost, use, self.evidence.risky(points, strict=self.recommending), excess)
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of each line, (lines, m)."""
         bounds = self.stake.bounds
-        means, sds = self.model.predict(points, self.context, self.round)
+        means, sds = self.model.predict(points, self.context)
         # Without this, settings that sit exactly on a limit could never be recommended.
-        if self.recommending and self.stake.site.share != "minimal" and len(self.model.pool):
-            known, values = self.model.exact(points)
+        if self.recommending and self.stake.site.share != "minimal" and len(self.evidence.pool):
+            known, values = self.evidence.exact(points)
             means, sds = np.where(known, values, means), np.where(known, 0.0, sds)
         return bounds.signs * means[bounds.readings], sds[bounds.readings]
 
     def objection(self, point: Floats) -> str:
         """Why this point must not be recommended, if there is a reason."""
-        if not self.model.successes:
+        if not self.evidence.successes:
             return "none of its experiments has succeeded"
-        if self.model.risky(point[None], strict=True)[0]:
+        if self.evidence.risky(point[None], strict=True)[0]:
             return "it would have to run where its experiments failed"
         own = self.predict(point[None])[0][1 + self.stake.limits :, 0] - self.stake.own_caps
         if (own > 0).any():
@@ -107,15 +111,15 @@ class Appraiser:
     def _crowding(self, points: Floats, target: Floats) -> Floats:
         """Low near the target and away from earlier experiments, which matters where a balance rules the target out."""
         features = self.stake.space.features(points)
-        nearest = cdist(features, self.model.tried).min(axis=1, initial=0.3)
+        nearest = cdist(features, self.evidence.tried).min(axis=1, initial=0.3)
         return np.asarray(((features - target) ** 2).mean(axis=1) - 2 * nearest)
 
     def _straying(self, points: Floats) -> Floats:
         if not self.stake.cautious:
             return np.zeros(len(points))
-        space, pool = self.stake.space, self.model.pool
+        space, pool = self.stake.space, self.evidence.pool
         start = space.point({name: p.start for name, p in self.stake.site.parameters.items() if p.start is not None})
-        stride = min(_FIRST_STRIDE * max(self.model.successes, 1), _STRIDE)
+        stride = min(_FIRST_STRIDE * max(self.evidence.successes, 1), _STRIDE)
         # A discrete parameter may always go to the next value, or it could never move.
         strides = np.maximum(stride, 1.001 * space.gaps)
         known = space.to_unit(np.vstack([start, pool.points])) / strides

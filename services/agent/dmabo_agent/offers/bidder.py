@@ -21,7 +21,7 @@ _SETTLED = 3  # returns to one place
 
 class Bidder:
     def __init__(self, stake: Stake, model: Surrogate) -> None:
-        self.stake, self.model = stake, model
+        self.stake, self.model, self.evidence = stake, model, model.evidence
         digest = hashlib.sha256(f"{stake.terms.seed}/{stake.site.name}".encode()).digest()
         self._seed = int.from_bytes(digest[:8])
 
@@ -34,19 +34,18 @@ class Bidder:
 
     def appraiser(self, round: int, context: Floats, *, recommending: bool) -> Appraiser:
         betas, widest = -self.stake.bounds.margins if recommending else self._betas(round), np.array(np.inf)
-        if self.stake.terms.model.gradual and not recommending and self.model.crowding < _SETTLED:
-            betas, widest = self._held_back(betas, self.model.crowding / _SETTLED)
+        if self.stake.terms.model.gradual and not recommending and self.evidence.crowding < _SETTLED:
+            betas, widest = self._held_back(betas, self.evidence.crowding / _SETTLED)
         target = self._target(round) if self._starting(round) and not recommending else None
-        return Appraiser(self.stake, self.model, round, context, recommending, betas, widest, target)
+        return Appraiser(self.stake, self.model, context, recommending, betas, widest, target)
 
     @cached_property
     def gain(self) -> InformationGain:
         space = self.stake.space
         finite = space.count <= 1024
         domain = space.every_point(space.whole) if finite else space.fill(space.whole, sobol(len(space), 9))
-        prior = self.model.fixed_prior()
-        unchosen = prior.length_scales.shape[1] - len(space.owners)
-        return InformationGain(prior, np.pad(space.features(domain), [(0, 0), (0, unchosen)]))
+        inputs = np.pad(space.features(domain), [(0, 0), (0, self.evidence.contexts)])
+        return InformationGain(self.model.fixed_prior(), inputs)
 
     def _betas(self, round: int) -> Floats:
         bounds, terms = self.stake.bounds, self.stake.terms.model
@@ -62,14 +61,14 @@ class Bidder:
         optimism returns once the search settles, or it would never look up from a local optimum.
         """
         hopeful, limit = betas > 0, np.arange(len(betas))[:, None] > 0
-        spreads = self.model.scales[self.stake.bounds.readings, None]
+        spreads = self.evidence.scales[self.stake.bounds.readings, None]
         widest = np.where(hopeful, (0.4 + 0.3 * settled) * spreads, np.inf)
         return np.where(hopeful & limit, settled * betas, betas), widest
 
     def _starting(self, round: int) -> bool:
         """Readings from one point, or an objective that has not moved, give the model no scale: look around longer."""
-        pool, startup = self.model.pool, self.stake.startup
-        if self.model.successes < startup:
+        pool, startup = self.evidence.pool, self.stake.startup
+        if self.evidence.successes < startup:
             return True
         if round > 3 * startup or len(pool) >= self.stake.space.count:
             return False

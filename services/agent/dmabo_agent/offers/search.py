@@ -75,7 +75,7 @@ class Search:
     def _everywhere(self) -> Table:
         if self._finite:
             return self.appraise(self.space.every_point(self.box)).allowed()
-        d, tried = len(self.space), self.appraise.model.pool.points
+        d, tried = len(self.space), self.appraise.evidence.pool.points
         samples = (sobol(d, 7 if d <= 2 else 8 if d <= 4 else 9) + self._shift[:d]) % 1
         parts = [
             self.space.fill(self.box, samples),
