@@ -30,6 +30,22 @@ def test_offers_and_the_recommendation_follow_the_context():
     assert kept(result) == pytest.approx([0.5 - (outdoors(36)["outdoor"] - 30) / 20] * 2, abs=0.03)
 
 
+def test_a_limit_holds_on_the_hottest_day_yet_and_in_weather_that_the_context_leaves_out():
+    def heatwave(round):
+        return {"outdoor": outdoors(round)["outdoor"] + 7 * (round == 40)}
+
+    def humid(x, outdoor, round):
+        return {"f": (x - 1) ** 2, "g": x + (outdoor - 30) / 30 + random.Random(round).gauss(0, 0.02)}
+
+    site = agent(humid, {"context": ["outdoor"]})
+    site["oracle"]["context"] = heatwave
+    totals = [r.limits["g"].total for r in dmabo.run(study(site, site, rounds=40, limits={"g": {"max": 1}})).history]
+    assert heatwave(40)["outdoor"] > 38
+    assert totals[-1] == pytest.approx(0.95, abs=0.1)
+    assert np.mean(np.array(totals[10:]) > 1) < 0.3
+    assert fmean(totals[10:]) > 0.9
+
+
 def test_context_stays_at_the_site():
     result = dmabo.run(study(building("totals"), rounds=3, limits={"g": {"max": 1}}))
     assert "outdoor" not in result.model_dump_json()

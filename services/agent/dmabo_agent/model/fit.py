@@ -34,11 +34,14 @@ class Hyperprior:
 
 @cache
 def weak_prior(parameters: int, contexts: int, *, drifting: bool = False) -> Hyperprior:
-    """Each line is a median, the width of its logarithm, and bounds. Context is taken to act smoothly."""
+    """Each line is a median, the width of its logarithm, and bounds.
+
+    Context is taken to act smoothly, and never to be the whole story: the rest of the weather passes for noise.
+    """
     # Points drift apart with the root of the dimension, and length scales have to follow.
     length, slow = (0.3 * math.sqrt(parameters), 0.9, 0.015, 30.0), (2.0, 1.2, 0.05, 100.0)
     gradual, sudden = (1e-3, 3.0, 1e-7, 0.99), (0.03, 2.0, 1e-6, 0.99)
-    signal, noise = (1.5, 1.5, 0.1, 1e3), (1e-3, 3.0, 1e-6, 4.0)
+    signal, noise = (1.5, 1.5, 0.1, 1e3), (0.05 if contexts else 1e-3, 3.0, 1e-6, 4.0)
     lines = [length] * parameters + [slow] * contexts + [gradual, sudden] * drifting + [signal, noise]
     centre, width, low, high = np.array(lines).T
     return Hyperprior(np.log(centre), width**-2, np.log(low), np.log(high))

@@ -14,6 +14,7 @@ import numpy as np
 from dmabo_agent.model import drift
 from dmabo_agent.model.evidence import Evidence, Observation
 from dmabo_agent.model.fit import Data, fit, weak_prior
+from dmabo_agent.model.frame import Frame
 from dmabo_agent.model.kernels import Kernel, Matern52, SquaredExponential
 from dmabo_agent.model.posterior import Posterior, Prior
 from dmabo_common.arrays import Floats
@@ -47,15 +48,19 @@ class Surrogate:
             self.evidence.steps.append(observation.round)
         if self.evidence.add(observation):
             self.fit = Fit()
-        for name in ("posterior", "_context_frame"):
+        for name in ("posterior", "_frame"):
             self.__dict__.pop(name, None)
 
     def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations for the next round, each (readings, m)."""
         z = self.space.features(points)
         if len(context):
-            z = self._scaled(np.hstack([z, np.tile(context, (len(z), 1))]))
-        return self.posterior.predict(z)
+            z = np.hstack([z, np.tile(context, (len(z), 1))])
+        if self._frame is None:
+            return self.posterior.predict(z)
+        z = self._frame.scaled(z)
+        means, sds = self.posterior.predict(z)
+        return means + self._frame.trend(z), sds
 
     def fixed_prior(self) -> Prior:
         fixed, each = self.terms.fixed, np.ones(self.evidence.readings)
@@ -65,9 +70,12 @@ class Surrogate:
     @cached_property
     def posterior(self) -> Posterior:
         pool = self.evidence.pool
-        x = self._scaled(pool.x[:, : self.evidence.inputs])
-        prior = self.fixed_prior() if self.fixed else self._fitted_prior(x)
-        return Posterior(prior, x, pool.y.T, pool.counts, self._lasting())
+        x, y = pool.x[:, : self.evidence.inputs], pool.y.T
+        if self._frame:
+            x = self._frame.scaled(x)
+            y = y - self._frame.trend(x)
+        prior = self.fixed_prior() if self.fixed else self._fitted_prior(x, y)
+        return Posterior(prior, x, y, pool.counts, self._lasting())
 
     def _marks_a_step(self, seen: Observation) -> bool:
         if seen.readings is None or not self.evidence.forget or not self.fit.thetas:
@@ -82,14 +90,14 @@ class Surrogate:
         shares = whole if self.fixed else np.exp(self.fit.thetas)[:, -2 - drift.KINDS : -2]
         return np.asarray(drift.persistence(shares, drift.turnovers(self.evidence.moments)).prod(axis=1))
 
-    def _fitted_prior(self, x: Floats) -> Prior:
+    def _fitted_prior(self, x: Floats, y: Floats) -> Prior:
         evidence = self.evidence
         if self.fit.due(evidence):
-            self.fit = self._refit(x)
+            self.fit = self._refit(x, y)
         thetas, units = np.exp(self.fit.thetas), evidence.scales**2
         return Prior(self.kernel, thetas[:, self._owners], thetas[:, -2] * units, thetas[:, -1] * units)
 
-    def _refit(self, x: Floats) -> Fit:
+    def _refit(self, x: Floats, ys: Floats) -> Fit:
         evidence, pool = self.evidence, self.evidence.pool
         squares = np.zeros((len(self.space) + evidence.contexts, len(x) ** 2))
         for owner, column in zip(self._owners, x.T, strict=True):
@@ -97,25 +105,17 @@ class Surrogate:
         turnovers = drift.turnovers(evidence.moments[:-1]) if evidence.forget else None
         prior = weak_prior(len(self.space), evidence.contexts, drifting=turnovers is not None)
         thetas = []
-        for at, (y, scale) in enumerate(zip(pool.y.T, evidence.scales, strict=True)):
+        for at, (y, scale) in enumerate(zip(ys, evidence.scales, strict=True)):
             standard, scatter = (y - y.mean()) / scale, pool.scatter[at] / scale**2
             data = Data(self.kernel, squares, standard, pool.counts, pool.repeats, scatter, turnovers)
             last = np.array(self.fit.thetas[at]) if self.fit.thetas else None
             thetas.append(tuple(fit(data, prior, last).tolist()))
         return Fit(evidence.novelty, tuple(thetas))
 
-    def _scaled(self, x: Floats) -> Floats:
-        if not self.evidence.contexts or not len(self.evidence.pool):
-            return x
-        low, span = self._context_frame
-        return (x - low) / span
-
     @cached_property
-    def _context_frame(self) -> tuple[Floats, Floats]:
-        """Context has no stated range, so the range seen so far stands in for it."""
-        low, span = np.zeros(len(self._owners)), np.ones(len(self._owners))
-        context = slice(len(self.space.owners), len(self._owners))
-        seen = self.evidence.pool.x[:, context]
-        low[context] = seen.min(axis=0)
-        span[context] = np.where(np.ptp(seen, axis=0) > 0, np.ptp(seen, axis=0), np.abs(seen[0]) + 1e-100)
-        return low, span
+    def _frame(self) -> Frame | None:
+        evidence, pool = self.evidence, self.evidence.pool
+        if not evidence.contexts or not len(pool):
+            return None
+        # A fixed kernel states the whole prior, so it gets no trend.
+        return Frame(pool.x[:, : evidence.inputs], pool.y * (not self.fixed), evidence.contexts)

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from dmabo_agent.model.evidence import Evidence
 from dmabo_agent.model.surrogate import Surrogate
+from dmabo_agent.offers.optimism import Optimism
 from dmabo_agent.offers.stake import Stake
 from dmabo_common.arrays import Flags, Floats, Ints
 
@@ -55,8 +56,7 @@ class Appraiser:
     model: Surrogate
     context: Floats
     recommending: bool
-    betas: Floats  # (lines, 1)
-    widest: Floats  # the most that a standard deviation counts for, by line
+    optimism: Optimism
     target: Floats | None  # while starting up: the features of the point that this round aims for
 
     @property
@@ -71,7 +71,7 @@ class Appraiser:
 
     def __call__(self, points: Floats) -> Table:
         stake, shared = self.stake, 1 + self.stake.limits
-        lines = self._bounds(points) if self.knows_use else np.zeros((len(self.betas), len(points)))
+        lines = self._bounds(points) if self.knows_use else np.zeros((len(self.optimism.betas), len(points)))
         excess = self._straying(points)
         if len(stake.own_caps) and self.knows_use:
             scales = self.evidence.scales[stake.bounds.readings[shared:], None]
@@ -104,9 +104,8 @@ class Appraiser:
         return ""
 
     def _bounds(self, points: Floats) -> Floats:
-        means, sds = self.predict(points)
         clips = self.stake.bounds.clips
-        return np.minimum(np.maximum(means - self.betas * np.minimum(sds, self.widest), -clips), clips)
+        return np.minimum(np.maximum(self.optimism.bounds(*self.predict(points)), -clips), clips)
 
     def _crowding(self, points: Floats, target: Floats) -> Floats:
         """Low near the target and away from earlier experiments, which matters where a balance rules the target out."""

@@ -11,6 +11,7 @@ import numpy as np
 from dmabo_agent.model.gain import InformationGain
 from dmabo_agent.model.surrogate import Surrogate
 from dmabo_agent.offers.appraisal import Appraiser
+from dmabo_agent.offers.optimism import Optimism
 from dmabo_agent.offers.search import Search, sobol
 from dmabo_agent.offers.stake import Stake
 from dmabo_agent.space import Box
@@ -33,11 +34,9 @@ class Bidder:
         return Search(self.appraiser(round, context, recommending=recommending), box, latest, rng)
 
     def appraiser(self, round: int, context: Floats, *, recommending: bool) -> Appraiser:
-        betas, widest = -self.stake.bounds.margins if recommending else self._betas(round), np.array(np.inf)
-        if self.stake.terms.model.gradual and not recommending and self.evidence.crowding < _SETTLED:
-            betas, widest = self._held_back(betas, self.evidence.crowding / _SETTLED)
+        optimism = Optimism(-self.stake.bounds.margins) if recommending else self._optimism(round, context)
         target = self._target(round) if self._starting(round) and not recommending else None
-        return Appraiser(self.stake, self.model, context, recommending, betas, widest, target)
+        return Appraiser(self.stake, self.model, context, recommending, optimism, target)
 
     @cached_property
     def gain(self) -> InformationGain:
@@ -47,23 +46,23 @@ class Bidder:
         inputs = np.pad(space.features(domain), [(0, 0), (0, self.evidence.contexts)])
         return InformationGain(self.model.fixed_prior(), inputs)
 
+    def _optimism(self, round: int, context: Floats) -> Optimism:
+        optimism, evidence, lines = Optimism(self._betas(round)), self.evidence, self.stake.bounds.readings
+        if not self.stake.terms.model.gradual:
+            return optimism
+        if evidence.crowding < _SETTLED:
+            optimism = optimism.held_back(evidence.crowding / _SETTLED, evidence.scales[lines, None])
+        if len(context) and evidence.successes > 1:
+            surest = self.model.predict(evidence.pool.points, context)[1].min(axis=1)
+            optimism = optimism.in_context(surest[lines, None], self.model.posterior.noises[lines, None])
+        return optimism
+
     def _betas(self, round: int) -> Floats:
         bounds, terms = self.stake.bounds, self.stake.terms.model
         if not terms.HasField("lemma_beta"):
             return bounds.betas
         width = terms.lemma_beta.sigma * math.sqrt(2 * (self.gain.bound(round - 1) + terms.lemma_beta.offset))
         return np.where((bounds.betas >= 0) & np.isfinite(bounds.clips), bounds.clips + width, bounds.betas)
-
-    def _held_back(self, betas: Floats, settled: float) -> tuple[Floats, Floats]:
-        """Young models are least sure of the corners, where experiments cost the most and teach the least.
-
-        So at first the limits get no optimism, and no doubt counts for more than part of a reading's spread. Full
-        optimism returns once the search settles, or it would never look up from a local optimum.
-        """
-        hopeful, limit = betas > 0, np.arange(len(betas))[:, None] > 0
-        spreads = self.evidence.scales[self.stake.bounds.readings, None]
-        widest = np.where(hopeful, (0.4 + 0.3 * settled) * spreads, np.inf)
-        return np.where(hopeful & limit, settled * betas, betas), widest
 
     def _starting(self, round: int) -> bool:
         """Readings from one point, or an objective that has not moved, give the model no scale: look around longer."""
