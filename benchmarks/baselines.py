@@ -41,7 +41,7 @@ class Player:
         return bounds.signs * means[bounds.readings], sds[bounds.readings]
 
     def first_steps(self, round: int) -> np.ndarray:
-        search = self.bidder.search(round, NO_CONTEXT, self.space.whole, None, recommending=False)
+        search = self.bidder.search(self.bidder.exploring(round, NO_CONTEXT), round, self.space.whole, None)
         return search.answer(Question(np.zeros((1, self.stake.rows)), np.zeros((0, 0))))[0].points[0]
 
     def run(self, round: int, point: np.ndarray) -> dict[str, Any]:

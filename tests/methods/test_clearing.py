@@ -154,3 +154,16 @@ def test_a_rippled_problem_with_a_limit_and_a_balance():
 
 def test_three_points_recommends_the_optimum_that_prices_never_reach():
     assert kept(dmabo.run(problems.three_points(0).study)) == [0]
+
+
+def test_a_large_fleet_finds_the_only_settings_that_fit_a_tight_limit():
+    def site(dip):
+        def oracle(x):
+            return {"f": 0.1 * (x - 0.5) ** 2, "g": (x - 0.5) ** 2 - np.exp(-(((x - dip) / 0.1) ** 2))}
+
+        return agent(oracle)
+
+    fleet = [site(dip) for dip in [0.1, 0.15, 0.85, 0.9] * 4]
+    result = dmabo.run(study(*fleet, rounds=30, limits={"g": {"max": -0.75 * len(fleet)}}))
+    assert max(r.limits["g"].excess for r in result.history[-3:]) < 0.1
+    assert result.recommendation is not None

@@ -41,6 +41,10 @@ class Site(Section):
         return self._origin
 
     @property
+    def start(self) -> dict[str, Value]:
+        return {name: p.start for name, p in self.parameters.items() if p.start is not None}
+
+    @property
     def fallback(self) -> dict[str, Value]:
         return {name: p.fallback for name, p in self.parameters.items() if p.fallback is not None}
 

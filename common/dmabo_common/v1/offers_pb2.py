@@ -25,23 +25,23 @@ _sym_db = _symbol_database.Default()
 from dmabo_common.v1 import experiment_pb2 as dmabo_dot_v1_dot_experiment__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x64mabo/v1/offers.proto\x12\x08\x64mabo.v1\x1a\x19\x64mabo/v1/experiment.proto\"\xd5\x01\n\x0eProposeRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12 \n\x06stance\x18\x04 \x01(\x0e\x32\x10.dmabo.v1.Stance\x12\x0e\n\x06prices\x18\x05 \x03(\x01\x12\x0e\n\x06quotas\x18\x06 \x03(\x01\x12\x0e\n\x06spread\x18\x07 \x01(\x08\x12\x1e\n\x04near\x18\x08 \x01(\x0b\x32\x10.dmabo.v1.Ticket\x12\x0e\n\x06radius\x18\t \x01(\x01\x12\x14\n\x0cgain_horizon\x18\n \x01(\r\"\xc2\x01\n\x0fProposeResponse\x12\x0c\n\x04seal\x18\x01 \x01(\x0c\x12\r\n\x05\x63ount\x18\x02 \x01(\r\x12\r\n\x05\x63osts\x18\x03 \x03(\x01\x12\x11\n\tlimit_use\x18\x04 \x03(\x01\x12\x13\n\x0b\x62\x61lance_use\x18\x05 \x03(\x01\x12\x0f\n\x07\x61nswers\x18\x06 \x03(\r\x12\r\n\x05risky\x18\x07 \x03(\r\x12\x10\n\x08starting\x18\x08 \x01(\x08\x12\x18\n\x10information_gain\x18\t \x01(\x01\x12\x0f\n\x07pending\x18\n \x01(\x08\"o\n\x10RecommendRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12\x1f\n\x05offer\x18\x04 \x01(\x0b\x32\x10.dmabo.v1.Ticket\x12\r\n\x05trial\x18\x05 \x01(\x08\"\x9b\x01\n\x11RecommendResponse\x12\"\n\x04\x63ost\x18\x01 \x01(\x0b\x32\x14.dmabo.v1.Prediction\x12\'\n\tlimit_use\x18\x02 \x03(\x0b\x32\x14.dmabo.v1.Prediction\x12&\n\x08settings\x18\x03 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12\x11\n\tobjection\x18\x04 \x01(\t\"&\n\nPrediction\x12\x0c\n\x04mean\x18\x01 \x01(\x01\x12\n\n\x02sd\x18\x02 \x01(\x01*J\n\x06Stance\x12\x16\n\x12STANCE_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTANCE_EXPLORE\x10\x01\x12\x14\n\x10STANCE_RECOMMEND\x10\x02\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x15\x64mabo/v1/offers.proto\x12\x08\x64mabo.v1\x1a\x19\x64mabo/v1/experiment.proto\"\xe7\x01\n\x0eProposeRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12 \n\x06stance\x18\x04 \x01(\x0e\x32\x10.dmabo.v1.Stance\x12\x0e\n\x06prices\x18\x05 \x03(\x01\x12\x0e\n\x06quotas\x18\x06 \x03(\x01\x12\x0e\n\x06spread\x18\x07 \x01(\x08\x12\x1e\n\x04near\x18\x08 \x01(\x0b\x32\x10.dmabo.v1.Ticket\x12\x0e\n\x06radius\x18\t \x01(\x01\x12\x14\n\x0cgain_horizon\x18\n \x01(\r\x12\x10\n\x08\x62oldness\x18\x0b \x03(\x01\"\xc2\x01\n\x0fProposeResponse\x12\x0c\n\x04seal\x18\x01 \x01(\x0c\x12\r\n\x05\x63ount\x18\x02 \x01(\r\x12\r\n\x05\x63osts\x18\x03 \x03(\x01\x12\x11\n\tlimit_use\x18\x04 \x03(\x01\x12\x13\n\x0b\x62\x61lance_use\x18\x05 \x03(\x01\x12\x0f\n\x07\x61nswers\x18\x06 \x03(\r\x12\r\n\x05risky\x18\x07 \x03(\r\x12\x10\n\x08starting\x18\x08 \x01(\x08\x12\x18\n\x10information_gain\x18\t \x01(\x01\x12\x0f\n\x07pending\x18\n \x01(\x08\"o\n\x10RecommendRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12\x1f\n\x05offer\x18\x04 \x01(\x0b\x32\x10.dmabo.v1.Ticket\x12\r\n\x05trial\x18\x05 \x01(\x08\"\x9b\x01\n\x11RecommendResponse\x12\"\n\x04\x63ost\x18\x01 \x01(\x0b\x32\x14.dmabo.v1.Prediction\x12\'\n\tlimit_use\x18\x02 \x03(\x0b\x32\x14.dmabo.v1.Prediction\x12&\n\x08settings\x18\x03 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12\x11\n\tobjection\x18\x04 \x01(\t\"&\n\nPrediction\x12\x0c\n\x04mean\x18\x01 \x01(\x01\x12\n\n\x02sd\x18\x02 \x01(\x01*J\n\x06Stance\x12\x16\n\x12STANCE_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTANCE_EXPLORE\x10\x01\x12\x14\n\x10STANCE_RECOMMEND\x10\x02\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'dmabo.v1.offers_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STANCE']._serialized_start=786
-  _globals['_STANCE']._serialized_end=860
+  _globals['_STANCE']._serialized_start=804
+  _globals['_STANCE']._serialized_end=878
   _globals['_PROPOSEREQUEST']._serialized_start=63
-  _globals['_PROPOSEREQUEST']._serialized_end=276
-  _globals['_PROPOSERESPONSE']._serialized_start=279
-  _globals['_PROPOSERESPONSE']._serialized_end=473
-  _globals['_RECOMMENDREQUEST']._serialized_start=475
-  _globals['_RECOMMENDREQUEST']._serialized_end=586
-  _globals['_RECOMMENDRESPONSE']._serialized_start=589
-  _globals['_RECOMMENDRESPONSE']._serialized_end=744
-  _globals['_PREDICTION']._serialized_start=746
-  _globals['_PREDICTION']._serialized_end=784
+  _globals['_PROPOSEREQUEST']._serialized_end=294
+  _globals['_PROPOSERESPONSE']._serialized_start=297
+  _globals['_PROPOSERESPONSE']._serialized_end=491
+  _globals['_RECOMMENDREQUEST']._serialized_start=493
+  _globals['_RECOMMENDREQUEST']._serialized_end=604
+  _globals['_RECOMMENDRESPONSE']._serialized_start=607
+  _globals['_RECOMMENDRESPONSE']._serialized_end=762
+  _globals['_PREDICTION']._serialized_start=764
+  _globals['_PREDICTION']._serialized_end=802
 # @@protoc_insertion_point(module_scope)

@@ -18,7 +18,7 @@ STANCE_EXPLORE: Stance
 STANCE_RECOMMEND: Stance
 
 class ProposeRequest(_message.Message):
-    __slots__ = ("study", "agent", "round", "stance", "prices", "quotas", "spread", "near", "radius", "gain_horizon")
+    __slots__ = ("study", "agent", "round", "stance", "prices", "quotas", "spread", "near", "radius", "gain_horizon", "boldness")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -29,6 +29,7 @@ class ProposeRequest(_message.Message):
     NEAR_FIELD_NUMBER: _ClassVar[int]
     RADIUS_FIELD_NUMBER: _ClassVar[int]
     GAIN_HORIZON_FIELD_NUMBER: _ClassVar[int]
+    BOLDNESS_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     round: int
@@ -39,7 +40,8 @@ class ProposeRequest(_message.Message):
     near: _experiment_pb2.Ticket
     radius: float
     gain_horizon: int
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., stance: _Optional[_Union[Stance, str]] = ..., prices: _Optional[_Iterable[float]] = ..., quotas: _Optional[_Iterable[float]] = ..., spread: _Optional[bool] = ..., near: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., radius: _Optional[float] = ..., gain_horizon: _Optional[int] = ...) -> None: ...
+    boldness: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., stance: _Optional[_Union[Stance, str]] = ..., prices: _Optional[_Iterable[float]] = ..., quotas: _Optional[_Iterable[float]] = ..., spread: _Optional[bool] = ..., near: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., radius: _Optional[float] = ..., gain_horizon: _Optional[int] = ..., boldness: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class ProposeResponse(_message.Message):
     __slots__ = ("seal", "count", "costs", "limit_use", "balance_use", "answers", "risky", "starting", "information_gain", "pending")

@@ -29,7 +29,7 @@ def check_standing(bench: Bench, request: JoinRequest) -> None:
     journal, last_round = bench.journal, bench.latest.round if bench.latest else 0
     readmit = f"restore its state folder, or start the coordinator with --admit {bench.site.name}"
     if last_round and journal.recall("study") != request.study:
-        raise Refused("it belongs to another study; give it a new state folder to take part in this one")
+        raise Refused("it belongs to another study; resume that with its --state, or give the site a new state folder")
     if request.journal and request.journal != journal.secret("id"):
         raise Refused(f"it has lost its journal; {readmit}")
     if last_round < request.last_round:

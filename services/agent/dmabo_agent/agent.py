@@ -11,14 +11,14 @@ from dmabo_agent import admission, disclosure
 from dmabo_agent.bench import Bench
 from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.knowledge import Knowledge
-from dmabo_agent.offers.search import Question, Search
+from dmabo_agent.offers.search import Search
 from dmabo_agent.offers.stake import Stake
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Unreachable
+from dmabo_agent.questions import question_of
+from dmabo_agent.reach import reachable
 from dmabo_agent.seal import Sealer
 from dmabo_agent.slices import slices
-from dmabo_agent.space import Box
-from dmabo_common import ceilings
 from dmabo_common.arrays import Floats
 from dmabo_common.database import Database, StorageError
 from dmabo_common.errors import BadInput
@@ -89,18 +89,19 @@ class Agent:
                 self._knowledge, self._search = Knowledge(stake, self.journal), None
             except BadInput as error:
                 log.error("%s", error)
-                raise Unfit(str(error) if self.site.share == "all" else "it cannot read its history file") from None
+                public = "it cannot read its history file; its log says why"
+                raise Unfit(str(error) if self.site.share == "all" else public) from None
         if self.journal.recall("study") != request.study:
             self.journal.remember("study", request.study)
         self._study = request.study
         return disclosure.description(self.stake, self._id, self.bench.oracle)
 
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
-        question = self._question(request)
+        question = question_of(request, self.stake, self._sealer)
         if (context := await self._context(request.round)) is None:
             return ProposeResponse(pending=True)
         self.bench.correct(self.knowledge)
-        search = self._search_for(request.round, context, recommending=request.stance == STANCE_RECOMMEND)
+        search = self._search_for(request, context)
         table, answers = search.answer(question)
         seal = self._sealer.seal(request.round, table.points, search.appraise.context)
         response = disclosure.menu(search.appraise, table, answers, seal)
@@ -134,15 +135,12 @@ class Agent:
             self.journal.remember("recommendation", None)
             return RecommendResponse()
         offer = self._sealer.open(request.round, request.offer)
-        appraiser = self.knowledge.bidder.appraiser(request.round, offer.context, recommending=True)
+        appraiser = self.knowledge.bidder.recommending(offer.context)
         if objection := appraiser.objection(offer.point):
             return RecommendResponse(objection=objection)
         if not request.trial:
-            settings = self.stake.space.settings(offer.point)
-            context = dict(zip(self.site.context, offer.context.tolist(), strict=True))
-            self.journal.remember(
-                "recommendation", {"rounds": request.round - 1, "settings": settings, "context": context}
-            )
+            kept = {"settings": self.stake.space.settings(offer.point), "context": self._named(offer.context)}
+            self.journal.remember("recommendation", {"rounds": request.round - 1, **kept})
         means, sds = appraiser.predict(offer.point[None])
         return disclosure.prediction(self.stake, offer.point, means[:, 0], sds[:, 0])
 
@@ -151,8 +149,7 @@ class Agent:
         if self.site.share != "all" or latest is None or self.knowledge.model.evidence.successes < 2:
             return InspectResponse()
         through = self.journal.recall("recommendation") or vars(latest)
-        context = self.knowledge.context_vector(through["context"])
-        appraiser = self.knowledge.bidder.appraiser(latest.round, context, recommending=True)
+        appraiser = self.knowledge.bidder.recommending(self.knowledge.context_vector(through["context"]))
         return slices(appraiser, self.stake.space.point(through["settings"]), request.parameters)
 
     async def release(self, request: ReleaseRequest) -> ReleaseResponse:
@@ -164,19 +161,6 @@ class Agent:
         listed = [Correction(round=e.round, result=disclosure.result(self.stake, e)) for e in self.journal.corrected()]
         return PingResponse(corrections=listed)
 
-    def _question(self, request: ProposeRequest) -> Question:
-        stake = self.stake
-        try:
-            prices = np.array(request.prices).reshape(-1, stake.rows) if stake.rows else np.zeros((1, 0))
-            quotas = np.array(request.quotas).reshape(-1, len(stake.A)) if request.quotas else np.zeros((0, 0))
-        except ValueError:
-            raise Unfit("the prices or quotas do not match the agent's rows") from None
-        sound = np.isfinite(prices).all() and not np.isinf(quotas).any() and 0 <= request.radius <= 1
-        if not sound or not 0 < len(prices) * max(len(quotas), 1) <= ceilings.OFFERS or request.gain_horizon > 10**6:
-            raise Unfit("the request holds numbers that are not finite, or too many or too few of them")
-        near = self._sealer.open(request.round, request.near).point if request.HasField("near") else None
-        return Question(prices, quotas, request.spread and self.site.share != "minimal", near, request.radius)
-
     async def _context(self, round: int) -> dict[str, float] | None:
         try:
             return await self.bench.context(round)
@@ -185,30 +169,22 @@ class Agent:
             kind = Unavailable if isinstance(error, Unreachable) else Refused
             raise kind(f"it has no context: {disclosure.failure(self.site, error)}") from None
 
-    def _search_for(self, round: int, context: dict[str, float], *, recommending: bool) -> Search:
-        key = round, recommending, context, self.bench.latest, self.bench.at_rest, self.knowledge.model
+    def _search_for(self, request: ProposeRequest, context: dict[str, float]) -> Search:
+        """The questions of a round share one search."""
+        latest, boldness = self.bench.latest, tuple(request.boldness)
+        key = request.round, request.stance, boldness, context, latest, self.bench.at_rest, self.knowledge.model
         if self._search is None or self._search[0] != key:
-            space, latest = self.stake.space, self.bench.latest
-            box = space.whole if recommending else self._reachable()
+            bidder, space, vector = self.knowledge.bidder, self.stake.space, self.knowledge.context_vector(context)
+            if request.stance == STANCE_RECOMMEND:
+                appraiser, box = bidder.recommending(vector), space.whole
+            else:
+                appraiser, box = bidder.exploring(request.round, vector, boldness), reachable(space, self.bench)
             point = space.point(latest.settings) if latest else None
-            vector = self.knowledge.context_vector(context)
-            self._search = (
-                key,
-                self.knowledge.bidder.search(round, vector, box, point, recommending=recommending),
-            )
+            self._search = key, bidder.search(appraiser, request.round, box, point)
         return self._search[1]
 
-    def _reachable(self) -> Box:
-        start = {name: p.start for name, p in self.site.parameters.items() if p.start is not None}
-        latest, in_force = self.bench.latest, self.bench.oracle.in_force()
-        if latest is None or (latest.status == "unreachable" and self._never_reached()):
-            return self.stake.space.reachable(present={}, pinned=start)
-        # Equipment that is at rest, or was out of reach, is not where the last experiment wanted it.
-        resting = start | self.site.fallback if self.bench.at_rest or in_force is not None else {}
-        return self.stake.space.reachable(present={**latest.settings, **resting, **(in_force or {})}, pinned={})
-
-    def _never_reached(self) -> bool:
-        return self.bench.oracle.holds_settings and all(e.status == "unreachable" for e in self.journal.entries())
+    def _named(self, context: Floats) -> dict[str, float]:
+        return dict(zip(self.site.context, context.tolist(), strict=True))
 
     def _entry(self, round: int) -> Entry | None:
         latest = self.bench.latest
@@ -221,14 +197,9 @@ class Agent:
             raise Unavailable("an earlier experiment is still running")
         if self.bench.latest and request.round < self.bench.latest.round:
             raise Refused(f"it is already past round {request.round}; the coordinator's state may be an old copy")
-        offer, box = self._sealer.open(request.round, request.offer), self._reachable()
+        offer, box = self._sealer.open(request.round, request.offer), reachable(self.stake.space, self.bench)
         settings = self.stake.space.settings(np.clip(offer.point, box.low, box.high))
-        entry = Entry(
-            request.round,
-            "running",
-            settings,
-            dict(zip(self.site.context, offer.context.tolist(), strict=True)),
-        )
+        entry = Entry(request.round, "running", settings, self._named(offer.context))
         self.knowledge.write_intent(entry)
         self._search = None
         return entry
@@ -236,8 +207,7 @@ class Agent:
     def _fallback_use(self, entry: Entry) -> Floats:
         if not self.site.fallback:
             return np.empty(0)
-        context = self.knowledge.context_vector(entry.context)
-        appraiser = self.knowledge.bidder.appraiser(entry.round, context, recommending=True)
+        appraiser = self.knowledge.bidder.recommending(self.knowledge.context_vector(entry.context))
         known = {name: v for name, v in self.site.fallback.items() if v in (self.site.parameters[name].choices or [v])}
         point = self.stake.space.point({**entry.settings, **known})
         return appraiser(point[None]).use[0] if appraiser.knows_use else np.empty(0)

@@ -43,6 +43,7 @@ class FleetMarket:
             near=on_wire(question.near),
             radius=question.radius,
             gain_horizon=question.gain_horizon,
+            boldness=question.boldness,
         )
 
     def _held(self, agent: int, question: Question) -> Menu:

@@ -58,7 +58,7 @@ def _limit(study: Study, agent: str, row: Row) -> pb.LimitTerm:
         use = _as_in_the_paper(use, method, agent)
     else:
         # Where few agents share a limit, only optimism finds what fits it. Where many do, it only adds up to overshoot.
-        usual = min(max(6 / len(row.terms), 0.5), 3.0)
+        usual = min(max(6 / len(row.terms), 0.1), 3.0)
         use.beta = usual if method.limit_beta is None else method.limit_beta
     margin = (_CAUTION if limit.cautious else _MARGIN) * share
     return pb.LimitTerm(name=row.budget, use=use, cautious=limit.cautious, margin=margin)

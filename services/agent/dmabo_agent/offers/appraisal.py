@@ -55,9 +55,9 @@ class Appraiser:
     stake: Stake
     model: Surrogate
     context: Floats
-    recommending: bool
     optimism: Optimism
-    target: Floats | None  # while starting up: the features of the point that this round aims for
+    target: Floats | None = None  # while starting up: the features of the point that this round aims for
+    recommending: bool = False
 
     @property
     def evidence(self) -> Evidence:
@@ -117,7 +117,7 @@ class Appraiser:
         if not self.stake.cautious:
             return np.zeros(len(points))
         space, pool = self.stake.space, self.evidence.pool
-        start = space.point({name: p.start for name, p in self.stake.site.parameters.items() if p.start is not None})
+        start = space.point(self.stake.site.start)
         stride = min(_FIRST_STRIDE * max(self.evidence.successes, 1), _STRIDE)
         # A discrete parameter may always go to the next value, or it could never move.
         strides = np.maximum(stride, 1.001 * space.gaps)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 import math
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -29,14 +30,16 @@ class Bidder:
     def experiment_seed(self, round: int) -> int:
         return int.from_bytes(hashlib.sha256(f"{self._seed}/{round}".encode()).digest()[:4]) >> 1
 
-    def search(self, round: int, context: Floats, box: Box, latest: Floats | None, *, recommending: bool) -> Search:
-        rng = np.random.default_rng([self._seed, round])
-        return Search(self.appraiser(round, context, recommending=recommending), box, latest, rng)
+    def search(self, appraiser: Appraiser, round: int, box: Box, latest: Floats | None) -> Search:
+        return Search(appraiser, box, latest, np.random.default_rng([self._seed, round]))
 
-    def appraiser(self, round: int, context: Floats, *, recommending: bool) -> Appraiser:
-        optimism = Optimism(-self.stake.bounds.margins) if recommending else self._optimism(round, context)
-        target = self._target(round) if self._starting(round) and not recommending else None
-        return Appraiser(self.stake, self.model, context, recommending, optimism, target)
+    def exploring(self, round: int, context: Floats, boldness: Sequence[float] = ()) -> Appraiser:
+        optimism = self._tempered(Optimism(self._betas(round)).bolder(boldness), context)
+        target = self._target(round) if self._starting(round) else None
+        return Appraiser(self.stake, self.model, context, optimism, target)
+
+    def recommending(self, context: Floats) -> Appraiser:
+        return Appraiser(self.stake, self.model, context, Optimism(-self.stake.bounds.margins), recommending=True)
 
     @cached_property
     def gain(self) -> InformationGain:
@@ -46,8 +49,8 @@ class Bidder:
         inputs = np.pad(space.features(domain), [(0, 0), (0, self.evidence.contexts)])
         return InformationGain(self.model.fixed_prior(), inputs)
 
-    def _optimism(self, round: int, context: Floats) -> Optimism:
-        optimism, evidence, lines = Optimism(self._betas(round)), self.evidence, self.stake.bounds.readings
+    def _tempered(self, optimism: Optimism, context: Floats) -> Optimism:
+        evidence, lines = self.evidence, self.stake.bounds.readings
         if not self.stake.terms.model.gradual:
             return optimism
         if evidence.crowding < _SETTLED:

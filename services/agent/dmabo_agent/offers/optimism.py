@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -20,6 +21,12 @@ class Optimism:
         if self.common is not None:
             sds = np.sqrt(np.maximum(sds**2 - self.common**2, 0))
         return means - self.betas * np.minimum(sds, self.widest) + self.guards
+
+    def bolder(self, extra: Sequence[float]) -> Optimism:
+        """About the first limits, by so much each."""
+        added = np.zeros_like(self.betas)
+        added[1 : 1 + len(extra), 0] = extra
+        return replace(self, betas=self.betas + added * (self.betas >= 0))
 
     def held_back(self, settled: float, spreads: Floats) -> Optimism:
         """Young models are least sure of the corners, where experiments cost the most and teach the least.

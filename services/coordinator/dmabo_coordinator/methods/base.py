@@ -66,6 +66,7 @@ class Question:
     near: Ticket | None = None
     radius: float = 0.0
     gain_horizon: int = 0
+    boldness: Sequence[float] = ()
 
     @property
     def answers(self) -> int:

@@ -10,9 +10,11 @@ from dmabo_common.arrays import Floats
 from dmabo_common.schema import method
 from dmabo_coordinator.methods.auction import Auction
 from dmabo_coordinator.methods.base import Market, Memory, Plan
+from dmabo_coordinator.methods.boldness import Emboldened, next_strain
 from dmabo_coordinator.methods.placing import place
 from dmabo_coordinator.problem import Problem
 
+_REMEMBERED = "prices", "ledger", "strain"
 _ZOOMS = (0.08, 0.02)
 _ROOM = 0.25
 _MOST_DEBT, _ABSURD = 10, 1e4  # times the swing of a total over the menus
@@ -23,8 +25,8 @@ class Clearing:
     settings: method.Clearing
 
     async def plan(self, market: Market, problem: Problem, round: int, memory: Memory) -> Plan:
-        ledger = problem.vector(memory.get("ledger"))
-        auction = Auction(market, problem, problem.vector(memory.get("prices")))
+        prices, ledger, strain = (problem.vector(memory.get(name)) for name in _REMEMBERED)
+        auction = Auction(Emboldened(market, problem, strain), problem, prices)
         await auction.survey()
         settled = len(auction.starting) < len(problem.agents)
         payment, ledger = self._payment(auction, ledger) if settled else (np.zeros_like(ledger), ledger)
@@ -33,7 +35,10 @@ class Clearing:
         await auction.price()
         offers = await place(auction, _ZOOMS if settled else (), turn=round)
         prices = auction.prices if settled else np.full(len(problem.rows), np.nan)
-        return Plan(offers, prices, {"prices": problem.keyed(prices), "ledger": problem.keyed(ledger)})
+        if settled and self.settings.limit_beta is None:
+            unmet = problem.is_limit & (auction.mixture.totals - problem.upper > 1e-6 * auction.scales)
+            strain = next_strain(strain, unmet)
+        return Plan(offers, prices, dict(zip(_REMEMBERED, map(problem.keyed, (prices, ledger, strain)), strict=True)))
 
     def account(self, problem: Problem, plan: Plan, totals: Floats) -> Memory:
         """The ledger holds each limit's measured overshoot, never a credit, and each discrete balance's remainder."""
