@@ -50,6 +50,8 @@ class Auction:
         for passes in range(1, _MOST_PASSES + 1):
             asked, self.mixture = self.prices, self.whole.within(self.lower, self.upper).relax(self.prices)
             self.prices = self.mixture.prices
+            if self.problem.is_agreement.all():  # which trials settle, with no use for prices
+                return
             # Several balances may need many offers before any mixture fits.
             patient = self.miss(self.mixture.totals).any() and passes < _MOST_PASSES
             # A menu already holds the answers to prices near those asked.

@@ -21,7 +21,8 @@ def mix(
     owners = np.arange(len(starts) - 1).repeat(np.diff(starts))
     if not use.shape[1]:
         return np.bincount(_cheapest(cost, starts, owners), minlength=len(cost)).astype(float), np.zeros(0)
-    if len(starts) <= 4 * _GROUPS:
+    # Groups would take too many passes to price a long chain of agreements.
+    if len(starts) <= 4 * _GROUPS or use.shape[1] > 2 * _GROUPS:
         return _solve(cost, use, owners, bounds)
     # Simplex would pivot once or more per agent. Only offers that are best near the right prices can matter.
     kept = _contenders(cost, use, starts, owners, bounds, np.zeros(use.shape[1]) if guess is None else guess)
