@@ -18,6 +18,7 @@ PARTS = {
     "commands": speed.commands,
     "dashboard": dashboard.main,
     "fleet": scale.fleet,
+    "crowd": scale.crowd,
     "hours": scale.hours,
     "long-run": scale.long_run,
 }

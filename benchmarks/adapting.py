@@ -1,5 +1,6 @@
 """Cautious limits, context and forgetting."""
 
+import itertools
 import random
 from copy import deepcopy
 
@@ -11,7 +12,8 @@ from benchmarks.problems import eight_buildings, example
 from benchmarks.report import plot, publish, table, verdict
 from benchmarks.scoring import by_dmabo, score
 
-CAP = 210
+CAP = 210  # of the weather example
+SUMMERS = 2
 START = {"u": 27.0, "c": 2.0}
 STEP_AT, FORGET = 40, 30
 
@@ -28,22 +30,30 @@ def cautiously(seed: int) -> tuple[float, float, float]:
     return (outcome.excess > 0).mean(), *gains
 
 
-def summer(context: bool, cap: float) -> tuple[np.ndarray, np.ndarray]:
+def summer(context: bool, seed: int) -> tuple[np.ndarray, np.ndarray]:
     """Each day's total power and dissatisfied people."""
     study = example("weather").study
-    study["limits"]["power"]["max"] = cap
     for site in [] if context else study["agents"].values():
         del site["context"], site["oracle"]["context"]
-    history = dmabo.run(study).history
+    history = dmabo.run(study, seed=seed).history
     return np.array([r.limits["power"].total for r in history]), np.array([r.objective for r in history])
 
 
-def ageing(forget: int | None, seed: int) -> tuple[np.ndarray, float]:
-    """Two sites whose best settings move, and whose use rises by 30%. Each round's regret, and the kept excess."""
+def aged(change: str, round: np.ndarray | int) -> np.ndarray:
+    """From 0 to 1."""
+    return np.asarray(round > STEP_AT if change == "step" else round / 100, dtype=float)
+
+
+def ageing(change: str, forget: int | None, seed: int) -> tuple[np.ndarray, np.ndarray, float, float]:
+    """Two sites whose best settings move, and whose use rises by 30%.
+
+    Regret and excess in each round, then of the recommendation. Regret counts excess at its price, so overshoot cannot
+    pass for a gain.
+    """
 
     def truth(x: float, y: float, round: int) -> dict[str, float]:
-        aged = round > STEP_AT
-        return {"f": (x - 1) ** 2 + (y - (0.7 if aged else 0.3)) ** 2, "g": x * (1.3 if aged else 1.0)}
+        age = float(aged(change, round))
+        return {"f": (x - 1) ** 2 + (y - 0.3 - 0.4 * age) ** 2, "g": x * (1 + 0.3 * age)}
 
     def oracle(x: float, y: float, round: int, seed: int) -> dict[str, float]:
         rng = random.Random(seed)
@@ -52,12 +62,15 @@ def ageing(forget: int | None, seed: int) -> tuple[np.ndarray, float]:
     unit = {"min": 0, "max": 1}
     site = {"parameters": {"x": unit, "y": unit}, "oracle": {"python": oracle}, "forget": forget}
     study = {"objective": {"minimize": "f"}, "limits": {"g": {"max": 1}}, "agents": {"a": site, "b": deepcopy(site)}}
-    result = dmabo.run(study, rounds=100, seed=seed)
-    best = np.where(np.arange(1, 101) > STEP_AT, 2 * (0.5 / 1.3 - 1) ** 2, 0.5)
-    costs = sum(
-        np.array([truth(**e.settings, round=e.round)["f"] for e in past]) for past in result.experiments.values()
-    )
-    return costs - best, sum(truth(**kept, round=101)["g"] for kept in result.recommendation.settings.values()) - 1
+    result, rounds = dmabo.run(study, rounds=100, seed=seed), np.arange(1, 102)
+    runs = [[*(e.settings for e in past), result.recommendation.settings[a]] for a, past in result.experiments.items()]
+    cost, use = np.sum(
+        [[[*truth(**s, round=r).values()] for r, s in zip(rounds, run, strict=True)] for run in runs], 0
+    ).T
+    rise = 1 + 0.3 * aged(change, rounds)
+    best, price = 2 * (1 - 0.5 / rise) ** 2, 2 * (1 - 0.5 / rise) / rise
+    regret = cost - best + price * (use - 1)
+    return regret[:-1], use[:-1] - 1, regret[-1], use[-1] - 1
 
 
 def cautious(jobs: Jobs) -> None:
@@ -71,29 +84,29 @@ def cautious(jobs: Jobs) -> None:
 
 
 def weather(jobs: Jobs) -> None:
-    runs = dict(zip(("with context", "without"), jobs.map(summer, [(True, CAP), (False, CAP)]), strict=True))
-    rows = [
-        (name, np.maximum(power - CAP, 0).sum(), power.mean(), people.mean()) for name, (power, people) in runs.items()
-    ]
-    informed, blind = np.array([row[1:] for row in rows])
+    runs = np.array(jobs.map(summer, list(itertools.product((True, False), range(SUMMERS)))))
+    figures = np.array([(np.maximum(power - CAP, 0).sum(), power.mean(), people.mean()) for power, people in runs])
+    informed, blind = figures.reshape(2, SUMMERS, -1).mean(axis=1)
+    names = itertools.product(("with context", "without"), range(SUMMERS))
+    rows = [(*name, *line) for name, line in zip(names, figures, strict=True)]
     share = informed[0] / blind[0]
     # More power can only buy comfort, so a run that is better on both is better at equal power too.
-    comfort = "met" if (informed[1:] <= blind[1:]).all() else "not shown by these two runs"
-    text = table(("", "V+ (kW)", "mean power (kW)", "dissatisfied (people)"), rows)
+    comfort = "met" if (informed[1:] <= blind[1:]).all() else "not shown by these runs"
+    text = table(("", "seed", "V+ (kW)", "mean power (kW)", "dissatisfied (people)"), rows)
     text += f"\n\nV+ with context is {share:.2f} of that without (target: at most 0.5, {verdict(share <= 0.5)}). "
     publish("weather", text + f"No worse comfort at equal mean power: {comfort}.")
 
 
 def drift(jobs: Jobs) -> None:
     rows = []
-    with plot("drift", 1) as (panel,):
-        for label, forget in ((f"forget: {FORGET}", FORGET), ("no forgetting", None)):
-            regrets, excesses = zip(*jobs.map(ageing, [(forget, seed) for seed in range(5)]), strict=True)
-            regret = np.mean(regrets, axis=0)
-            panel.plot(range(1, 101), regret, label=label)
-            rows.append(
-                (label, regret[20:STEP_AT].mean(), regret[STEP_AT:70].mean(), regret[70:].mean(), np.mean(excesses))
-            )
-        panel.set(xlabel="round", title="regret per round")
-    header = "", "regret, rounds 21-40", "41-70", "71-100", "recommendation's use less the cap"
+    with plot("drift", 2) as panels:
+        for (panel, change), forget in itertools.product(zip(panels, ("step", "ramp"), strict=True), (FORGET, None)):
+            runs = jobs.map(ageing, [(change, forget, seed) for seed in range(5)])
+            regret, excess, *kept = (np.array(part) for part in zip(*runs, strict=True))
+            panel.semilogy(range(1, 101), regret.mean(axis=0), label=f"forget: {forget or 'never'}")
+            panel.set(xlabel="round", title=f"regret per round: {change}")
+            means = [regret[:, a:b].mean() for a, b in ((20, STEP_AT), (STEP_AT, 50), (50, 100))]
+            overshoot = np.maximum(excess[:, STEP_AT:], 0).sum(axis=1).mean()
+            rows.append((change, forget or "never", *means, overshoot, *np.mean(kept, axis=1)))
+    header = "change", "`forget`", "regret, rounds 21-40", "41-50", "51-100", "V+, 41-100", "recommended", "its excess"
     publish("drift", table(header, rows))

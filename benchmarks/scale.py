@@ -16,10 +16,12 @@ from benchmarks import quality
 from benchmarks.jobs import Jobs
 from benchmarks.problems import Instance, eight_buildings
 from benchmarks.report import plot, publish, table, verdict
-from benchmarks.scoring import Score, Trace, score
+from benchmarks.scoring import Score, Trace, by_dmabo, score
 from benchmarks.sites import hourly
 from dmabo.assembly import assembled
 from dmabo_common.schema.study import load_study
+
+CROWDS = {4: 25, 8: 25, 30: 7, 100: 3}  # seeds, by agents
 
 
 def play(study: dict[str, Any], state: str, on_round: Callable[[], None]) -> Trace:
@@ -74,6 +76,11 @@ def fleet_of(agents: int, method: str, rounds: int) -> tuple[np.ndarray, float, 
     return seconds, echo, outcome
 
 
+def crowd_of(agents: int, seed: int) -> Score:
+    instance = eight_buildings(seed, agents)
+    return score(instance, by_dmabo(instance, seed))
+
+
 def under_hourly_caps(method: str) -> tuple[np.ndarray, Score]:
     instance = eight_buildings(0, 20)
     truths = {name: partial(hourly, **truth.keywords) for name, truth in instance.truths.items()}
@@ -101,13 +108,13 @@ def marathon(method: str) -> tuple[np.ndarray, list[float], float]:
 
 
 def fleet(jobs: Jobs) -> None:
-    rows, runs = [], {}
+    rows = []
     for method, rounds in (("clearing", 60), ("primal-dual", 20)):
-        runs[method] = {agents: jobs.alone(fleet_of, agents, method, rounds) for agents in (100, 1000)}
-        few, many = (seconds.mean() / agents for agents, (seconds, _, _) in runs[method].items())
-        growth, echoes = many / few, many / runs[method][1000][1]
+        runs = {agents: jobs.alone(fleet_of, agents, method, rounds) for agents in (100, 1000)}
+        few, many = (seconds.mean() / agents for agents, (seconds, _, _) in runs.items())
+        growth, echoes = many / few, many / runs[1000][1]
         verdicts = f"{growth:.2f}, {verdict(growth <= 1.5)}", f"{echoes:.1f}, {verdict(echoes <= 20)}"
-        rows.append((method, rounds, 1e3 * few, 1e3 * many, 1e3 * runs[method][1000][1], *verdicts))
+        rows.append((method, rounds, 1e3 * few, 1e3 * many, 1e3 * runs[1000][1], *verdicts))
     header = (
         "method",
         "rounds",
@@ -118,15 +125,21 @@ def fleet(jobs: Jobs) -> None:
         "echoes (target 20)",
     )
     publish("fleet", table(header, rows))
-    scores = {8: jobs.map(quality.run, [("eight-buildings", "clearing", seed) for seed in range(10)])}
-    scores |= {agents: [outcome] for agents, (_, _, outcome) in runs["clearing"].items()}
-    each = {n: np.mean([(s.R[-1], s.V_plus[-1], s.late_regret) for s in one], axis=0) / n for n, one in scores.items()}
-    lines = [(n, *values, verdict(values[0] <= each[8][0]) if n > 8 else "") for n, values in each.items()]
-    text = table(("agents", "R per agent", "V+ per agent", "late regret per agent", "target: R as at 8"), lines)
+
+
+def crowd(jobs: Jobs) -> None:
+    """The largest fleet is the one that `fleet` times."""
+    scores = {n: jobs.map(crowd_of, [(n, seed) for seed in range(seeds)]) for n, seeds in CROWDS.items()}
+    scores[1000] = [jobs.alone(fleet_of, 1000, "clearing", 60)[2]]
+    each = {n: np.array([(s.R[-1], s.V_plus[-1], s.late_regret) for s in runs]) / n for n, runs in scores.items()}
+    means = {n: values.mean(axis=0) for n, values in each.items()}
+    rows = [(n, len(each[n]), *m, verdict(m[0] <= means[8][0]) if n > 8 else "") for n, m in means.items()]
+    text = table(("agents", "seeds", "R per agent", "V+ per agent", "late regret per agent", "target: R as at 8"), rows)
     publish("crowd", f"{text}\n\n![Regret per agent against the number of agents](images/regret-by-agents.png)")
     with plot("regret-by-agents", 1) as (panel,):
-        panel.semilogx([8] * 10, [s.R[-1] / 8 for s in scores[8]], ".", color="grey", label="single seeds")
-        panel.semilogx(list(each), [values[0] for values in each.values()], "o-", label="mean")
+        singles = [(n, regret) for n, values in each.items() for regret in values[:, 0]]
+        panel.semilogx(*zip(*singles, strict=True), ".", color="grey", label="single seeds")
+        panel.semilogx(list(means), [m[0] for m in means.values()], "o-", label="mean")
         panel.set(xlabel="agents", title="regret per agent after 60 rounds", ylim=(0, None))
 
 
