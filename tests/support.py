@@ -1,5 +1,6 @@
 """Helpers that tests of every part share."""
 
+import asyncio
 import os
 import shutil
 import socket
@@ -39,4 +40,13 @@ def eventually(condition, seconds=60):
     while not (value := condition()):
         assert time.monotonic() < deadline, "the condition never came true"
         time.sleep(0.05)
+    return value
+
+
+async def until(condition, seconds=90):
+    """`eventually`, for an event loop."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        await asyncio.sleep(0.01)
     return value

@@ -14,7 +14,7 @@ from dmabo_agent.offers.stake import Stake
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import Oracle
 from dmabo_common.protocol import Unfit
-from dmabo_common.schema.base import Origin
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site, describes_site
 from dmabo_common.schema.study import Study, load_study
 from dmabo_common.tasks import together

@@ -7,8 +7,9 @@ import pytest
 
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed
-from dmabo_common.schema.base import Origin
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
+from tests.support import until
 
 LONG = 150  # seconds: a phase that only the event under test can end
 QUICK = {"timeout": 1}  # for tests that wait for a time-out
@@ -94,12 +95,6 @@ def fails(oracle, setpoint=31.5):
     with pytest.raises(ExperimentFailed) as caught:
         run(oracle, setpoint)
     return caught.value
-
-
-async def until(condition):
-    async with asyncio.timeout(60):
-        while not condition():
-            await asyncio.sleep(0.01)
 
 
 async def under_way(oracle, condition):

@@ -6,7 +6,7 @@ import pytest
 
 from dmabo.connect import print_points
 from dmabo_agent.oracles.base import ExperimentFailed, Tripped, Unreachable
-from dmabo_common.schema.base import Origin
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 from tests.equipment.sites import (
     LONG,

@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from dmabo_agent.oracles.equipment.config import Reading
 from dmabo_agent.oracles.equipment.formula import LONGEST, Formula
 from dmabo_agent.oracles.equipment.readings import Readings
-from dmabo_common.schema.base import Invalid, Origin
+from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 
 VALUES = {"supply": 45.0, "return": 35.0, "µ": 0.5, "e3": 2.0, "max": 7.0}

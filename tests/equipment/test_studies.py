@@ -15,8 +15,8 @@ from dmabo_agent.journal import Journal, open_journals
 from dmabo_common.schema.study import load_study
 from dmabo_common.tasks import cancel
 from dmabo_coordinator.records import Records
-from tests.equipment.sites import LONG, STUDY, TRIP, site_data, until
-from tests.support import eventually, free_port
+from tests.equipment.sites import LONG, STUDY, TRIP, site_data
+from tests.support import eventually, free_port, until
 
 DMABO = [sys.executable, "-m", "dmabo"]
 FALLBACK = 5

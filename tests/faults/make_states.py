@@ -13,8 +13,8 @@ from dmabo.assembly import assembled
 from dmabo_common.schema.study import load_study
 from dmabo_common.tasks import cancel
 from dmabo_coordinator.records import SCHEMA
-from tests.faults.rig import until
 from tests.faults.services import Services, site, study
+from tests.support import until
 
 STATES = Path(__file__).parent / "states"
 IN_FLIGHT = 5

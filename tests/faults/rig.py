@@ -8,12 +8,13 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing
 
 from dmabo_agent.host import hosting
 from dmabo_common.protocol import Unavailable
-from dmabo_common.schema.base import Origin
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.study import load_study
 from dmabo_common.tasks import cancel
 from dmabo_coordinator.coordinator import Coordinator
 from dmabo_coordinator.store import Store
+from tests.support import until
 
 STUDY = {
     "rounds": 6,
@@ -26,14 +27,6 @@ STUDY = {
 
 def readings(load, **_):
     return {"cost": (load - 0.7) ** 2, "power": 1 + 2 * load}
-
-
-async def until(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not (value := condition()):
-        assert time.monotonic() < deadline, "the condition never came true"
-        await asyncio.sleep(0.01)
-    return value
 
 
 class Place:

@@ -15,7 +15,7 @@ from dmabo_agent.history import PastExperiment, read_history
 from dmabo_common import ceilings
 from dmabo_common.csvtext import write_csv
 from dmabo_common.errors import BadInput
-from dmabo_common.schema.base import Origin
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 from tests.files.seeded import seeded
 from tests.support import ROOT

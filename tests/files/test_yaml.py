@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from pydantic import TypeAdapter
 
 from dmabo_common.errors import BadInput
-from dmabo_common.schema.base import Seconds
 from dmabo_common.schema.site import load_site
 from dmabo_common.schema.study import load_study
+from dmabo_common.schema.values import Seconds
 from dmabo_common.yamlfile import read_yaml
 from tests.files.seeded import seeded
 

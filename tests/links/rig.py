@@ -132,9 +132,3 @@ async def patiently(link, request=None):
             with suppress(Unavailable):
                 return await link.call(request or PingRequest(agent=NAME), SECONDS)
             await asyncio.sleep(0.01)
-
-
-async def until(condition):
-    async with asyncio.timeout(SECONDS):
-        while not condition():
-            await asyncio.sleep(0.01)

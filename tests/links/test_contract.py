@@ -21,7 +21,8 @@ from dmabo_common.v1.offers_pb2 import STANCE_EXPLORE, ProposeRequest, ProposeRe
 from dmabo_coordinator.coordinator import Coordinator
 from dmabo_coordinator.store import Store
 from dmabo_coordinator.terms import terms_of
-from tests.links.rig import KINDS, NAME, SECONDS, Reactor, agent_behind, connected, patiently, until
+from tests.links.rig import KINDS, NAME, SECONDS, Reactor, agent_behind, connected, patiently
+from tests.support import until
 
 every_link = pytest.mark.parametrize("kind", KINDS)
 every_wire = pytest.mark.parametrize("kind", KINDS[1:])

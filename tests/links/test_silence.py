@@ -8,7 +8,8 @@ import pytest
 from dmabo_common import channels
 from dmabo_coordinator.coordinator import Coordinator
 from dmabo_coordinator.store import Store
-from tests.links.rig import NAME, Reactor, agent_behind, until
+from tests.links.rig import NAME, Reactor, agent_behind
+from tests.support import until
 
 pytestmark = pytest.mark.parametrize("kind", ["grpc-tls", "dial-tls"])
 

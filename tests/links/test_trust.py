@@ -12,7 +12,8 @@ from dmabo_common.holders import COORDINATOR, Holder
 from dmabo_common.protocol import CallError, Refused, Unavailable
 from dmabo_common.transport import LOOPBACK_ONLY, Security
 from dmabo_common.v1.agent_pb2 import PingRequest, PingResponse
-from tests.links.rig import NAME, SECONDS, connected, security, until
+from tests.links.rig import NAME, SECONDS, connected, security
+from tests.support import until
 
 STRANGER = certs.new_authority()
 US, OTHER = Holder(NAME), Holder("other")

@@ -2,7 +2,7 @@
 
 from dmabo.manual.desks import desk, desks
 from dmabo_agent.journal import Entry, Journal, open_journals
-from dmabo_agent.manual.desk import Answer
+from dmabo_agent.manual.answer import Answer
 from dmabo_agent.manual.inbox import NOTE, Request
 from dmabo_common.errors import BadInput
 

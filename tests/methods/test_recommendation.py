@@ -53,3 +53,8 @@ def test_the_stop_rule_ends_a_study_once_little_is_left_to_gain(method):
 def test_after_one_round_it_recommends_what_was_tried():
     result = dmabo.run(study(agent(bowl(0.3)), rounds=1))
     assert kept(result) == pytest.approx([result.experiments["a"][0].settings["x"]], abs=0.01)
+
+
+def test_a_recommendation_that_rests_on_one_reading_claims_no_precision():
+    recommendation = dmabo.run(study(agent(lambda x: {"f": 5 + x}), rounds=1)).recommendation
+    assert recommendation.objective_sd == pytest.approx(recommendation.objective)

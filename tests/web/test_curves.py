@@ -47,7 +47,9 @@ def test_a_bound_is_drawn_by_its_corners():
 
 def test_noise_is_not_a_trend():
     noise = np.random.default_rng(1).normal(size=200)
-    assert trend(noise).direction == "level"
+    assert (trend(noise).direction, trend(noise).moved) == ("level", False)
+    settled = trend(noise + 5 * (np.arange(200) < 50))
+    assert (settled.direction, settled.moved) == ("level", True)
     assert trend(noise + np.arange(200) / 20).direction == "rising"
     assert trend(noise - np.arange(200) / 20).direction == "falling"
     assert trend(noise[:5]) is None

@@ -22,8 +22,8 @@ from dmabo_common.channels import is_loopback
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.holders import COORDINATOR, Holder
 from dmabo_common.reports import Bounds
-from dmabo_common.schema.base import Origin
 from dmabo_common.schema.budgets import Balance
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.study import Remote, Study
 from dmabo_coordinator.identity import outline

@@ -7,18 +7,18 @@ import sys
 from collections.abc import Collection
 from pathlib import Path
 
-import uvicorn
 from fastapi import FastAPI, HTTPException, Response
 from fastapi.responses import FileResponse
 from pydantic import BaseModel
 
 from dmabo.manual.desks import desk, desks
-from dmabo_agent.manual.desk import Answer, Slip
+from dmabo_agent.manual.answer import Answer
+from dmabo_agent.manual.slip import Slip
 from dmabo_common.errors import BadInput
-from dmabo_coordinator.web.guard import Guard, Policy, host_name
+from dmabo_coordinator.web.guard import Guard, Policy
 from dmabo_coordinator.web.link import join_link, split_link, store_link, stored_link
 from dmabo_coordinator.web.refusals import explain_errors, refusal
-from dmabo_coordinator.web.server import listen, url_of
+from dmabo_coordinator.web.server import listen, quiet_server, url_of
 
 _STATIC = Path(__file__).parent / "static"
 _FILES = {"": "text/html", "form.js": "text/javascript", "form.css": "text/css"}
@@ -38,7 +38,7 @@ def serve_form(state: Path, host: str, port: int, allow_hosts: Collection[str]) 
         pass  # a wrong folder is refused now, and not in the browser
     folder = state / "form"
     token = split_link(stored_link(folder))[1] or secrets.token_urlsafe(18)
-    policy = Policy(token, True, host_name(host) or "localhost", set(map(host_name, allow_hosts)) - {""})
+    policy = Policy.of(token, host, allow_hosts, private=True)
     with listen(host, port) as listener:
         link = join_link(url_of(host, listener), token)
         try:
@@ -47,8 +47,7 @@ def serve_form(state: Path, host: str, port: int, allow_hosts: Collection[str]) 
             raise BadInput(f"cannot write here: {error.strerror}", "run this as the agent's user", str(state)) from None
         store_link(folder, link)
         print(f"Form: {link}\nIt stays up until you press Ctrl-C.", file=sys.stderr, flush=True)
-        config = uvicorn.Config(_app(state, policy), log_config=None, log_level="error", ws="none", lifespan="off")
-        uvicorn.Server(config).run([listener])
+        quiet_server(_app(state, policy)).run([listener])
 
 
 def _app(state: Path, policy: Policy) -> FastAPI:

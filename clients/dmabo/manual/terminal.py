@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Sequence
 
 from dmabo.logs import escaped
-from dmabo_agent.manual.desk import Answer, Desk, Line, Slip
+from dmabo_agent.manual.answer import Answer
+from dmabo_agent.manual.desk import Desk
+from dmabo_agent.manual.slip import Line, Slip
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.text import fold
 

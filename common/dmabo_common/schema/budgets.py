@@ -6,7 +6,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from dmabo_common.schema.base import Invalid, Name, Number, Section, exactly_one, in_order
+from dmabo_common.schema.base import Invalid, Section, exactly_one, in_order
+from dmabo_common.schema.values import Name, Number
 
 AgentNames = Annotated[list[Name], Field(min_length=1)]
 

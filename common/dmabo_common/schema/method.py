@@ -6,7 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from dmabo_common.schema.base import Count, Invalid, NonNegative, Positive, Section, Whole
+from dmabo_common.schema.base import Invalid, Section
+from dmabo_common.schema.values import Count, NonNegative, Positive, Whole
 
 
 class Model(Section):

@@ -10,7 +10,8 @@ from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr, field
 
 from dmabo_common import ceilings
 from dmabo_common.errors import listing
-from dmabo_common.schema.base import Invalid, Number, Positive, Section, in_order
+from dmabo_common.schema.base import Invalid, Section, in_order
+from dmabo_common.schema.values import Number, Positive
 
 Value = StrictBool | StrictInt | StrictFloat | StrictStr
 Settings = Mapping[str, Value]

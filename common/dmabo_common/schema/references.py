@@ -6,9 +6,9 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING
 
 from dmabo_common.errors import suggest
-from dmabo_common.schema.base import Origin
 from dmabo_common.schema.budgets import Balance, Limit
 from dmabo_common.schema.method import LemmaBeta, PrimalDual
+from dmabo_common.schema.origin import Origin
 
 if TYPE_CHECKING:
     from dmabo_common.schema.study import Study

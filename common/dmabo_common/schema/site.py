@@ -10,9 +10,11 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from dmabo_common import ceilings
 from dmabo_common.errors import BadInput
-from dmabo_common.schema.base import Count, Invalid, Name, Origin, Period, Section, respell_keys
+from dmabo_common.schema.base import Invalid, Section, respell_keys
 from dmabo_common.schema.budgets import SiteLimit
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Parameter, Value
+from dmabo_common.schema.values import Count, Name, Period
 
 Share = Literal["all", "totals", "minimal"]
 

@@ -11,11 +11,13 @@ from pydantic import Field, PrivateAttr, model_validator
 
 from dmabo_common import ceilings
 from dmabo_common.errors import BadInput, suggest
-from dmabo_common.schema.base import Count, Invalid, Name, Origin, Period, Positive, Section, Whole
+from dmabo_common.schema.base import Invalid, Section
 from dmabo_common.schema.budgets import Balance, Limit, Objective
 from dmabo_common.schema.method import METHODS, Clearing, Model, PrimalDual
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.references import check_references
 from dmabo_common.schema.site import Site, describes_site
+from dmabo_common.schema.values import Count, Name, Period, Positive, Whole
 
 
 class Remote(Section):

@@ -94,6 +94,7 @@ class Agent:
         if self.journal.recall("study") != request.study:
             self.journal.remember("study", request.study)
         self._study = request.study
+        log.info("%s: joined its study", self.site.name)
         return disclosure.description(self.stake, self._id, self.bench.oracle)
 
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
@@ -141,8 +142,8 @@ class Agent:
         if not request.trial:
             kept = {"settings": self.stake.space.settings(offer.point), "context": self._named(offer.context)}
             self.journal.remember("recommendation", {"rounds": request.round - 1, **kept})
-        means, sds = appraiser.predict(offer.point[None])
-        return disclosure.prediction(self.stake, offer.point, means[:, 0], sds[:, 0])
+        means, sds = appraiser.forecast(offer.point)
+        return disclosure.prediction(self.stake, offer.point, means, sds)
 
     async def inspect(self, request: InspectRequest) -> InspectResponse:
         latest = self.bench.latest

@@ -134,6 +134,7 @@ class Bench:
             readings = checked(outcome.readings, experiment.readings)
             learner.vet(readings)
             entry = replace(entry, status="ok", readings=readings)
+            log.info("%s: ran round %d", self.site.name, entry.round)
         except ExperimentFailed as failure:
             status = _status_of(failure)
             entry = replace(entry, status=status, error=printable(str(failure)), public_error=printable(failure.public))

@@ -8,10 +8,8 @@ from dataclasses import replace
 from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.manual.answer import Answer, filled
 from dmabo_agent.manual.inbox import NOTE, Inbox, Request
-from dmabo_agent.manual.slip import Line, Slip, is_open, slip_of
+from dmabo_agent.manual.slip import Slip, is_open, slip_of
 from dmabo_common.errors import BadInput
-
-__all__ = ["Answer", "Desk", "Line", "Slip"]
 
 
 class Desk:

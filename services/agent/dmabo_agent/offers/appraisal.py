@@ -90,6 +90,11 @@ class Appraiser:
             means, sds = np.where(known, values, means), np.where(known, 0.0, sds)
         return bounds.signs * means[bounds.readings], sds[bounds.readings]
 
+    def forecast(self, point: Floats) -> tuple[Floats, Floats]:
+        """For people to read. A lone reading says nothing of its own error, which may be as large as itself."""
+        means, sds = (column[:, 0] for column in self.predict(point[None]))
+        return means, np.abs(means) if self.evidence.successes < 2 and not self.model.fixed else sds
+
     def objection(self, point: Floats) -> str:
         """Why this point must not be recommended, if there is a reason."""
         if not self.evidence.successes:

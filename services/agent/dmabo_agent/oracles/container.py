@@ -16,18 +16,17 @@ import docker
 from docker.errors import DockerException, ImageNotFound, NotFound
 from pydantic import Field
 
-from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome, Unreachable
+from dmabo_agent.oracles.base import Experiment, Notes, Oracle, Outcome, Unreachable
+from dmabo_agent.oracles.processes import failure_of
 from dmabo_agent.oracles.simulator import SimulatorOptions, parse_readings, require_context
-from dmabo_common.schema.base import Positive
 from dmabo_common.schema.site import Site
+from dmabo_common.schema.values import Positive
 
 T = TypeVar("T")
 
 # Notes that name the containers that may be running, which a crash would leave behind.
 # Context has its own, since it may be taken while a late experiment still runs.
 _EXPERIMENT, _CONTEXT = "container.name", "container.context"
-
-_TRY_AGAIN = 75  # EX_TEMPFAIL
 
 
 class Run(SimulatorOptions):
@@ -146,6 +145,5 @@ def _readings(container: Any) -> Any:
     if state["ExitCode"]:
         ending = "ran out of memory" if state["OOMKilled"] else f"exited with code {state['ExitCode']}"
         errors = container.logs(stdout=False, tail=20).decode(errors="replace").strip()
-        kind = Unreachable if state["ExitCode"] == _TRY_AGAIN else ExperimentFailed
-        raise kind(f"the container {ending}: {errors[-500:]}", f"the container {ending}")
+        raise failure_of(state["ExitCode"])(f"the container {ending}: {errors[-500:]}", f"the container {ending}")
     return parse_readings(container.logs(stderr=False))

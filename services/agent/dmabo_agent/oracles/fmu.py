@@ -21,9 +21,11 @@ from dmabo_agent.oracles.processes import run_program
 from dmabo_agent.oracles.program import Argv, Program
 from dmabo_agent.oracles.simulator import require_context
 from dmabo_common.errors import suggest
-from dmabo_common.schema.base import Origin, Period, Seconds, Section
+from dmabo_common.schema.base import Section
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Settings, Value
 from dmabo_common.schema.site import Site
+from dmabo_common.schema.values import Period, Seconds
 
 _REAL = ("Real", "Float")  # how the names of real types begin, in FMI 2 and 3
 

@@ -71,7 +71,7 @@ class ManualOracle(Oracle):
         said = False
         while not ((entry := self._entries().get(round)) and complete(entry)):
             if not said:
-                log.warning("%s: round %d waits for its %s; see `dmabo manual --help`", self.site.name, round, what)
+                log.warning("%s: round %d waits for its %s; see `dmabo manual show`", self.site.name, round, what)
             said = True
             await asyncio.sleep(_POLL_SECONDS)
         return entry

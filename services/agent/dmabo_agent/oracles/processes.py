@@ -55,8 +55,12 @@ async def run_program(argv: Sequence[str], stdin: bytes, cwd: Path | None = None
     if code := process.returncode:
         public = f"the program ended with {describe_exit(code)}"
         last_words = errors.decode(errors="replace").strip()[-500:]
-        raise (Unreachable if code == _TRY_AGAIN else ExperimentFailed)(f"{public}: {last_words}".rstrip(": "), public)
+        raise failure_of(code)(f"{public}: {last_words}".rstrip(": "), public)
     return output
+
+
+def failure_of(code: int) -> type[ExperimentFailed]:
+    return Unreachable if code == _TRY_AGAIN else ExperimentFailed
 
 
 def describe_exit(code: int) -> str:

@@ -12,7 +12,8 @@ from pydantic import BeforeValidator, Field
 
 from dmabo_agent.oracles.processes import run_program
 from dmabo_agent.oracles.simulator import parse_readings
-from dmabo_common.schema.base import Invalid, Origin
+from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.origin import Origin
 
 
 def _no_shell(argv: Any) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 
 from dmabo_agent.oracles import worker
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome, Unreachable
-from dmabo_agent.oracles.simulator import SimulatorOptions
+from dmabo_agent.oracles.simulator import SimulatorOptions, require_context
 from dmabo_agent.oracles.workers import Workers
 from dmabo_common.schema.site import Site
 
@@ -34,8 +34,7 @@ class PythonOracle(Oracle):
         for key, target in (("python", options.python), ("context", options.context)):
             if isinstance(target, str):
                 self._check_form(target, key)
-        if site.context and not options.context:
-            raise self.origin.error("nothing takes this site's context", 'add `context: "file.py:function"`')
+        require_context(site, options.context, '"file.py:function"')
         if both := options.args.keys() & site.parameters.keys():
             name = min(both)
             raise self.origin.error(f"'{name}' is also a parameter", "remove it from args", "args", name)

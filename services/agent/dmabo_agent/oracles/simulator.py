@@ -6,8 +6,9 @@ import json
 from typing import Any
 
 from dmabo_agent.oracles.base import Experiment, ExperimentFailed
-from dmabo_common.schema.base import Period, Section
+from dmabo_common.schema.base import Section
 from dmabo_common.schema.site import Site
+from dmabo_common.schema.values import Period
 
 
 class SimulatorOptions(Section):

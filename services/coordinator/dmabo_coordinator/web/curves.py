@@ -24,6 +24,7 @@ class Trend(Report):
     first: float
     last: float
     direction: Literal["rising", "level", "falling"]
+    moved: bool  # from the first to the last, by more than noise
 
 
 def curve(values: Floats, places: Ints) -> Curve:
@@ -75,6 +76,7 @@ def trend(values: Floats) -> Trend | None:
     first, before, last = known[:window], known[-2 * window : -window], known[-window:]
     change = last.mean() - before.mean()
     noise = 2 * np.sqrt((last.var(ddof=1) + before.var(ddof=1)) / window)
-    level = abs(change) <= max(noise, 0.01 * abs(last.mean() - first.mean()))
+    way = abs(last.mean() - first.mean())
+    level = abs(change) <= max(noise, 0.01 * way)
     direction: Literal["rising", "level", "falling"] = "level" if level else "rising" if change > 0 else "falling"
-    return Trend(window=window, first=first.mean(), last=last.mean(), direction=direction)
+    return Trend(window=window, first=first.mean(), last=last.mean(), direction=direction, moved=bool(way > noise))

@@ -32,6 +32,10 @@ class Policy:
     own_host: str
     hosts: Collection[str]  # allowed besides, as `host_name` gives them; a page from one of these is our own
 
+    @classmethod
+    def of(cls, token: str, host: str, allow_hosts: Collection[str], *, private: bool) -> Policy:
+        return cls(token, private, host_name(host) or "localhost", set(map(host_name, allow_hosts)) - {""})
+
 
 def host_name(text: str) -> str:
     """The name in an origin or a Host header, or nothing if it is malformed."""

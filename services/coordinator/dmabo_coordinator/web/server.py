@@ -11,11 +11,12 @@ from contextlib import asynccontextmanager
 from pathlib import Path
 
 import uvicorn
+from fastapi import FastAPI
 
 from dmabo_common.errors import BadInput
 from dmabo_coordinator.coordinator import Coordinator
 from dmabo_coordinator.web.app import make_app
-from dmabo_coordinator.web.guard import Policy, host_name
+from dmabo_coordinator.web.guard import Policy
 from dmabo_coordinator.web.link import chosen_token, join_link, split_link, store_link, stored_link
 from dmabo_coordinator.web.source import Source
 
@@ -39,17 +40,11 @@ async def serving(
     """
     chosen, source = chosen_token(), Source(state, coordinator)
     token = chosen or split_link(stored_link(state))[1] or secrets.token_urlsafe(18)
-    app = make_app(
-        source, Policy(token, private, host_name(host) or "localhost", set(map(host_name, allow_hosts)) - {""})
-    )
-    config = uvicorn.Config(
-        app, log_config=None, log_level="error", ws="none", lifespan="off", timeout_graceful_shutdown=_GRACE_SECONDS
-    )
+    server = quiet_server(make_app(source, Policy.of(token, host, allow_hosts, private=private)))
     with listen(host, port) as listener:
         link = join_link(url_of(host, listener), token if not chosen and (coordinator or private) else None)
         if coordinator:
             store_link(state, link)
-        server = uvicorn.Server(config)
         thread = threading.Thread(target=server.run, args=([listener],), name="http", daemon=True)
         thread.start()
         try:
@@ -60,6 +55,13 @@ async def serving(
             source.closing.set()
             server.should_exit = True
             await asyncio.to_thread(thread.join, _GRACE_SECONDS + 2)
+
+
+def quiet_server(app: FastAPI) -> uvicorn.Server:
+    config = uvicorn.Config(
+        app, log_config=None, log_level="error", ws="none", lifespan="off", timeout_graceful_shutdown=_GRACE_SECONDS
+    )
+    return uvicorn.Server(config)
 
 
 def listen(host: str, port: int | None) -> socket.socket:

@@ -10,7 +10,8 @@ from pydantic import model_validator
 
 from dmabo_agent.oracles.equipment.credentials import Tls
 from dmabo_agent.oracles.equipment.driver import Connection
-from dmabo_common.schema.base import Invalid, Origin
+from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.origin import Origin
 
 
 def host_and_port(address: str, default_port: int) -> tuple[str, int]:

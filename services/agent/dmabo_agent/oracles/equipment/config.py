@@ -8,17 +8,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
 from dmabo_common.numerals import meanings
-from dmabo_common.schema.base import (
-    Invalid,
-    Name,
-    NonNegative,
-    Number,
-    Period,
-    Seconds,
-    Section,
-    in_order,
-)
+from dmabo_common.schema.base import Invalid, Section, in_order
 from dmabo_common.schema.parameter import Value
+from dmabo_common.schema.values import Name, NonNegative, Number, Period, Seconds
 
 Entries = dict[Name, dict[str, Any]]
 

@@ -10,7 +10,8 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
-from dmabo_common.schema.base import Invalid, Origin, Section, exactly_one
+from dmabo_common.schema.base import Invalid, Section, exactly_one
+from dmabo_common.schema.origin import Origin
 from dmabo_common.text import read_bytes
 
 

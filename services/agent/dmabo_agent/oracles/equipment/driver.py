@@ -14,8 +14,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from pydantic import field_validator
 
-from dmabo_common.schema.base import Invalid, Origin, Period, Section
+from dmabo_common.schema.base import Invalid, Section
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Value
+from dmabo_common.schema.values import Period
 
 
 class DeviceError(Exception):

@@ -7,7 +7,8 @@ from typing import Any, TypeVar
 
 from dmabo_agent.oracles.equipment.config import Output
 from dmabo_common.errors import suggest
-from dmabo_common.schema.base import Origin, Section
+from dmabo_common.schema.base import Section
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Parameter, Value
 
 A = TypeVar("A", bound=Section)

@@ -13,7 +13,8 @@ from dmabo_agent.oracles.equipment.config import Reading
 from dmabo_agent.oracles.equipment.formula import Formula
 from dmabo_common import ceilings
 from dmabo_common.errors import suggest
-from dmabo_common.schema.base import Invalid, Origin
+from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
 

@@ -17,7 +17,8 @@ from dmabo_agent.oracles.equipment.sensor import Sensor
 from dmabo_agent.oracles.equipment.setpoint import Setpoint
 from dmabo_agent.oracles.plugins import load
 from dmabo_common.errors import listing, suggest
-from dmabo_common.schema.base import Invalid, Origin, respell_keys
+from dmabo_common.schema.base import Invalid, respell_keys
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Parameter
 from dmabo_common.schema.site import Site
 

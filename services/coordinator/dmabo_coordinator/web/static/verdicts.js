@@ -19,7 +19,7 @@ function progress({ status, trend, objective }) {
   }, ${versus} the first ${number(trend.window)}.`;
   const better = (rising) => rising === (goal.sense === "maximize");
   if (trend.direction === "level") {
-    return change && better(change > 0) ? ["good", "Improved, now level", text] : ["quiet", "Level", text];
+    return trend.moved && better(change > 0) ? ["good", "Improved, now level", text] : ["quiet", "Level", text];
   }
   return better(trend.direction === "rising") ? ["good", "Improving", text] : ["warn", "Worse of late", text];
 }

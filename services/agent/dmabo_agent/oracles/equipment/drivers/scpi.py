@@ -13,7 +13,8 @@ from pydantic import Field, StrictInt, field_validator
 from pyvisa.resources import MessageBasedResource
 
 from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, Point, Sample
-from dmabo_common.schema.base import Invalid, Origin
+from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Value
 
 T = TypeVar("T")
