@@ -55,6 +55,11 @@ def test_a_deployed_study_runs_and_takes_in_a_site_that_dials_in(base, from_whee
         north = stack.container(SERVICES[1])
         assert docker("exec", north, "sh", "-c", "id -u; ls /run/secrets").split() == ["10001", "bundle.pem"]
 
+        stack("exec", "-T", "coordinator", "dmabo", "backup", "/state", "/tmp/monday")
+        docker("cp", f"{stack.container('coordinator')}:/tmp/monday", tmp_path / "monday")
+        copied = json.loads(from_wheel("status", "--state", "monday", "--json"))
+        assert (copied["rounds"], copied["recommendation"]) == (3, before["recommendation"])
+
         write(file, study | {"rounds": 12, "agents": {NORTH: SITE, "annex": {"dials_in": True}}})
         from_wheel("deploy", file, "--out", out, "--admit", "annex")
         stack("up", "--detach", "--build")

@@ -30,6 +30,22 @@ def test_by_default_the_study_waits_and_a_restarted_agent_rejoins(tmp_path, meth
     play(tmp_path, scene)
 
 
+def test_the_status_names_the_site_that_a_slow_round_is_waiting_for(tmp_path, monkeypatch):
+    monkeypatch.setattr("dmabo_coordinator.delays._SLOW_SECONDS", 0.2)
+
+    async def scene(rig):
+        south, north = rig.south.hold(2), rig.north.hold(3)
+        async with rig.coordinator() as run:
+            for name, gate in (("south", south), ("north", north)):
+                await run.until(lambda name=name: run.store.status().detail == f"waiting for {name}")
+                assert run.store.status().status == "running"
+                gate.set()
+            await run.finish()
+            assert "waiting" not in run.store.status().detail
+
+    play(tmp_path, scene)
+
+
 @pytest.mark.parametrize(("method", "count"), [("clearing", "last"), ("clearing", "fallback"), ("primal-dual", "last")])
 def test_after_the_deadline_its_last_or_fallback_use_is_counted(tmp_path, method, count):
     async def scene(rig):

@@ -95,3 +95,24 @@ def test_a_change_far_from_the_settings_in_use_is_found_in_the_end():
         return {"f": (x - 0.2) ** 2 - (round > 20) * max(0.0, 3 * (x - 0.6))}
 
     assert kept(dmabo.run(study(agent(oracle, {"forget": 5}), rounds=80)))[0] > 0.95
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [{}, {"method": "primal-dual"}, {"model": {"length_scale": 0.5, "noise": 0.02}}],
+    ids=["clearing", "primal-dual", "fixed kernel"],
+)
+def test_context_and_forgetting_go_together_and_with_choices_failures_and_a_context_that_never_moves(changes):
+    def oracle(x, mode, outdoor, round):
+        if round in (1, 9):
+            raise RuntimeError("no reading")
+        return {"f": (x - 1) ** 2 + 0.3 * (mode == "old"), "g": x + (outdoor - 30) / 40 + 0.2 * (round > 20)}
+
+    site = agent(oracle, {"context": ["outdoor", "open"], "forget": 15}, x=UNIT, mode={"choices": ["old", "new"]})
+    site["oracle"]["context"] = lambda round: outdoors(round) | {"open": 0}
+    result = dmabo.run(study(site, rounds=45, limits={"g": {"max": 0.7}}, **changes))
+    best = 0.5 - (outdoors(46)["outdoor"] - 30) / 40
+    assert kept(result, "mode") == ["new"]
+    assert kept(result)[0] < best + 0.02
+    if "model" not in changes:  # a fixed kernel cannot learn that little drifts, so it keeps a wide margin
+        assert kept(result)[0] > best - 0.06

@@ -246,6 +246,18 @@ def test_refusals_and_a_lost_connection_are_shown_and_mended(browser, fresh):
         expect(page.locator("#phase")).to_have_text("paused")
 
 
+def test_the_page_names_the_site_that_a_slow_round_is_waiting_for(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr("dmabo_coordinator.delays._SLOW_SECONDS", 0.2)
+    study, ready = rig.study(rounds=1), threading.Event()
+    quick = study["agents"][MARKUP]["oracle"]["python"]
+    study["agents"][MARKUP]["oracle"]["python"] = lambda **settings: ready.wait(120) and quick(**settings)
+    with rig.served(tmp_path, study) as server, opened(browser, server.link) as page:
+        press(page, "Resume")
+        expect(page.locator("#facts")).to_contain_text(f"waiting for {MARKUP}")
+        ready.set()
+        expect(page.locator("#facts")).not_to_contain_text("waiting")
+
+
 def test_a_report_needs_no_server(browser, finished, tmp_path):
     file = tmp_path / "report.html"
     subprocess.run([sys.executable, "-m", "dmabo", "report", "--state", finished, "-o", file], check=True)

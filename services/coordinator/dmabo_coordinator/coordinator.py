@@ -17,6 +17,7 @@ from dmabo_common.v1.slices_pb2 import InspectRequest, InspectResponse
 from dmabo_coordinator import identity, plans
 from dmabo_coordinator.adviser import Adviser
 from dmabo_coordinator.corrections import Corrections
+from dmabo_coordinator.delays import report_delays
 from dmabo_coordinator.feasibility import check_balances
 from dmabo_coordinator.fleet import Fleet
 from dmabo_coordinator.member import Enrolment
@@ -92,6 +93,7 @@ class Coordinator:
 
     async def _play_in_touch(self, leave_when_paused: bool) -> bool:
         pings = asyncio.create_task(self.fleet.keep_in_touch(self._watched()))
+        delays = asyncio.create_task(report_delays(self.fleet, self.store))
         corrections = asyncio.create_task(self._follow_corrections())
         try:
             ending = await self._play(leave_when_paused)
@@ -104,7 +106,7 @@ class Coordinator:
                     await self.wind_down()
             return True
         finally:
-            await cancel(pings, corrections)
+            await cancel(pings, delays, corrections)
             await self.fleet.close()
 
     async def _follow_corrections(self) -> None:

@@ -30,6 +30,8 @@ class Fleet:
         self.members, self.deadline = members, deadline
         #: Those being done without, each with the task that waits for its return.
         self.away: dict[int, asyncio.Task[None]] = {}
+        #: Those that the round is waiting for, each with the time since when.
+        self.awaited: dict[int, float] = {}
 
     @property
     def knobs(self) -> Knobs:
@@ -56,12 +58,15 @@ class Fleet:
         await together(greet(member) for member in self.members if not member.journal)
 
     async def within_deadline(self, agent: int, work: Awaitable[T]) -> T:
+        self.awaited[agent] = time.monotonic()
         try:
             return await (work if self.deadline is None else asyncio.wait_for(work, self.deadline))
         except TimeoutError:
             self.members[agent].set_health("absent", f"nothing within {self.deadline:g} s, so carrying on without it")
         except Malformed:
             pass
+        finally:
+            self.awaited.pop(agent, None)
         raise Gone
 
     def dismiss(self, agent: int, until: Callable[[], Awaitable[Any]] | None = None) -> None:

@@ -16,12 +16,13 @@ const TONES = {
 };
 
 export function header(snapshot) {
-  const { name, status, rounds, planned_rounds: planned, method, latest } = snapshot.status;
+  const { name, status, detail, rounds, planned_rounds: planned, method, latest } = snapshot.status;
   const facts = [
     planned ? `Round ${number(rounds)} of ${number(planned)}` : count(rounds, "round"),
     count(snapshot.agents.length, "site"),
     method,
     latest && `latest at ${clock(latest.time)}`,
+    status === "running" && detail,
   ];
   const phase = state.link === "lost" ? badge("bad", "disconnected") : badge(TONES[status], status);
   return h(
