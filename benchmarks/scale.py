@@ -89,22 +89,22 @@ def under_hourly_caps(method: str) -> tuple[np.ndarray, Score]:
     return timed(Instance(study, truths, np.nan), "noisy_hourly", method=method, rounds=40)
 
 
-def marathon(method: str) -> tuple[np.ndarray, list[float], float]:
-    """Each round's seconds, the coordinator's peak MB after each, and the seconds from a restart to its first round."""
-    instance, ends, memory = eight_buildings(0, 2), [], []
+def marathon(method: str) -> tuple[np.ndarray, float]:
+    """After each round: the time, and the coordinator's CPU time and MB. Then the seconds that a restart takes."""
+    instance, notes = eight_buildings(0, 2), []
     for name, site in instance.study["agents"].items():
         site["parameters"] = {"u": {"min": 20, "max": 28, "step": 0.25}, "c": {"choices": [1, 2]}}
         site["oracle"] = {"python": "benchmarks.sites:noisy_building", "args": instance.truths[name].keywords}
 
     def note() -> None:
-        ends.append(time.perf_counter())
-        memory.append(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024)
+        pages = int(Path("/proc/self/statm").read_text().split()[1])  # not the peak, which imports may have set
+        notes.append((time.perf_counter(), time.process_time(), pages * resource.getpagesize() / 2**20))
 
     with tempfile.TemporaryDirectory() as state:
         play(instance.study | {"rounds": 10_000, "method": method}, state, note)
         restarted = time.perf_counter()
         play(instance.study | {"rounds": 10_001, "method": method}, state, note)
-    return np.diff(ends[:-1]), memory[:-1], ends[-1] - restarted
+    return np.array(notes[:-1]), notes[-1][0] - restarted
 
 
 def fleet(jobs: Jobs) -> None:
@@ -155,7 +155,10 @@ def hours(jobs: Jobs) -> None:
 
 
 def long_run(jobs: Jobs) -> None:
-    seconds, memory, restart = jobs.alone(marathon, "clearing")
-    rows = [(f"{a + 1:,} to {b:,}", 1e3 * seconds[a:b].mean(), memory[b - 1]) for a, b in ((500, 1500), (9000, 10_000))]
-    text = table(("rounds", "ms per round", "the coordinator's peak memory (MB)"), rows)
+    notes, restart = jobs.alone(marathon, "clearing")
+    rows = [
+        (f"{a + 1:,} to {b:,}", *1e3 * (notes[b - 1] - notes[a - 1])[:2] / (b - a), notes[b - 1, 2])
+        for a, b in ((1000, 2000), (5000, 6000), (9000, 10_000))
+    ]
+    text = table(("rounds", "ms per round", "the coordinator's CPU (ms)", "its memory (MB)"), rows)
     publish("long-run", f"{text}\n\nFrom a restart to the end of round 10,001 took {restart:.1f} s.")
