@@ -151,7 +151,9 @@ def start_up_times() -> dict[str, float]:
                     "`dmabo status --url LINK`": ("-m", "dmabo", "status", "--url", link),
                     "for comparison, importing numpy and scipy.stats": ("-c", "import scipy.stats"),
                 }
-                return {name: statistics.median(seconds(*words) for _ in range(7)) for name, words in commands.items()}
+                # In turn, so that a slow spell of the machine falls on all alike.
+                times = [[seconds(*words) for words in commands.values()] for _ in range(15)]
+                return dict(zip(commands, np.median(times, axis=0), strict=True))
             finally:
                 coordinator.terminate()
 
