@@ -1,6 +1,7 @@
 """Many agents, many limits and many rounds, run as `dmabo run` does: over gRPC, with durable state."""
 
 import asyncio
+import json
 import resource
 import tempfile
 import time
@@ -89,8 +90,15 @@ def under_hourly_caps(method: str) -> tuple[np.ndarray, Score]:
     return timed(Instance(study, truths, np.nan), "noisy_hourly", method=method, rounds=40)
 
 
+def yardstick() -> float:
+    """The CPU seconds of a fixed piece of work, which show how fast the machine is just now."""
+    started = time.thread_time()
+    json.loads(json.dumps([{"round": number, "total": number / 7} for number in range(200)]))
+    return time.thread_time() - started
+
+
 def marathon(method: str) -> tuple[np.ndarray, float]:
-    """After each round: the time, and the coordinator's CPU time and MB. Then the seconds that a restart takes."""
+    """After each round: the time, the coordinator's CPU time, the yardstick's, and MB. Then a restart's seconds."""
     instance, notes = eight_buildings(0, 2), []
     for name, site in instance.study["agents"].items():
         site["parameters"] = {"u": {"min": 20, "max": 28, "step": 0.25}, "c": {"choices": [1, 2]}}
@@ -98,7 +106,7 @@ def marathon(method: str) -> tuple[np.ndarray, float]:
 
     def note() -> None:
         pages = int(Path("/proc/self/statm").read_text().split()[1])  # not the peak, which imports may have set
-        notes.append((time.perf_counter(), time.process_time(), pages * resource.getpagesize() / 2**20))
+        notes.append((time.perf_counter(), time.process_time(), yardstick(), pages * resource.getpagesize() / 2**20))
 
     with tempfile.TemporaryDirectory() as state:
         play(instance.study | {"rounds": 10_000, "method": method}, state, note)
@@ -156,9 +164,10 @@ def hours(jobs: Jobs) -> None:
 
 def long_run(jobs: Jobs) -> None:
     notes, restart = jobs.alone(marathon, "clearing")
-    rows = [
-        (f"{a + 1:,} to {b:,}", *1e3 * (notes[b - 1] - notes[a - 1])[:2] / (b - a), notes[b - 1, 2])
-        for a, b in ((1000, 2000), (5000, 6000), (9000, 10_000))
-    ]
-    text = table(("rounds", "ms per round", "the coordinator's CPU (ms)", "its memory (MB)"), rows)
+    rows = []
+    for end in (2000, 6000, 10_000):
+        wall, cpu = (notes[end - 1] - notes[end - 1001])[:2] / 1000
+        yardsticks = cpu / notes[end - 1000 : end, 2].mean()
+        rows.append((f"{end - 999:,} to {end:,}", 1e3 * wall, 1e3 * cpu, yardsticks, notes[end - 1, 3]))
+    text = table(("rounds", "ms per round", "the coordinator's CPU (ms)", "in yardsticks", "its memory (MB)"), rows)
     publish("long-run", f"{text}\n\nFrom a restart to the end of round 10,001 took {restart:.1f} s.")
