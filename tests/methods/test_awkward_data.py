@@ -47,6 +47,7 @@ def test_the_size_of_the_readings_does_not_matter(method):
     assert run(1) == pytest.approx([0.6, 0.4], abs=0.02)
     assert run(1e-9) == pytest.approx(run(1), abs=1e-4)
     assert run(1e9) == pytest.approx(run(1), abs=1e-4)
+    assert run(3) == pytest.approx(run(1), abs=1e-4)
 
 
 def test_a_log_range_of_tiny_values_in_a_balance():

@@ -72,7 +72,8 @@ class Auction:
         self.menus |= {agent: self.menus[agent] + menu for agent, menu in menus.items()}
 
     def prices_of(self, agent: int) -> Floats:
-        return np.atleast_2d(self.prices[self.problem.rows_of[agent]])
+        """A hair above the programme's, at which two offers tie exactly and rounding would choose between them."""
+        return np.atleast_2d(self.prices[self.problem.rows_of[agent]] * (1 + 1e-6))
 
     def programme(self, menus: Mapping[int, Menu], plan: Sequence[Offer] = ()) -> Programme:
         """Over these menus, with the plan's other agents held as they are."""
