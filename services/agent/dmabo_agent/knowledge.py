@@ -81,6 +81,7 @@ class Knowledge:
             self.learn(entry)
 
     def _subject(self) -> list[object]:
+        """What decides the layout of a fit. A stored one of another layout is made afresh."""
         return [self.stake.readings, drift.KINDS * bool(self.stake.site.forget)]
 
     def _lesson(self, entry: Entry) -> Observation | None:

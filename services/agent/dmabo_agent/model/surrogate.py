@@ -103,7 +103,7 @@ class Surrogate:
         for owner, column in zip(self._owners, x.T, strict=True):
             squares[owner] += ((column[:, None] - column) ** 2).ravel()
         turnovers = drift.turnovers(evidence.moments[:-1]) if evidence.forget else None
-        prior = weak_prior(len(self.space), evidence.contexts, drifting=turnovers is not None)
+        prior = weak_prior(len(self.space), evidence.contexts, drifting=bool(evidence.forget))
         thetas = []
         for at, (y, scale) in enumerate(zip(ys, evidence.scales, strict=True)):
             standard, scatter = (y - y.mean()) / scale, pool.scatter[at] / scale**2
