@@ -8,13 +8,13 @@ from scipy.special import log_ndtr, ndtr
 
 from benchmarks.problems import Instance
 from benchmarks.scoring import Trace
-from dmabo_agent.model.evidence import Evidence, Observation
+from dmabo_agent.acquisition.local_problem import LocalProblem
+from dmabo_agent.acquisition.policy import Policy
+from dmabo_agent.acquisition.search import Query, sobol
+from dmabo_agent.model.dataset import Dataset, Observation
 from dmabo_agent.model.surrogate import Surrogate
-from dmabo_agent.offers.bidder import Bidder
-from dmabo_agent.offers.search import Question, sobol
-from dmabo_agent.offers.stake import Stake
-from dmabo_common.schema.study import load_study
-from dmabo_coordinator.terms import terms_of
+from dmabo_common.schema.study_file import load_study
+from dmabo_coordinator.fleet.terms import terms_of
 
 NO_CONTEXT = np.empty(0)
 
@@ -22,32 +22,32 @@ NO_CONTEXT = np.empty(0)
 class Player:
     """One agent of a baseline. Lines are its cost, then its use of each limit."""
 
-    def __init__(self, stake: Stake, oracle: Callable[..., Any]) -> None:
-        self.stake, self.oracle, self.space = stake, oracle, stake.space
-        self.model = Surrogate(Evidence(stake.space, len(stake.readings), 0, None), stake.terms.model)
-        self.bidder = Bidder(stake, self.model)
+    def __init__(self, problem: LocalProblem, oracle: Callable[..., Any]) -> None:
+        self.problem, self.oracle, self.space = problem, oracle, problem.space
+        self.model = Surrogate(Dataset(problem.space, len(problem.readings), 0, None), problem.terms.model)
+        self.policy = Policy(problem, self.model)
         self.last = np.empty(0)
 
     def candidates(self, rng: np.random.Generator) -> np.ndarray:
         d, whole = len(self.space), self.space.whole
         near = self.space.around(self.last, whole, rng.standard_normal((128, d)), 0.03)
         return np.vstack(
-            [self.space.fill(whole, (sobol(d, 8 + d) + rng.random(d)) % 1), near, self.model.evidence.pool.points]
+            [self.space.fill(whole, (sobol(d, 8 + d) + rng.random(d)) % 1), near, self.model.dataset.pool.points]
         )
 
     def predict(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         means, sds = self.model.predict(points, NO_CONTEXT)
-        bounds = self.stake.bounds
+        bounds = self.problem.bounds
         return bounds.signs * means[bounds.readings], sds[bounds.readings]
 
     def first_steps(self, round: int) -> np.ndarray:
-        search = self.bidder.search(self.bidder.exploring(round, NO_CONTEXT), round, self.space.whole, None)
-        return search.answer(Question(np.zeros((1, self.stake.rows)), np.zeros((0, 0))))[0].points[0]
+        search = self.policy.search(self.policy.exploring(round, NO_CONTEXT), round, self.space.whole, None)
+        return search.answer(Query(np.zeros((1, self.problem.rows)), np.zeros((0, 0))))[0].points[0]
 
     def run(self, round: int, point: np.ndarray) -> dict[str, Any]:
         settings, self.last = self.space.settings(point), point
-        readings = call(self.oracle, settings, self.bidder.experiment_seed(round))
-        self.model.learn(Observation(round, point, NO_CONTEXT, np.array([readings[n] for n in self.stake.readings])))
+        readings = call(self.oracle, settings, self.policy.experiment_seed(round))
+        self.model.learn(Observation(round, point, NO_CONTEXT, np.array([readings[n] for n in self.problem.readings])))
         return settings
 
 
@@ -59,12 +59,12 @@ def call(oracle: Callable[..., Any], settings: dict[str, Any], seed: int) -> Any
 def play(instance: Instance, seed: int, choose: Callable[..., list[np.ndarray]], **changes: Any) -> Trace:
     study, rng = load_study(instance.study | changes, seed=seed), np.random.default_rng(seed)
     terms = terms_of(study)
-    players = [Player(Stake(site, terms[name]), site.oracle["python"]) for name, site in study.sites.items()]
+    players = [Player(LocalProblem(site, terms[name]), site.oracle["python"]) for name, site in study.sites.items()]
     rounds = []
     for round in range(1, study.rounds + 1):
-        starting = round <= max(players[0].stake.startup, 1)
+        starting = round <= max(players[0].problem.startup, 1)
         points = [player.first_steps(round) for player in players] if starting else choose(players, rng)
-        rounds.append({p.stake.site.name: p.run(round, point) for p, point in zip(players, points, strict=True)})
+        rounds.append({p.problem.site.name: p.run(round, point) for p, point in zip(players, points, strict=True)})
     return Trace(rounds)
 
 
@@ -84,7 +84,7 @@ def dcei(instance: Instance, seed: int, **changes: Any) -> Trace:
         for player, (own_mean, own_sd) in zip(players, held, strict=True):
             room, doubt = caps - (total - own_mean)[1:], np.maximum(variance - own_sd**2, 0)[1:]
             points = player.candidates(rng)
-            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.evidence.pool.points)
+            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.dataset.pool.points)
             value = log_ndtr((room - mean[1:]) / np.sqrt(sd[1:] ** 2 + doubt)).sum(axis=0)
             if (fits := (tried[1:] <= room).all(axis=0)).any():  # until then it seeks feasibility alone
                 value += np.log(np.maximum(expected_improvement(tried[0, fits].min(), mean[0], sd[0]), 1e-300))
@@ -101,12 +101,12 @@ def penalty(instance: Instance, seed: int, Q: float, **changes: Any) -> Trace:
 
     def choose(players: list[Player], rng: np.random.Generator) -> list[np.ndarray]:
         nonlocal mu, fresh
-        r = (sum(player.stake.A @ player.last for player in players) - b) / len(players)
+        r = (sum(player.problem.A @ player.last for player in players) - b) / len(players)
         mu, fresh = mu + Q * r * (not fresh), False  # the start-up rounds are not held against it
         chosen = []
         for player in players:
-            points, A = player.candidates(rng), player.stake.A
-            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.evidence.pool.points)
+            points, A = player.candidates(rng), player.problem.A
+            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.dataset.pool.points)
             gain = expected_improvement(tried[0].min(), mean[0], sd[0])
             pull = Q / 2 * (((points - player.last) @ A.T + r) ** 2).sum(axis=1)
             chosen.append(points[(-gain + points @ A.T @ mu + pull).argmin()])

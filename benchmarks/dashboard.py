@@ -30,8 +30,8 @@ from dmabo_common.reports import (
     Outline,
     Round,
 )
-from dmabo_common.v1.slices_pb2 import Axis, InspectResponse, Slice
-from dmabo_coordinator.store import Store
+from dmabo_common.rpc.v1.slices_pb2 import Axis, InspectResponse, Slice
+from dmabo_coordinator.storage.store import Store
 
 ROUNDS, AGENTS, REPEATS = 50_000, 10, 3
 

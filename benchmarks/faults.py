@@ -25,7 +25,7 @@ from benchmarks.launcher import Command, lasting_port
 from benchmarks.report import publish, table
 from dmabo_agent.journal import Entry, Journal, open_journals
 from dmabo_common.errors import BadInput
-from dmabo_coordinator.records import Records
+from dmabo_coordinator.storage.records import Records
 
 METHODS = ("clearing", "primal-dual")
 STEPS = {"coordinator": COORDINATOR_STEPS, "simulator": AGENT_STEPS, "hardware": AGENT_STEPS}

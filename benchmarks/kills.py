@@ -24,13 +24,13 @@ class Step:
     cuts_experiment: bool = False  # it can fall between an experiment's intent and its result
 
 
-_ROUNDS, _STORE = "dmabo_coordinator.rounds:Rounds", "dmabo_coordinator.store:Store"
-_AGENT, _KNOWLEDGE = "dmabo_agent.agent:Agent", "dmabo_agent.knowledge:Knowledge"
+_ROUNDS, _STORE = "dmabo_coordinator.study.rounds:Rounds", "dmabo_coordinator.storage.store:Store"
+_AGENT, _LEARNER = "dmabo_agent.rpc.agent:Agent", "dmabo_agent.learner:Learner"
 
 COORDINATOR_STEPS = (
     Step("opening its state", f"{_STORE}.put_agent", stage="start"),
-    Step("joining an agent", "dmabo_coordinator.member:Member._join", stage="start"),
-    Step("gathering offers", "dmabo_coordinator.market:FleetMarket.ask"),
+    Step("joining an agent", "dmabo_coordinator.fleet.member:Member._join", stage="start"),
+    Step("gathering offers", "dmabo_coordinator.fleet.market:FleetMarket.ask"),
     Step("plan made", f"{_ROUNDS}.commit_plan", "before"),
     Step("plan written, not committed", f"{_STORE}.put", key="plan"),
     Step("plan committed", f"{_ROUNDS}.commit_plan"),
@@ -46,11 +46,11 @@ AGENT_STEPS = (
     Step("joining", f"{_AGENT}.join", stage="start"),
     Step("asked for offers", f"{_AGENT}.propose", "before"),
     Step("offers made, not sent", f"{_AGENT}.propose"),
-    Step("told to run", f"{_KNOWLEDGE}.write_intent", "before"),
+    Step("told to run", f"{_LEARNER}.write_intent", "before"),
     Step("intent written, not committed", "dmabo_agent.journal:Journal.write"),
-    Step("intent committed", f"{_KNOWLEDGE}.write_intent", cuts_experiment=True),
-    Step("experiment run, not journalled", "dmabo_agent.oracles.python:PythonOracle.run", cuts_experiment=True),
-    Step("result journalled", "dmabo_agent.bench:Bench._record"),
+    Step("intent committed", f"{_LEARNER}.write_intent", cuts_experiment=True),
+    Step("experiment run, not journalled", "dmabo_agent.oracles.python.oracle:PythonOracle.run", cuts_experiment=True),
+    Step("result journalled", "dmabo_agent.experiments.runner:Runner._record"),
     Step("result ready, not sent", f"{_AGENT}.observe"),
     Step("at a random call", f"{_AGENT}.propose", "sometime", cuts_experiment=True),
     Step("recommending", f"{_AGENT}.recommend", stage="end"),

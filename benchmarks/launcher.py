@@ -10,7 +10,13 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-_IMPORTS = ["dmabo.cli", "dmabo.cli.running", "dmabo.checks", "dmabo.daemons", "dmabo_agent.oracles.python"]
+_IMPORTS = [
+    "dmabo.cli",
+    "dmabo.cli.running",
+    "dmabo.runtime.checks",
+    "dmabo.runtime.daemons",
+    "dmabo_agent.oracles.python.oracle",
+]
 
 
 class Command:

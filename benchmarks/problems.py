@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from benchmarks.sites import building
-from dmabo_common.yamlfile import read_yaml
+from dmabo_common.files.yamlfile import read_yaml
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 Truth = Callable[..., Mapping[str, Any]]

@@ -19,8 +19,8 @@ from benchmarks.problems import Instance, eight_buildings
 from benchmarks.report import plot, publish, table, verdict
 from benchmarks.scoring import Score, Trace, by_dmabo, score
 from benchmarks.sites import hourly
-from dmabo.assembly import assembled
-from dmabo_common.schema.study import load_study
+from dmabo.runtime.assembly import assembled
+from dmabo_common.schema.study_file import load_study
 
 CROWDS = {4: 25, 8: 25, 30: 7, 100: 3}  # seeds, by agents
 

@@ -20,12 +20,12 @@ from benchmarks.jobs import Jobs
 from benchmarks.problems import EXAMPLES, Instance, build, noisy
 from benchmarks.report import publish, table, verdict
 from benchmarks.scoring import by_dmabo, score
-from dmabo_agent.host import hosting
-from dmabo_agent.model import evidence
-from dmabo_common.protocol import Link
-from dmabo_common.schema.study import load_study
-from dmabo_coordinator.coordinator import Coordinator
-from dmabo_coordinator.store import Store
+from dmabo_agent.model import dataset
+from dmabo_agent.rpc.host import hosting
+from dmabo_common.rpc.protocol import Link
+from dmabo_common.schema.study_file import load_study
+from dmabo_coordinator.storage.store import Store
+from dmabo_coordinator.study.coordinator import Coordinator
 
 NOISE = dict.fromkeys(("f", "g1", "g2"), 0.01)
 
@@ -126,7 +126,7 @@ def ten_parameters(method: str, seed: int) -> tuple[float, float, float]:
 
 def after_long_history(capacity: int, seed: int) -> tuple[float, float]:
     instance = bowls(3, 1, 20)
-    with tempfile.TemporaryDirectory() as folder, mock.patch.object(evidence, "CAPACITY", capacity):
+    with tempfile.TemporaryDirectory() as folder, mock.patch.object(dataset, "CAPACITY", capacity):
         give_history(instance, past(3, 1000, seed), folder)
         outcome = score(instance, by_dmabo(instance, seed))
     return outcome.regret.mean(), outcome.kept.regret[0]
@@ -184,7 +184,7 @@ def dimensions(jobs: Jobs) -> None:
 
 
 def pooling(jobs: Jobs) -> None:
-    sizes = {f"pooled to {evidence.CAPACITY} points": evidence.CAPACITY, "exact": 2000}
+    sizes = {f"pooled to {dataset.CAPACITY} points": dataset.CAPACITY, "exact": 2000}
     rows = [
         (name, *np.mean(jobs.map(after_long_history, [(n, s) for s in range(3)]), axis=0)) for name, n in sizes.items()
     ]

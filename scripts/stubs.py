@@ -7,7 +7,7 @@ from pathlib import Path
 from grpc_tools import protoc
 
 ROOT = Path(__file__).parent.parent
-TARGET = ROOT / "common/dmabo_common/v1"
+TARGET = ROOT / "common/dmabo_common/rpc/v1"
 
 
 def generate() -> dict[str, str]:
@@ -17,7 +17,7 @@ def generate() -> dict[str, str]:
             sys.exit(1)
         # The protocol's package is dmabo.v1, but in Python `dmabo` is the front door.
         return {
-            path.name: path.read_text().replace("from dmabo.v1 ", "from dmabo_common.v1 ")
+            path.name: path.read_text().replace("from dmabo.v1 ", "from dmabo_common.rpc.v1 ")
             for path in Path(folder).rglob("*_pb2.py*")
         }
 

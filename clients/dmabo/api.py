@@ -13,9 +13,10 @@ from typing import Any
 from pydantic import Field
 from threadpoolctl import threadpool_limits
 
-from dmabo.assembly import Network, assembled, checked
+from dmabo.runtime.assembly import Network, assembled, checked
 from dmabo_common.reports import Experiment, Round, Status
-from dmabo_common.schema.study import Study, load_study
+from dmabo_common.schema.study import Study
+from dmabo_common.schema.study_file import load_study
 from dmabo_common.tasks import cancel
 
 

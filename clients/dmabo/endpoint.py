@@ -15,9 +15,9 @@ from urllib.parse import SplitResult, quote, unquote, urlsplit
 
 from pydantic import ValidationError
 
-from dmabo_common.channels import is_loopback
 from dmabo_common.errors import BadInput, DmaboError
-from dmabo_coordinator.web.link import checked_token, chosen_token, split_link
+from dmabo_common.rpc.channels import is_loopback
+from dmabo_coordinator.web.token_link import checked_token, chosen_token, split_link
 
 _OWN_MISTAKES = (400, 401, 403, 422)
 _FIND_IT = "give the link that the coordinator printed (--url), or its state folder (--state)"

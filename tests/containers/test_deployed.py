@@ -7,14 +7,14 @@ import sys
 
 import pytest
 
-from dmabo_common.holders import Holder
+from dmabo_common.rpc.peer_identity import PeerIdentity
 from tests.containers.stacks import PREFIX, compose, docker, project, run
 from tests.support import ROOT, free_port
 
 pytestmark = [pytest.mark.xdist_group("containers"), pytest.mark.timeout(1500)]
 
 NORTH = "Nörth $ite"
-SERVICES = ["coordinator", Holder(NORTH).label]
+SERVICES = ["coordinator", PeerIdentity(NORTH).label]
 SITE = {
     "parameters": {"load": {"min": 0, "max": 10, "unit": "kW"}},
     "oracle": {"python": "../models/pump.py:run"},

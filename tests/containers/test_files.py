@@ -5,7 +5,7 @@ import subprocess
 import pytest
 
 from dmabo.deploy.writer import deploy
-from dmabo_common.schema.study import load_study
+from dmabo_common.schema.study_file import load_study
 from tests.containers.stacks import compose, run
 from tests.support import ROOT, require_tool
 

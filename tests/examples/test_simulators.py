@@ -10,7 +10,7 @@ from datetime import date
 import pytest
 from scipy.optimize import brentq
 
-from dmabo_common.schema.study import load_study
+from dmabo_common.schema.study_file import load_study
 from tests.support import ROOT
 
 needs_energyplus = pytest.mark.skipif(

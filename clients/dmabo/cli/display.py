@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from dmabo.terminal import caution, line, table
+from dmabo.cli.terminal import caution, line, table
 from dmabo_common.reports import (
     AgentInfo,
     AgentStatus,

@@ -26,8 +26,8 @@ Skipped = Annotated[str | None, Option(metavar="REASON", help="No readings, thro
 @_group.command()
 def show(state: Folder = None) -> None:
     """List what was entered, and the settings that are pending."""
-    from dmabo.manual.desks import desks
     from dmabo.manual.terminal import overview
+    from dmabo.state.manual_agents import desks
 
     with desks(local_folder(state)) as found:
         typer.echo("\n".join(line for desk in found.values() for line in overview(desk)) or "Nothing is pending.")
@@ -45,8 +45,8 @@ def _answer(
     skipped: Skipped = None,
     agent: Agent = None,
 ) -> None:
-    from dmabo.manual.desks import desk
     from dmabo.manual.terminal import answer, summary
+    from dmabo.state.manual_agents import desk
 
     if not round.isdecimal():
         raise BadInput(f"{round!r:.60} is not a round's number", "give that first; `dmabo manual show` tells it")

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from dmabo.cli.options import Admit, StudyFile
-from dmabo_common.holders import BUNDLE_DAYS, slug
+from dmabo_common.rpc.peer_identity import BUNDLE_DAYS, slug
 
 app = typer.Typer()
 
@@ -22,8 +22,8 @@ def certs(
     ] = BUNDLE_DAYS,
 ) -> None:
     """Make or renew the TLS bundles for a study."""
-    from dmabo.certs import AUTHORITY, write_certs
-    from dmabo_common.schema.study import load_study
+    from dmabo.deploy.certs import AUTHORITY, write_certs
+    from dmabo_common.schema.study_file import load_study
 
     folder = out or study.with_suffix(".certs")
     for one in write_certs(folder, load_study(study).agents, days):
@@ -43,9 +43,9 @@ def deploy(
     admit: Admit = None,
 ) -> None:
     """Write a study as a folder for Docker Compose or Swarm."""
-    from dmabo.assembly import checked
     from dmabo.deploy import writer
-    from dmabo_common.schema.study import load_study
+    from dmabo.runtime.assembly import checked
+    from dmabo_common.schema.study_file import load_study
 
     loaded = checked(load_study(study))
     folder = out or Path(f"{slug(loaded.name)}.deploy")
@@ -63,7 +63,7 @@ def backup(
     copy: Annotated[Path, typer.Argument(metavar="COPY", help="A new folder.")],
 ) -> None:
     """Copy a state folder safely, also while it is in use."""
-    from dmabo.backup import back_up
+    from dmabo.state.backup import back_up
 
     back_up(state, copy)
     typer.echo(f"Copied {state} to {copy}. To restore it, start with the copy as --state.")

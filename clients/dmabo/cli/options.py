@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from dmabo_common.channels import DIAL_PORT
+from dmabo_common.rpc.channels import DIAL_PORT
 
 StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 State = Annotated[Path | None, Option(metavar="DIR", help="Where the run is kept. The same folder resumes it.")]

@@ -12,7 +12,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from dmabo.cli.display import amount
-from dmabo.terminal import tame
+from dmabo.cli.terminal import tame
 from dmabo_common.reports import Round, Status
 
 _stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)

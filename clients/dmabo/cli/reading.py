@@ -26,7 +26,7 @@ Output = Annotated[Path | None, typer.Option("--output", "-o", metavar="FILE", h
 def status(state: Folder = None, url: Url = None, json: Json = False) -> None:
     """Show how a study or site stands, and the settings to keep."""
     from dmabo.cli import display
-    from dmabo.terminal import as_json
+    from dmabo.cli.terminal import as_json
 
     if folder := chosen_folder(state, url):
         return _stored_status(folder, json)
@@ -61,7 +61,7 @@ def report(
 ) -> None:
     """Write the dashboard as one HTML file that needs no server."""
     if folder := chosen_folder(state, url):
-        from dmabo.viewing import stored_report
+        from dmabo.runtime.stored_dashboard import stored_report
 
         with study_records(folder):
             page = stored_report(folder)
@@ -81,7 +81,7 @@ def dashboard(
     private: Private = False,
 ) -> None:
     """Reopen the dashboard of a state folder, running nothing."""
-    from dmabo.viewing import serve_state
+    from dmabo.runtime.stored_dashboard import serve_state
 
     with study_records(state) as records:
         records.status()  # a wrong folder is refused now, and not in the browser
@@ -90,8 +90,8 @@ def dashboard(
 
 def _stored_status(folder: Path, json: bool) -> None:
     from dmabo.cli import display
-    from dmabo.site_records import add_inline_settings, site_records
-    from dmabo.terminal import as_json
+    from dmabo.cli.terminal import as_json
+    from dmabo.state.site_records import add_inline_settings, site_records
 
     with site_records(folder, None) as site:
         if site:
@@ -104,8 +104,8 @@ def _stored_status(folder: Path, json: bool) -> None:
 
 def _exported(folder: Path, format: Literal["csv", "json"], agent: str | None) -> Iterator[str]:
     """An agent's own journal comes first, since it holds everything whatever the agent shares."""
-    from dmabo.site_records import site_records
-    from dmabo_coordinator import exports
+    from dmabo.state.site_records import site_records
+    from dmabo_coordinator.results import exports
 
     with site_records(folder, agent) as site:
         if site:

@@ -11,12 +11,12 @@ from pathlib import Path
 import typer
 from threadpoolctl import threadpool_limits
 
-from dmabo.assembly import LOCAL, Network, assembled, checked
 from dmabo.cli import display, progress
-from dmabo.signals import until_signalled
-from dmabo.terminal import as_json
+from dmabo.cli.terminal import as_json
+from dmabo.runtime.assembly import LOCAL, Network, assembled, checked
+from dmabo.runtime.signals import until_signalled
 from dmabo_common.schema.study import Study
-from dmabo_coordinator.coordinator import Coordinator
+from dmabo_coordinator.study.coordinator import Coordinator
 from dmabo_coordinator.web.server import serving
 
 _INTERRUPTED = 130

@@ -23,8 +23,8 @@ from dmabo.cli.options import (
     StudyFile,
     Tls,
 )
-from dmabo_common.channels import AGENT_PORT
 from dmabo_common.errors import BadInput
+from dmabo_common.rpc.channels import AGENT_PORT
 
 app = typer.Typer()
 
@@ -47,10 +47,10 @@ def coordinator(
     log_format: LogFormat = "text",
 ) -> None:
     """Run a study, and keep serving its dashboard afterwards."""
-    from dmabo.assembly import Network
-    from dmabo.daemons import serve_study
-    from dmabo.logs import logged
-    from dmabo_common.schema.study import load_study
+    from dmabo.runtime.assembly import Network
+    from dmabo.runtime.daemons import serve_study
+    from dmabo.runtime.logs import logged
+    from dmabo_common.schema.study_file import load_study
 
     with logged(log_format):
         loaded = load_study(study, rounds=rounds, seed=seed, method=method)
@@ -74,17 +74,17 @@ def agent(
     log_format: LogFormat = "text",
 ) -> None:
     """Serve one site to its coordinator."""
-    from dmabo.checks import check_site
-    from dmabo.daemons import serve_site
-    from dmabo.logs import logged
-    from dmabo_common.holders import Holder
+    from dmabo.runtime.checks import check_site
+    from dmabo.runtime.daemons import serve_site
+    from dmabo.runtime.logs import logged
+    from dmabo_common.rpc.peer_identity import PeerIdentity
+    from dmabo_common.rpc.transport import Security
     from dmabo_common.schema.site import load_site
-    from dmabo_common.transport import Security
 
     with logged(log_format):
         if listen and coordinator:
             raise BadInput("an agent either listens or dials in", "give --listen or --coordinator")
         loaded = load_site(site)
-        security = Security.load(Holder(loaded.name), tls, insecure)
+        security = Security.load(PeerIdentity(loaded.name), tls, insecure)
         address = coordinator or listen or f"127.0.0.1:{AGENT_PORT}"
         serve_site(check_site(loaded), state or site.with_suffix(".state"), address, security, dial=bool(coordinator))

@@ -48,7 +48,7 @@ def budget(
 ) -> None:
     """Move a limit or a balance, keeping everything learned."""
     from dmabo.cli import display
-    from dmabo_common.numerals import lone_number
+    from dmabo_common.files.numerals import lone_number
 
     given = {"min": low, "max": high, "equals": equals}
     if not (bounds := {key: lone_number(text) for key, text in given.items() if text is not None}):

@@ -28,9 +28,9 @@ def demo(
     json: Json = False,
 ) -> None:
     """Run a bundled example."""
-    from dmabo.bundled import example
+    from dmabo.cli.bundled_examples import example
     from dmabo.cli.running import Run
-    from dmabo_common.schema.study import load_study
+    from dmabo_common.schema.study_file import load_study
 
     with tempfile.TemporaryDirectory(prefix="dmabo-") as scratch, example(name, Path(scratch)) as file:
         study = load_study(file, rounds=rounds, seed=seed, method=method)
@@ -41,7 +41,7 @@ def demo(
 @app.command()
 def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
     """Write a working study to edit."""
-    from dmabo.bundled import write_starter
+    from dmabo.cli.bundled_examples import write_starter
 
     write_starter(folder)
     study = folder / "study.yaml"
@@ -54,8 +54,8 @@ def check(
     connect: Annotated[bool, typer.Option("--connect", help="Also read every point of the equipment.")] = False,
 ) -> None:
     """Validate a study or site file, moving no equipment."""
-    from dmabo.checks import check_file
-    from dmabo.connect import print_points
+    from dmabo.cli.point_check import print_points
+    from dmabo.runtime.checks import check_file
     from dmabo_common.schema.site import Site
 
     found = check_file(file)
@@ -91,9 +91,9 @@ def run(
     listen: Listen = None,
 ) -> None:
     """Run a study with its inline agents, and exit when it is done."""
-    from dmabo.assembly import Network
     from dmabo.cli.running import Run
-    from dmabo_common.schema.study import load_study
+    from dmabo.runtime.assembly import Network
+    from dmabo_common.schema.study_file import load_study
 
     loaded = load_study(study, rounds=rounds, seed=seed, method=method)
     folder = state or Path(f"{study.stem}-{time.strftime('%Y%m%d-%H%M%S')}.state")

@@ -7,12 +7,12 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dmabo.layout import is_site
+from dmabo.state.layout import is_site
 from dmabo_common.errors import BadInput, DmaboError, listing
 
 if TYPE_CHECKING:
     from dmabo.client import Client
-    from dmabo_coordinator.records import Records
+    from dmabo_coordinator.storage.records import Records
 
 
 def chosen_folder(state: Path | None, url: str | None) -> Path | None:
@@ -52,7 +52,7 @@ def connect(state: Path | None, url: str | None) -> Iterator[Client]:
 
 @contextmanager
 def study_records(folder: Path) -> Iterator[Records]:
-    from dmabo_coordinator.records import FILE, Records
+    from dmabo_coordinator.storage.records import FILE, Records
 
     if not (folder / FILE).is_file():
         if is_site(folder):
@@ -65,7 +65,7 @@ def study_records(folder: Path) -> Iterator[Records]:
 
 def _live_link(folder: Path) -> str:
     """A link that was left behind will not do, since its port may belong to another study by now."""
-    from dmabo_coordinator.web.link import stored_link
+    from dmabo_coordinator.web.token_link import stored_link
 
     with study_records(folder) as records:
         if records.is_live() and (link := stored_link(folder)):

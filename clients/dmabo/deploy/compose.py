@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from dmabo.deploy.source import DOCKERFILES
-from dmabo_common.channels import AGENT_PORT, DIAL_PORT
-from dmabo_common.holders import COORDINATOR, Holder, slug
-from dmabo_coordinator.web.link import TOKEN_VARIABLE
+from dmabo_common.rpc.channels import AGENT_PORT, DIAL_PORT
+from dmabo_common.rpc.peer_identity import COORDINATOR, PeerIdentity, slug
+from dmabo_coordinator.web.token_link import TOKEN_VARIABLE
 
 CONTEXT, SITES, SECRETS = "image", "sites", "secrets"
 BUNDLE = "/run/secrets/bundle.pem"
@@ -31,7 +31,7 @@ services:
 
 @dataclass(frozen=True)
 class Container:
-    holder: Holder
+    holder: PeerIdentity
     file: str  # its study or site file, from its folder
     version: str  # changes with anything in its image
     secrets: Mapping[str, tuple[str, str]]  # by path in the container: a name, and a file in SECRETS
@@ -44,7 +44,7 @@ class Container:
 
 
 def address_of(agent: str) -> str:
-    return f"{Holder(agent).label}:{AGENT_PORT}"
+    return f"{PeerIdentity(agent).label}:{AGENT_PORT}"
 
 
 def compose_file(study: str, containers: Sequence[Container], admit: Collection[str], dial_in: bool) -> dict[str, Any]:

@@ -11,53 +11,55 @@ from importlib import metadata
 from pathlib import Path
 
 from dmabo.deploy import source
-from dmabo.deploy.luggage import Luggage
+from dmabo.deploy.build_context import BuildContext
 from dmabo_agent import oracles
 from dmabo_agent.oracles.equipment import drivers
-from dmabo_common.text import read_text
+from dmabo_common.files.text import read_text
 
 FILE = "requirements.txt"
 
 _distributions = cache(metadata.packages_distributions)
 
 
-def requirements(luggage: Luggage) -> list[str]:
+def requirements(build_context: BuildContext) -> list[str]:
     """A requirements.txt beside the study replaces what the oracle's imports show."""
-    oracle = luggage.site.oracle
+    oracle = build_context.site.oracle
     devices = oracle["devices"].values() if isinstance(oracle.get("devices"), dict) else []
     kinds = {str(key).lower() for one in [oracle, *devices] if isinstance(one, dict) for key in one}
     extras = kinds & set(metadata.metadata("dmabo").get_all("Provides-Extra", []))
     lines = {f"dmabo[{extra}]" for extra in extras}
-    if (own := luggage.folder / FILE).is_file():
+    if (own := build_context.folder / FILE).is_file():
         return [*sorted(lines), *read_text(own).splitlines()]
     for group in (oracles.ENTRY_POINTS, drivers.ENTRY_POINTS):
         lines |= {_pin(one.dist.name) for one in metadata.entry_points(group=group) if one.name in kinds and one.dist}
-    for module in sorted(_foreign_modules(luggage)):
+    for module in sorted(_foreign_modules(build_context)):
         if module not in _distributions():
-            luggage.notes.append(f"it imports {module}, which is not installed here; list its package in a {FILE}")
+            build_context.notes.append(
+                f"it imports {module}, which is not installed here; list its package in a {FILE}"
+            )
         lines |= {_pin(name) for name in _distributions().get(module, [])}
     return sorted(lines)
 
 
-def _foreign_modules(luggage: Luggage) -> set[str]:
+def _foreign_modules(build_context: BuildContext) -> set[str]:
     """Follows imports through the site's own files, to those that lead elsewhere."""
-    pending, seen, foreign = list(luggage.modules), set(), set()
+    pending, seen, foreign = list(build_context.modules), set(), set()
     while pending:
         if (item := pending.pop()) in seen:
             continue
         seen.add(item)
         if isinstance(item, Path):
             pending += _imports(item)
-        elif own := _files_of(name := item.partition(".")[0], luggage):
+        elif own := _files_of(name := item.partition(".")[0], build_context):
             pending += own
         else:
             foreign.add(name)
     return foreign - sys.stdlib_module_names - source.PACKAGES.keys()
 
 
-def _files_of(module: str, luggage: Luggage) -> list[Path]:
+def _files_of(module: str, build_context: BuildContext) -> list[Path]:
     patterns = f"{module}.py", f"{module}/**/*.py"
-    return [path for folder in luggage.code for pattern in patterns for path in folder.glob(pattern) if module]
+    return [path for folder in build_context.code for pattern in patterns for path in folder.glob(pattern) if module]
 
 
 def _imports(path: Path) -> Iterator[str]:

@@ -13,20 +13,19 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
-from dmabo import certs
-from dmabo.deploy import compose, packages
+from dmabo.deploy import certs, compose, packages
+from dmabo.deploy.build_context import MARK, BuildContext, plain
 from dmabo.deploy.compose import Container
-from dmabo.deploy.luggage import MARK, Luggage, plain
 from dmabo.deploy.source import write_source
-from dmabo_common.channels import is_loopback
 from dmabo_common.errors import BadInput, suggest
-from dmabo_common.holders import COORDINATOR, Holder
 from dmabo_common.reports import Bounds
+from dmabo_common.rpc.channels import is_loopback
+from dmabo_common.rpc.peer_identity import COORDINATOR, PeerIdentity
 from dmabo_common.schema.budgets import Balance
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.study import Remote, Study
-from dmabo_coordinator.identity import outline
+from dmabo_coordinator.study.identity import outline
 
 _HEADER = "# Written by `dmabo deploy`, which overwrites it. Change the study file, or docker-compose.override.yml.\n"
 
@@ -53,7 +52,7 @@ def deploy(study: Study, file: Path, out: Path, keys: Path, admit: Collection[st
             override.write_text(compose.OVERRIDE)
     except OSError as error:
         raise BadInput(f"cannot write the deployment: {error}", "check that path, or choose another --out") from None
-    elsewhere = {name: writer.bundles[Holder(name)] for name in study.agents if name not in study.sites}
+    elsewhere = {name: writer.bundles[PeerIdentity(name)] for name in study.agents if name not in study.sites}
     return Deployment(elsewhere, writer.notes())
 
 
@@ -72,8 +71,11 @@ class _Writer:
     def __init__(self, study: Study, file: Path, draft: Path, keys: Path) -> None:
         self.study, self.draft, self.context = study, draft, draft / compose.CONTEXT
         self.written = {key: value for key, value in Study.respell(Origin.read(file)[0]).items() if value is not None}
-        self.luggage = [Luggage(site) for site in study.sites.values()]
-        self.private = {plain(file), *(path for one in self.luggage for path in (one.history, *one.secrets) if path)}
+        self.build_context = [BuildContext(site) for site in study.sites.values()]
+        self.private = {
+            plain(file),
+            *(path for one in self.build_context for path in (one.history, *one.secrets) if path),
+        }
         self.bundles = {one.holder: one.path for one in certs.write_certs(keys, study.agents)}
         # Compose mounts a secret with the rights of its file, so it is the folder that keeps others out.
         (draft / compose.SECRETS).mkdir(mode=0o700)
@@ -81,12 +83,12 @@ class _Writer:
         self.source = _digest(self.context)
 
     def write(self, admit: Collection[str]) -> None:
-        containers = [self._coordinator(), *map(self._agent, self.luggage)]
+        containers = [self._coordinator(), *map(self._agent, self.build_context)]
         dial_in = any(isinstance(agent, Remote) and agent.dials_in for agent in self.study.agents.values())
         _dump(compose.compose_file(self.study.name, containers, admit, dial_in), self.draft / "docker-compose.yml")
 
     def notes(self) -> list[str]:
-        notes = [f"{one.site.name}: {note}" for one in self.luggage for note in dict.fromkeys(one.notes)]
+        notes = [f"{one.site.name}: {note}" for one in self.build_context for note in dict.fromkeys(one.notes)]
         for name, agent in self.study.agents.items():
             if isinstance(agent, Remote) and is_loopback((agent.address or "").rpartition(":")[0]):
                 notes.append(f"{name}: in a container, {agent.address} is the container itself; let the agent dial in")
@@ -103,34 +105,34 @@ class _Writer:
         _dump(data, self._home(COORDINATOR) / "study.yaml")
         return Container(COORDINATOR, "study.yaml", self._version(COORDINATOR), self._mount(COORDINATOR, {}))
 
-    def _agent(self, luggage: Luggage) -> Container:
-        site, root = luggage.site, luggage.root
-        holder, home = Holder(site.name), self._home(Holder(site.name))
-        for path in luggage.files(self.private):
+    def _agent(self, build_context: BuildContext) -> Container:
+        site, root = build_context.site, build_context.root
+        holder, home = PeerIdentity(site.name), self._home(PeerIdentity(site.name))
+        for path in build_context.files(self.private):
             (home / path.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(path, home / path.relative_to(root))
-        file = luggage.folder.relative_to(root) / f"{holder.label}.yaml"
+        file = build_context.folder.relative_to(root) / f"{holder.label}.yaml"
         written = Site.respell(self.written["agents"][site.name])
-        _dump({"name": site.name, "share": site.share, **written, **luggage.portable}, home / file)
-        secrets = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(luggage.secrets)}
-        needs = self._requirements(luggage)
+        _dump({"name": site.name, "share": site.share, **written, **build_context.portable}, home / file)
+        secrets = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(build_context.secrets)}
+        needs = self._requirements(build_context)
         return Container(
             holder,
             file.as_posix(),
             self._version(holder, needs),
             self._mount(holder, secrets),
-            luggage.variables,
+            build_context.variables,
             needs,
         )
 
-    def _requirements(self, luggage: Luggage) -> str:
+    def _requirements(self, build_context: BuildContext) -> str:
         """Named by its content, so that sites with the same needs share that layer of their images."""
-        content = "".join(f"{line}\n" for line in packages.requirements(luggage)).encode()
+        content = "".join(f"{line}\n" for line in packages.requirements(build_context)).encode()
         name = f"{compose.SITES}/requirements-{_hash([content])}.txt"
         (self.context / name).write_bytes(content)
         return name
 
-    def _mount(self, holder: Holder, secrets: Mapping[str, Path]) -> dict[str, tuple[str, str]]:
+    def _mount(self, holder: PeerIdentity, secrets: Mapping[str, Path]) -> dict[str, tuple[str, str]]:
         bundle, mounted = self.bundles[holder], {}
         for number, (target, path) in enumerate({compose.BUNDLE: bundle, **secrets}.items()):
             copy = self.draft / compose.SECRETS / f"{holder.label}.{number}"
@@ -141,10 +143,10 @@ class _Writer:
             mounted[target] = f"{holder.label}.{version}", copy.name
         return mounted
 
-    def _version(self, holder: Holder, requirements: str = "") -> str:
+    def _version(self, holder: PeerIdentity, requirements: str = "") -> str:
         return _hash(part.encode() for part in (self.source, requirements, _digest(self._home(holder))))
 
-    def _home(self, holder: Holder) -> Path:
+    def _home(self, holder: PeerIdentity) -> Path:
         return self.context / compose.SITES / holder.label
 
 

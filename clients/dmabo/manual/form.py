@@ -11,14 +11,14 @@ from fastapi import FastAPI, HTTPException, Response
 from fastapi.responses import FileResponse
 from pydantic import BaseModel
 
-from dmabo.manual.desks import desk, desks
-from dmabo_agent.manual.answer import Answer
-from dmabo_agent.manual.slip import Slip
+from dmabo.state.manual_agents import desk, desks
+from dmabo_agent.oracles.manual.answer import Answer
+from dmabo_agent.oracles.manual.entry_form import Slip
 from dmabo_common.errors import BadInput
-from dmabo_coordinator.web.guard import Guard, Policy
-from dmabo_coordinator.web.link import join_link, split_link, store_link, stored_link
-from dmabo_coordinator.web.refusals import explain_errors, refusal
+from dmabo_coordinator.web.access import AccessRules, Guard
+from dmabo_coordinator.web.errors import explain_errors, refusal
 from dmabo_coordinator.web.server import listen, quiet_server, url_of
+from dmabo_coordinator.web.token_link import join_link, split_link, store_link, stored_link
 
 _STATIC = Path(__file__).parent / "static"
 _FILES = {"": "text/html", "form.js": "text/javascript", "form.css": "text/css"}
@@ -38,7 +38,7 @@ def serve_form(state: Path, host: str, port: int, allow_hosts: Collection[str]) 
         pass  # a wrong folder is refused now, and not in the browser
     folder = state / "form"
     token = split_link(stored_link(folder))[1] or secrets.token_urlsafe(18)
-    policy = Policy.of(token, host, allow_hosts, private=True)
+    policy = AccessRules.of(token, host, allow_hosts, private=True)
     with listen(host, port) as listener:
         link = join_link(url_of(host, listener), token)
         try:
@@ -50,7 +50,7 @@ def serve_form(state: Path, host: str, port: int, allow_hosts: Collection[str]) 
         quiet_server(_app(state, policy)).run([listener])
 
 
-def _app(state: Path, policy: Policy) -> FastAPI:
+def _app(state: Path, policy: AccessRules) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False)
 
     @app.get("/api/slips")

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 
-from dmabo.logs import escaped
-from dmabo_agent.manual.answer import Answer
-from dmabo_agent.manual.desk import Desk
-from dmabo_agent.manual.slip import Line, Slip
+from dmabo.runtime.logs import escaped
+from dmabo_agent.oracles.manual.answer import Answer
+from dmabo_agent.oracles.manual.entry_form import FormField, Slip
+from dmabo_agent.oracles.manual.rounds import Desk
 from dmabo_common.errors import BadInput, suggest
-from dmabo_common.text import fold
+from dmabo_common.files.text import fold
 
 
 def answer(desk: Desk, values: Sequence[str], used: Sequence[str], failed: str | None, skipped: str | None) -> Answer:
@@ -45,7 +45,7 @@ def summary(agent: str, slip: Slip) -> str:
     return escaped(f"{agent}: round {slip.round}: {conditions}" + (f" -> {ending}" * (slip.outcome != "pending")))
 
 
-def _stated(line: Line) -> str:
+def _stated(line: FormField) -> str:
     return f"{line.name} = {line.value} {line.unit}".rstrip()
 
 

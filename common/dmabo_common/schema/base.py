@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict
 from pydantic import model_validator as validator
 
 from dmabo_common.errors import suggest
-from dmabo_common.text import fold
+from dmabo_common.files.text import fold
 
 
 class Invalid(ValueError):

@@ -10,7 +10,7 @@ from dmabo_common.schema.base import Invalid, Section
 from dmabo_common.schema.values import Count, NonNegative, Positive, Whole
 
 
-class Model(Section):
+class ModelSettings(Section):
     """Left empty, each agent fits its own kernel. A `length_scale` fixes it, with a prior mean of zero."""
 
     kernel: Literal["matern52", "squared-exponential"] = "matern52"

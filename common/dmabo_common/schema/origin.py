@@ -10,9 +10,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from dmabo_common.errors import BadInput
+from dmabo_common.files.text import fold
+from dmabo_common.files.yamlfile import KeyPath, read_yaml
 from dmabo_common.schema.base import Invalid, respell_keys
-from dmabo_common.text import fold
-from dmabo_common.yamlfile import KeyPath, read_yaml
 
 M = TypeVar("M", bound=BaseModel)
 

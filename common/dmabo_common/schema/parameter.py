@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr, field_validator, model_validator
 
-from dmabo_common import ceilings
+from dmabo_common import size_limits
 from dmabo_common.errors import listing
 from dmabo_common.schema.base import Invalid, Section, in_order
 from dmabo_common.schema.values import Number, Positive
@@ -27,7 +27,7 @@ class Parameter(Section):
     step: Positive | None = None
     log: bool = False
     type: Literal["float", "int"] = "float"
-    choices: Annotated[list[Value], Field(min_length=1, max_length=ceilings.CHOICES)] | None = None
+    choices: Annotated[list[Value], Field(min_length=1, max_length=size_limits.CHOICES)] | None = None
     unit: str = ""
     start: Value | None = None
     fallback: Value | None = None
@@ -78,8 +78,8 @@ class Parameter(Section):
     @classmethod
     def _usable(cls, given: Any) -> Any:
         for value in given if isinstance(given, list) else [given]:
-            if is_number(value) and not abs(value) < ceilings.MAGNITUDE:
-                fix = f"use a finite number below {ceilings.MAGNITUDE:g} in size"
+            if is_number(value) and not abs(value) < size_limits.MAGNITUDE:
+                fix = f"use a finite number below {size_limits.MAGNITUDE:g} in size"
                 raise Invalid(f"{value!r:.60} does not fit here", fix)
         return given
 

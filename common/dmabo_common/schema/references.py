@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING
 
 from dmabo_common.errors import suggest
 from dmabo_common.schema.budgets import Balance, Limit
 from dmabo_common.schema.method import LemmaBeta, PrimalDual
 from dmabo_common.schema.origin import Origin
-
-if TYPE_CHECKING:
-    from dmabo_common.schema.study import Study
+from dmabo_common.schema.study import Study
 
 
 def check_references(study: Study) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
-from dmabo_common import ceilings
+from dmabo_common import size_limits
 from dmabo_common.errors import BadInput
 from dmabo_common.schema.base import Invalid, Section, respell_keys
 from dmabo_common.schema.budgets import SiteLimit
@@ -21,11 +21,11 @@ Share = Literal["all", "totals", "minimal"]
 
 class Site(Section):
     name: Name
-    parameters: Annotated[dict[Name, Parameter], Field(min_length=1, max_length=ceilings.PARAMETERS)]
+    parameters: Annotated[dict[Name, Parameter], Field(min_length=1, max_length=size_limits.PARAMETERS)]
     oracle: dict[str, Any]  # checked by the oracle that it names
     share: Share = "totals"
-    limits: dict[Name, SiteLimit] = Field(default_factory=dict, max_length=ceilings.LIMITS)
-    context: list[Name] = Field(default_factory=list, max_length=ceilings.PARAMETERS)
+    limits: dict[Name, SiteLimit] = Field(default_factory=dict, max_length=size_limits.LIMITS)
+    context: list[Name] = Field(default_factory=list, max_length=size_limits.PARAMETERS)
     history: str | None = None
     forget: Annotated[Count, Field(ge=5)] | None = None  # rounds
     silence: Period = 600.0  # of the coordinator, before equipment goes to its fallback

@@ -7,9 +7,9 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from dmabo_common import ceilings
+from dmabo_common import size_limits
 from dmabo_common.errors import BadInput
-from dmabo_common.numerals import lone_number, meanings
+from dmabo_common.files.numerals import lone_number, meanings
 from dmabo_common.schema.base import Invalid
 
 
@@ -53,9 +53,9 @@ def _name(text: str) -> str:
     return text
 
 
-Number = Annotated[float, Field(gt=-ceilings.MAGNITUDE, lt=ceilings.MAGNITUDE), BeforeValidator(_number)]
-Positive = Annotated[float, Field(gt=0, lt=ceilings.MAGNITUDE), BeforeValidator(_number)]
-NonNegative = Annotated[float, Field(ge=0, lt=ceilings.MAGNITUDE), BeforeValidator(_number)]
+Number = Annotated[float, Field(gt=-size_limits.MAGNITUDE, lt=size_limits.MAGNITUDE), BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0, lt=size_limits.MAGNITUDE), BeforeValidator(_number)]
+NonNegative = Annotated[float, Field(ge=0, lt=size_limits.MAGNITUDE), BeforeValidator(_number)]
 Count = Annotated[int, Field(ge=1, lt=2**31), BeforeValidator(_number)]
 Whole = Annotated[int, BeforeValidator(_number)]
 Seconds = Annotated[float, Field(ge=0, le=1e9), BeforeValidator(_seconds)]

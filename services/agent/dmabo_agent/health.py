@@ -9,10 +9,10 @@ from pathlib import Path
 import grpc
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
-from dmabo_common.bundles import Bundle
-from dmabo_common.holders import COORDINATOR
-from dmabo_common.protocol import SERVICE
-from dmabo_common.transport import Security
+from dmabo_common.rpc.bundles import Bundle
+from dmabo_common.rpc.peer_identity import COORDINATOR
+from dmabo_common.rpc.protocol import SERVICE
+from dmabo_common.rpc.transport import Security
 
 _SECONDS = 20.0
 

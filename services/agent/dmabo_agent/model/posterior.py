@@ -49,20 +49,20 @@ class Posterior:
     If readings drift, `lasting` (k, n + 1, n + 1) is the correlation between the observations' times and the present.
     """
 
-    def __init__(self, prior: Prior, x: Floats, y: Floats, counts: Floats, lasting: Floats | None = None) -> None:
+    def __init__(self, prior: Prior, x: Floats, y: Floats, counts: Floats, temporal: Floats | None = None) -> None:
         self.noises = prior.noises
         self._correlation, self._sds = Correlation(prior, x), np.sqrt(prior.variances)[:, None]
         # Everything is in units of the prior's variance, so that the size of the readings cannot matter.
         diagonals = (prior.noises / prior.variances)[:, None] / counts
-        among = self._correlation(x) if lasting is None else self._correlation(x) * lasting[:, :-1, :-1]
+        among = self._correlation(x) if temporal is None else self._correlation(x) * temporal[:, :-1, :-1]
         self._whiten = np.array([inverse_cholesky(*pair).T for pair in zip(among, diagonals, strict=True)])
         ones, white = self._whiten.sum(axis=1), (y[:, None] @ self._whiten)[:, 0]
         self._mean = np.zeros((len(y), 1))
         if not prior.zero_mean:
             self._mean = (np.vecdot(ones, white) / np.vecdot(ones, ones))[:, None]
         self._residual = (white - self._mean * ones)[:, :, None]
-        if lasting is not None:  # a factor of every k(x, z), so it is applied once, here
-            self._whiten *= lasting[:, :-1, -1:]
+        if temporal is not None:  # a factor of every k(x, z), so it is applied once, here
+            self._whiten *= temporal[:, :-1, -1:]
 
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of each noise-free reading, both (k, m)."""

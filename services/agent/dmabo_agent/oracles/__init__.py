@@ -5,7 +5,7 @@ from __future__ import annotations
 from importlib.metadata import EntryPoint, entry_points
 
 from dmabo_agent.oracles.base import Notes, Oracle
-from dmabo_agent.oracles.equipment.config import Plan
+from dmabo_agent.oracles.equipment.config import ProcedureSettings
 from dmabo_agent.oracles.equipment.drivers import protocols
 from dmabo_agent.oracles.plugins import load
 from dmabo_common.errors import listing, suggest
@@ -14,11 +14,11 @@ from dmabo_common.schema.site import Site
 ENTRY_POINTS = "dmabo.oracles"
 
 _BUILT_IN = {
-    "python": "dmabo_agent.oracles.python:PythonOracle",
+    "python": "dmabo_agent.oracles.python.oracle:PythonOracle",
     "command": "dmabo_agent.oracles.command:CommandOracle",
     "http": "dmabo_agent.oracles.http:HttpOracle",
-    "manual": "dmabo_agent.oracles.manual:ManualOracle",
-    "fmu": "dmabo_agent.oracles.fmu:FmuOracle",
+    "manual": "dmabo_agent.oracles.manual.oracle:ManualOracle",
+    "fmu": "dmabo_agent.oracles.fmu.oracle:FmuOracle",
     "container": "dmabo_agent.oracles.container:ContainerOracle",
 }
 _EQUIPMENT = "dmabo_agent.oracles.equipment.oracle:EquipmentOracle"
@@ -32,7 +32,7 @@ def make_oracle(site: Site, notes: Notes) -> Oracle:
         kinds |= {point.name: point for point in entry_points(group=ENTRY_POINTS)}
     named = [key for key in site.oracle if key in kinds]
     if not named:
-        first = next((key for key in site.oracle if key not in Plan.model_fields), None)
+        first = next((key for key in site.oracle if key not in ProcedureSettings.model_fields), None)
         if first is None:
             raise origin.error("the kind of oracle is missing", f"add one of: {listing(kinds, most=20)}")
         raise origin.error(f"unknown kind of oracle '{first}'", suggest(first, kinds), first)

@@ -13,7 +13,7 @@ from dmabo_common.schema.site import Site
 
 
 @dataclass(frozen=True)
-class Experiment:
+class ExperimentRequest:
     round: int
     settings: Settings
     seed: int = 0  # fixed by the study's seed, the agent and the round
@@ -96,7 +96,7 @@ class Oracle(ABC):
         self.origin = site.origin / "oracle"
 
     @abstractmethod
-    async def run(self, experiment: Experiment) -> Outcome:
+    async def run(self, experiment: ExperimentRequest) -> Outcome:
         """Run one experiment, or raise `ExperimentFailed`. Cancelling the call ends the run."""
 
     async def context(self, round: int) -> Mapping[str, Any]:

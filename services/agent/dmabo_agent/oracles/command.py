@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from dmabo_agent.oracles.base import Experiment, Notes, Oracle, Outcome
+from dmabo_agent.oracles.base import ExperimentRequest, Notes, Oracle, Outcome
 from dmabo_agent.oracles.program import Argv, Program
 from dmabo_agent.oracles.simulator import SimulatorOptions, require_context
 from dmabo_common.schema.site import Site
 
 
-class Options(SimulatorOptions):
+class CommandOptions(SimulatorOptions):
     command: Argv
     context: Argv | None = None
 
@@ -19,7 +19,7 @@ class Options(SimulatorOptions):
 class CommandOracle(Oracle):
     def __init__(self, site: Site, notes: Notes) -> None:
         super().__init__(site, notes)
-        self.options = options = self.origin.validate(Options, site.oracle)
+        self.options = options = self.origin.validate(CommandOptions, site.oracle)
         self.timeout, self.repeatable = options.timeout, not options.hardware
         require_context(site, options.context, "[program, argument]")
         self._command = Program(options.command, self.origin / "command")
@@ -33,7 +33,7 @@ class CommandOracle(Oracle):
         if self.options.context:
             self._context.check()
 
-    async def run(self, experiment: Experiment) -> Outcome:
+    async def run(self, experiment: ExperimentRequest) -> Outcome:
         return Outcome(await self._command.ask(self.options.inputs(experiment)))
 
     async def context(self, round: int) -> Any:

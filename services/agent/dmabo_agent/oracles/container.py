@@ -16,7 +16,7 @@ import docker
 from docker.errors import DockerException, ImageNotFound, NotFound
 from pydantic import Field
 
-from dmabo_agent.oracles.base import Experiment, Notes, Oracle, Outcome, Unreachable
+from dmabo_agent.oracles.base import ExperimentRequest, Notes, Oracle, Outcome, Unreachable
 from dmabo_agent.oracles.processes import failure_of
 from dmabo_agent.oracles.simulator import SimulatorOptions, parse_readings, require_context
 from dmabo_common.schema.site import Site
@@ -29,7 +29,7 @@ T = TypeVar("T")
 _EXPERIMENT, _CONTEXT = "container.name", "container.context"
 
 
-class Run(SimulatorOptions):
+class ContainerOptions(SimulatorOptions):
     container: Annotated[str, Field(pattern=r"^\w[\w.:/@-]*$")]
     arguments: list[str] | None = None  # in place of the image's CMD
     context: Annotated[list[str], Field(min_length=1)] | None = None  # the arguments that make it print the context
@@ -43,7 +43,7 @@ class Run(SimulatorOptions):
 class ContainerOracle(Oracle):
     def __init__(self, site: Site, notes: Notes) -> None:
         super().__init__(site, notes)
-        self._spec = self.origin.validate(Run, site.oracle)
+        self._spec = self.origin.validate(ContainerOptions, site.oracle)
         self.timeout, self.repeatable = self._spec.timeout, not self._spec.hardware
         for target, source in self._spec.mounts.items():
             if not self.origin.resolve(source).exists():
@@ -56,7 +56,7 @@ class ContainerOracle(Oracle):
     def _docker(self) -> Any:
         return docker.from_env()
 
-    async def run(self, experiment: Experiment) -> Outcome:
+    async def run(self, experiment: ExperimentRequest) -> Outcome:
         return Outcome(await self._ask(_EXPERIMENT, self._spec.arguments, self._spec.inputs(experiment)))
 
     async def context(self, round: int) -> Any:

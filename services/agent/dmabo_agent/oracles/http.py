@@ -9,17 +9,17 @@ from typing import Any
 
 import httpx
 
-from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome, Unreachable
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Notes, Oracle, Outcome, Unreachable
 from dmabo_agent.oracles.simulator import SimulatorOptions, parse_readings, require_context
-from dmabo_common import ceilings
-from dmabo_common.channels import is_loopback
+from dmabo_common import size_limits
+from dmabo_common.rpc.channels import is_loopback
 from dmabo_common.schema.site import Site
 
 # These speak of the service, or of the way to it. The other errors speak of the settings.
 _NOT_ABOUT_SETTINGS = {301, 302, 307, 308, 401, 403, 404, 405, 407, 408, 429, 502, 503, 504}
 
 
-class Options(SimulatorOptions):
+class HttpOptions(SimulatorOptions):
     http: str
     context: str | None = None
 
@@ -27,7 +27,7 @@ class Options(SimulatorOptions):
 class HttpOracle(Oracle):
     def __init__(self, site: Site, notes: Notes) -> None:
         super().__init__(site, notes)
-        self.options = self.origin.validate(Options, site.oracle)
+        self.options = self.origin.validate(HttpOptions, site.oracle)
         self.timeout, self.repeatable = self.options.timeout, not self.options.hardware
         for key, url in (("http", self.options.http), ("context", self.options.context)):
             if url is not None and not _is_web_address(url):
@@ -37,7 +37,7 @@ class HttpOracle(Oracle):
     def identity(self) -> Mapping[str, Any]:
         return {"args": self.options.args}
 
-    async def run(self, experiment: Experiment) -> Outcome:
+    async def run(self, experiment: ExperimentRequest) -> Outcome:
         return Outcome(await _post(self.options.http, self.options.inputs(experiment)))
 
     async def context(self, round: int) -> Any:
@@ -52,7 +52,7 @@ async def _post(url: str, inputs: Mapping[str, Any]) -> Any:
         async with client, client.stream("POST", url, json=inputs) as response:
             async for chunk in response.aiter_bytes():
                 body += chunk
-                if len(body) > ceilings.MESSAGE_BYTES:
+                if len(body) > size_limits.MESSAGE_BYTES:
                     raise Unreachable("the service's answer is too long", "the service's answer is too long")
     except httpx.HTTPError as error:
         raise Unreachable(f"the service did not answer: {type(error).__name__} {error}".strip()) from None

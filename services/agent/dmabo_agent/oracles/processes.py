@@ -12,7 +12,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
-from dmabo_common import ceilings
+from dmabo_common import size_limits
 
 _TRY_AGAIN = 75  # EX_TEMPFAIL
 
@@ -27,7 +27,7 @@ async def spawn(argv: Sequence[str], cwd: Path | None, stderr: int | None = None
             stderr=stderr,
             cwd=cwd,
             start_new_session=True,
-            limit=ceilings.MESSAGE_BYTES,
+            limit=size_limits.MESSAGE_BYTES,
         )
     except OSError as error:
         raise Unreachable(f"cannot start {argv[0]}: {error.strerror}") from None

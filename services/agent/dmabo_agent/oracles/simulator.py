@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from dmabo_agent.oracles.base import Experiment, ExperimentFailed
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest
 from dmabo_common.schema.base import Section
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.values import Period
@@ -16,7 +16,7 @@ class SimulatorOptions(Section):
     timeout: Period = 3600.0
     hardware: bool = False  # it drives real equipment, so a run that was cut off is not repeated
 
-    def inputs(self, experiment: Experiment) -> dict[str, Any]:
+    def inputs(self, experiment: ExperimentRequest) -> dict[str, Any]:
         return {**self.args, **experiment.context, **experiment.settings}
 
 

@@ -1,1 +1,1 @@
-"""Ways to coordinate a round, and to recommend settings."""
+"""The two ways to set prices and choose one offer per agent. Maths only: no gRPC, SQL or clock."""

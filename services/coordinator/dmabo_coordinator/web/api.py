@@ -10,10 +10,10 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import HTMLResponse, StreamingResponse
 
 from dmabo_common.reports import Advice, AgentStatus, Event, Experiment, Model, Round, Status
-from dmabo_coordinator import exports
-from dmabo_coordinator.records import Records
+from dmabo_coordinator.results import exports
+from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web import streams
-from dmabo_coordinator.web.refusals import documented
+from dmabo_coordinator.web.errors import documented
 from dmabo_coordinator.web.report import report_page
 from dmabo_coordinator.web.source import Study
 

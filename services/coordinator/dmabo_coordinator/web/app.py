@@ -7,8 +7,8 @@ from fastapi.responses import PlainTextResponse
 from fastapi_offline import FastAPIOffline
 
 from dmabo_coordinator.web import api, control, page, prometheus
-from dmabo_coordinator.web.guard import Guard, Policy
-from dmabo_coordinator.web.refusals import explain_errors
+from dmabo_coordinator.web.access import AccessRules, Guard
+from dmabo_coordinator.web.errors import explain_errors
 from dmabo_coordinator.web.source import Source, Study
 
 _monitoring = APIRouter(tags=["monitoring"])
@@ -27,7 +27,7 @@ def metrics(study: Study) -> Response:
         return Response(prometheus.exposition(records), media_type=prometheus.MEDIA_TYPE)
 
 
-def make_app(source: Source, policy: Policy) -> FastAPI:
+def make_app(source: Source, policy: AccessRules) -> FastAPI:
     app: FastAPI = FastAPIOffline(
         title="dmabo",
         summary="Watch and steer one study.",

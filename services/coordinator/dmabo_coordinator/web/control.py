@@ -10,9 +10,9 @@ from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict
 
 from dmabo_common.reports import Status
-from dmabo_coordinator.steering import Steering
+from dmabo_coordinator.study.steering import Steering
 from dmabo_coordinator.web import api
-from dmabo_coordinator.web.refusals import documented
+from dmabo_coordinator.web.errors import documented
 from dmabo_coordinator.web.source import Source, Study
 
 #: Only tells OpenAPI of the token. The guard checks it, before any body is read.

@@ -13,7 +13,7 @@ from fastapi.responses import FileResponse
 
 from dmabo_common.errors import DmaboError
 from dmabo_common.reports import Experiment
-from dmabo_coordinator.records import Records
+from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web import streams
 from dmabo_coordinator.web.snapshot import sampled_experiments, snapshot
 from dmabo_coordinator.web.source import Source, Study

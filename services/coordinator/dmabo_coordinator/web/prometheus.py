@@ -10,7 +10,7 @@ from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
 from dmabo_common.reports import AgentStatus, Phase, Status
-from dmabo_coordinator.records import Records
+from dmabo_coordinator.storage.records import Records
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 

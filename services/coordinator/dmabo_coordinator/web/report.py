@@ -8,7 +8,7 @@ import contextlib
 import json
 
 from dmabo_common.reports import Experiment, Model, Report
-from dmabo_coordinator.steering import Conflict
+from dmabo_coordinator.study.steering import Conflict
 from dmabo_coordinator.web.page import STATIC, plotly_script
 from dmabo_coordinator.web.snapshot import Snapshot, sampled_experiments, snapshot
 from dmabo_coordinator.web.source import Source

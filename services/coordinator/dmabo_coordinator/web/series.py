@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from dmabo_common.arrays import Floats
-from dmabo_coordinator.records import Records
+from dmabo_coordinator.storage.records import Records
 
 Columns = dict[tuple[str, str], Floats]  # by budget, or "" for the study, and field; NaN where a round has none
 

@@ -14,11 +14,11 @@ import uvicorn
 from fastapi import FastAPI
 
 from dmabo_common.errors import BadInput
-from dmabo_coordinator.coordinator import Coordinator
+from dmabo_coordinator.study.coordinator import Coordinator
+from dmabo_coordinator.web.access import AccessRules
 from dmabo_coordinator.web.app import make_app
-from dmabo_coordinator.web.guard import Policy
-from dmabo_coordinator.web.link import chosen_token, join_link, split_link, store_link, stored_link
 from dmabo_coordinator.web.source import Source
+from dmabo_coordinator.web.token_link import chosen_token, join_link, split_link, store_link, stored_link
 
 _GRACE_SECONDS = 3
 _FAREWELL_SECONDS = 1.5  # for an open page to fetch how the study ended
@@ -40,7 +40,7 @@ async def serving(
     """
     chosen, source = chosen_token(), Source(state, coordinator)
     token = chosen or split_link(stored_link(state))[1] or secrets.token_urlsafe(18)
-    server = quiet_server(make_app(source, Policy.of(token, host, allow_hosts, private=private)))
+    server = quiet_server(make_app(source, AccessRules.of(token, host, allow_hosts, private=private)))
     with listen(host, port) as listener:
         link = join_link(url_of(host, listener), token if not chosen and (coordinator or private) else None)
         if coordinator:

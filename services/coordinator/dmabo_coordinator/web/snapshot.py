@@ -8,7 +8,7 @@ import numpy as np
 
 from dmabo_common.arrays import Floats
 from dmabo_common.reports import AgentStatus, Budget, Event, Experiment, Metrics, Report, Status
-from dmabo_coordinator.records import Records
+from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web.curves import Curve, Trend, curve, envelope, peaks, running_mean, steps, thinned, trend
 from dmabo_coordinator.web.series import Columns
 from dmabo_coordinator.web.source import Source

@@ -15,12 +15,12 @@ from google.protobuf.json_format import MessageToDict
 from pydantic import ValidationError
 
 from dmabo_common.errors import BadInput, suggest
-from dmabo_common.protocol import CallError
 from dmabo_common.reports import AgentInfo, Model
-from dmabo_common.v1.slices_pb2 import InspectResponse
-from dmabo_coordinator.coordinator import Coordinator
-from dmabo_coordinator.records import Records
-from dmabo_coordinator.steering import Conflict, Steering
+from dmabo_common.rpc.protocol import CallError
+from dmabo_common.rpc.v1.slices_pb2 import InspectResponse
+from dmabo_coordinator.storage.records import Records
+from dmabo_coordinator.study.coordinator import Coordinator
+from dmabo_coordinator.study.steering import Conflict, Steering
 from dmabo_coordinator.web.series import Series
 
 

@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from dmabo_coordinator.records import Records
+from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web.source import Source
 
 MEDIA_TYPE = "text/event-stream"

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, TypeAdapter, field_validator, model_validator
 
-from dmabo_common.numerals import meanings
+from dmabo_common.files.numerals import meanings
 from dmabo_common.schema.base import Invalid, Section, in_order
 from dmabo_common.schema.parameter import Value
 from dmabo_common.schema.values import Name, NonNegative, Number, Period, Seconds
@@ -121,7 +121,7 @@ class Steady(Section):
         return self
 
 
-class Plan(Section):
+class ProcedureSettings(Section):
     """The `oracle` mapping, less its protocol's key."""
 
     devices: Annotated[Entries, Field(min_length=1)] | None = None

@@ -10,9 +10,9 @@ from typing import Any, Self
 
 from pydantic import model_validator
 
+from dmabo_common.files.text import read_bytes
 from dmabo_common.schema.base import Invalid, Section, exactly_one
 from dmabo_common.schema.origin import Origin
-from dmabo_common.text import read_bytes
 
 
 class Secret(Section):

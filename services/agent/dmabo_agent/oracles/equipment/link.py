@@ -15,7 +15,7 @@ T = TypeVar("T")
 POLL = 0.05  # seconds between looks at a value that is awaited
 
 
-class Link:
+class DeviceLink:
     def __init__(self, driver: AnyDriver) -> None:
         self.driver = driver
         self.points: list[Point] = []  # those that are read

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from dmabo_agent.oracles.base import Experiment, ExperimentFailed, Notes, Oracle, Outcome, PointValue, Tripped
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Notes, Oracle, Outcome, PointValue, Tripped
 from dmabo_agent.oracles.equipment.entries import defining
 from dmabo_agent.oracles.equipment.fallback import Fallback
 from dmabo_agent.oracles.equipment.probe import probe
@@ -28,7 +28,7 @@ class EquipmentOracle(Oracle):
         self._fallback = Fallback(self._wiring.setpoints, notes)
         self.timeout = self._wiring.plan.timeout
 
-    async def run(self, experiment: Experiment) -> Outcome:
+    async def run(self, experiment: ExperimentRequest) -> Outcome:
         self._wiring.readings.require_for(experiment)
         procedure = Procedure(self._wiring, experiment.settings)
         try:

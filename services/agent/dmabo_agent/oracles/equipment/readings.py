@@ -8,10 +8,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from dmabo_agent.oracles.base import Experiment, ExperimentFailed
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest
 from dmabo_agent.oracles.equipment.config import Reading
 from dmabo_agent.oracles.equipment.formula import Formula
-from dmabo_common import ceilings
+from dmabo_common import size_limits
 from dmabo_common.errors import suggest
 from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.origin import Origin
@@ -48,7 +48,7 @@ class Readings:
             if name not in self.specs:
                 raise origin.error(f"'{name}' is not under `read:`", suggest(name, self.specs))
 
-    def require_for(self, experiment: Experiment) -> None:
+    def require_for(self, experiment: ExperimentRequest) -> None:
         for name in experiment.readings:
             if name not in self.specs:
                 raise ExperimentFailed.about(name, "is not under `read:`", suggest(name, self.specs))
@@ -72,7 +72,7 @@ class Readings:
         spec = self.specs[name]
         if name in self.formulas and not math.isfinite(value):
             raise ExperimentFailed.about(name, "has no value", f"{spec.formula} is undefined here")
-        if not abs(value) < ceilings.MAGNITUDE:
+        if not abs(value) < size_limits.MAGNITUDE:
             raise kind.about(name, "is implausible", f"{value:g} is no measurement")
         if spec.plausible and (end := spec.plausible.passed(value)):
             raise kind.about(name, "is implausible", f"{self.show(name, value)} is {end}")

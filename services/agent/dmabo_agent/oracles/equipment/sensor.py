@@ -9,7 +9,7 @@ from time import monotonic
 from dmabo_agent.oracles.base import Unreachable
 from dmabo_agent.oracles.equipment.config import LiveReading
 from dmabo_agent.oracles.equipment.driver import Point, Sample
-from dmabo_agent.oracles.equipment.link import POLL, Link
+from dmabo_agent.oracles.equipment.link import POLL, DeviceLink
 from dmabo_agent.oracles.equipment.raw import as_number
 from dmabo_common.schema.parameter import Value
 
@@ -17,7 +17,7 @@ STALE = 60.0  # seconds, for a device that pushes
 
 
 class Sensor:
-    def __init__(self, name: str, spec: LiveReading, link: Link, point: Point) -> None:
+    def __init__(self, name: str, spec: LiveReading, link: DeviceLink, point: Point) -> None:
         self.name, self.spec, self.link, self.point = name, spec, link, point
         self._last: Value | None = None
         self._changed = 0.0

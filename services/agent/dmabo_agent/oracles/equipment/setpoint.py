@@ -10,9 +10,9 @@ from time import monotonic
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
 from dmabo_agent.oracles.equipment.config import LiveOutput
 from dmabo_agent.oracles.equipment.driver import Point
-from dmabo_agent.oracles.equipment.link import POLL, Link
+from dmabo_agent.oracles.equipment.link import POLL, DeviceLink
 from dmabo_agent.oracles.equipment.raw import FLOAT32, as_number
-from dmabo_agent.space import Axis
+from dmabo_agent.search_space import Dimension
 from dmabo_common.schema.parameter import Parameter, Value, is_number
 
 TOLERANCE = 0.01  # of the parameter's range, unless the file gives one
@@ -23,7 +23,7 @@ class Setpoint:
     name: str
     parameter: Parameter
     spec: LiveOutput
-    link: Link
+    link: DeviceLink
     point: Point
     echo: Point | None  # where it is read back
     patience: float  # seconds for which the echo may lag
@@ -38,7 +38,7 @@ class Setpoint:
         """
         if not self.parameter.max_move:
             return value
-        axis = Axis(self.parameter)
+        axis = Dimension(self.parameter)
         for raw in self._possible:
             low, high = axis.reach(float(self.value(raw)))
             if not low <= float(value) <= high:

@@ -7,11 +7,11 @@ from functools import partial
 from importlib.metadata import EntryPoint
 from typing import Any
 
-from dmabo_agent.oracles.equipment.config import LiveOutput, LiveReading, Plan, Steady
+from dmabo_agent.oracles.equipment.config import LiveOutput, LiveReading, ProcedureSettings, Steady
 from dmabo_agent.oracles.equipment.driver import AnyDriver
 from dmabo_agent.oracles.equipment.drivers import protocols
 from dmabo_agent.oracles.equipment.entries import extremes, require_known, split
-from dmabo_agent.oracles.equipment.link import Link
+from dmabo_agent.oracles.equipment.link import DeviceLink
 from dmabo_agent.oracles.equipment.readings import Readings
 from dmabo_agent.oracles.equipment.sensor import Sensor
 from dmabo_agent.oracles.equipment.setpoint import Setpoint
@@ -27,7 +27,9 @@ class Wiring:
     def __init__(self, site: Site, origin: Origin) -> None:
         known = protocols()
         named = {key: value for key, value in site.oracle.items() if key in known}
-        self.plan = origin.validate(Plan, {key: value for key, value in site.oracle.items() if key not in named})
+        self.plan = origin.validate(
+            ProcedureSettings, {key: value for key, value in site.oracle.items() if key not in named}
+        )
         if self.plan.devices:
             self.links = {name: _link(d, known, origin / "devices" / name) for name, d in self.plan.devices.items()}
         else:
@@ -75,7 +77,7 @@ class Wiring:
         self.sensors[name] = Sensor(name, spec, link, point)
         return spec
 
-    def _device(self, entry: Mapping[str, Any], origin: Origin) -> Link:
+    def _device(self, entry: Mapping[str, Any], origin: Origin) -> DeviceLink:
         if "device" not in entry and len(self.links) > 1:
             raise origin.error("'device' is missing", f"add `device:` with one of: {listing(self.links)}")
         name = str(entry.get("device", next(iter(self.links))))
@@ -93,7 +95,7 @@ class Wiring:
                 raise site.origin.error(cause, "use readings only", "context")
 
 
-def _link(device: Mapping[str, Any], known: Mapping[str, EntryPoint], origin: Origin) -> Link:
+def _link(device: Mapping[str, Any], known: Mapping[str, EntryPoint], origin: Origin) -> DeviceLink:
     device = respell_keys(device, known)
     require_known(device, known, "protocol", origin)
     if len(device) != 1:
@@ -102,7 +104,7 @@ def _link(device: Mapping[str, Any], known: Mapping[str, EntryPoint], origin: Or
     driver: type[AnyDriver] = load(known[protocol], "driver")
     origin /= protocol
     connection = origin.validate(driver.connection_type, given if isinstance(given, Mapping) else {"address": given})
-    return Link(driver(connection, origin))
+    return DeviceLink(driver(connection, origin))
 
 
 def _ask(check: Callable[[], None], problem: str, origin: Origin) -> None:

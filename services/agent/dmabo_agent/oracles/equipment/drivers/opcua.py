@@ -22,9 +22,9 @@ from dmabo_agent.oracles.equipment.address import host_and_port
 from dmabo_agent.oracles.equipment.credentials import Login, existing
 from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, Point, Sample
 from dmabo_agent.oracles.equipment.raw import from_float32
+from dmabo_common.files.text import read_bytes
 from dmabo_common.schema.base import Invalid, Section
 from dmabo_common.schema.parameter import Value
-from dmabo_common.text import read_bytes
 
 _NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=\d{1,5};)?(?P<id>i=\d{1,10}|[sgb]=.+)")
 _TYPES = ua.VariantType
@@ -34,7 +34,7 @@ _WHOLE = {"SByte", "Byte", "Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt6
 logging.getLogger("asyncua.client.ua_client.UASocketProtocol").addFilter(lambda r: r.levelno > logging.DEBUG)
 
 
-class Security(Section):
+class OpcUaSecurity(Section):
     certificate: str
     key: str
     server_certificate: str  # without it, anyone could pose as the server
@@ -42,7 +42,7 @@ class Security(Section):
 
 
 class OpcUaConnection(Connection, Login):
-    security: Security | None = None
+    security: OpcUaSecurity | None = None
 
     @model_validator(mode="after")
     def _addressed(self) -> Self:
@@ -52,7 +52,7 @@ class OpcUaConnection(Connection, Login):
         return self
 
 
-class Variable(Point):
+class OpcUaVariable(Point):
     node: str
 
     @field_validator("node")
@@ -63,9 +63,9 @@ class Variable(Point):
         return text
 
 
-class OpcUa(Driver[OpcUaConnection, Variable]):
+class OpcUa(Driver[OpcUaConnection, OpcUaVariable]):
     connection_type = OpcUaConnection
-    point_type = Variable
+    point_type = OpcUaVariable
 
     _client: Client
 
@@ -74,12 +74,12 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
         if self.connection.security:
             self._application_uri(self._files(self.connection.security)[0])
 
-    async def open(self, points: Sequence[Variable]) -> None:
+    async def open(self, points: Sequence[OpcUaVariable]) -> None:
         # The library drops a connection whose server is slower than its watchdog.
         patience = 2 * self.connection.timeout
         self._client = client = Client(self.connection.address, patience, watchdog_intervall=patience)
         self._namespaces: list[str] = []  # known once connected
-        self._types: dict[Variable, ua.VariantType] = {}
+        self._types: dict[OpcUaVariable, ua.VariantType] = {}
         client.name = client.description = "dmabo"
         client.session_timeout = 60_000  # ms. A PLC has few sessions, and a crash leaves one behind.
         if self.connection.username:
@@ -93,7 +93,7 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
         await client.connect()
         self._namespaces = await client.get_namespace_array()
 
-    def _files(self, security: Security) -> list[CertProperties]:
+    def _files(self, security: OpcUaSecurity) -> list[CertProperties]:
         names = ("certificate", "key", "server_certificate")
         files = [read_bytes(existing(getattr(security, name), self.origin / "security" / name)) for name in names]
         return [CertProperties(file, "pem" if b"-----BEGIN" in file else "der") for file in files]
@@ -116,7 +116,7 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
         finally:
             self._client.disconnect_socket()
 
-    async def read(self, point: Variable) -> Sample:
+    async def read(self, point: OpcUaVariable) -> Sample:
         with _refusals():
             data = await self._node(point).read_data_value(raise_on_bad_status=False)
         if data.StatusCode and not data.StatusCode.is_good():
@@ -129,7 +129,7 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
             return Sample(value)
         return Sample(value, (datetime.now(UTC) - data.SourceTimestamp).total_seconds())
 
-    async def write(self, point: Variable, value: Value) -> None:
+    async def write(self, point: OpcUaVariable, value: Value) -> None:
         kind = await self._type(point)
         convert = int if kind.name in _WHOLE else {_TYPES.Boolean: bool, _TYPES.String: str}.get(kind, float)
         if isinstance(value, str) and convert is not str:
@@ -138,16 +138,16 @@ class OpcUa(Driver[OpcUaConnection, Variable]):
         with _refusals():
             await self._node(point).write_value(ua.DataValue(ua.Variant(convert(value), kind), StatusCode=None))
 
-    async def is_whole(self, point: Variable) -> bool:
+    async def is_whole(self, point: OpcUaVariable) -> bool:
         return (await self._type(point)).name in _WHOLE
 
-    async def _type(self, point: Variable) -> ua.VariantType:
+    async def _type(self, point: OpcUaVariable) -> ua.VariantType:
         if point not in self._types:
             with _refusals():
                 self._types[point] = await self._node(point).read_data_type_as_variant_type()
         return self._types[point]
 
-    def _node(self, point: Variable) -> Node:
+    def _node(self, point: OpcUaVariable) -> Node:
         parts = _NODE.fullmatch(point.node)
         if not parts or not parts["uri"]:
             return self._client.get_node(point.node)

@@ -1,0 +1,116 @@
+"""`dmabo certs`: a study's authority, and a bundle for its coordinator and for each agent."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Literal
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from dmabo_common.errors import BadInput
+from dmabo_common.rpc.bundles import RENEWAL, Bundle, names_of
+from dmabo_common.rpc.peer_identity import BUNDLE_DAYS, COORDINATOR, PeerIdentity
+
+AUTHORITY = "authority.pem"
+
+_AUTHORITY_LIFE = timedelta(days=30 * 365)
+_CLOCK_SKEW = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class Issued:
+    holder: PeerIdentity
+    path: Path
+    expiry: datetime
+    action: Literal["new", "renewed", "kept"]
+
+
+def write_certs(folder: Path, agents: Iterable[str], days: int = BUNDLE_DAYS) -> list[Issued]:
+    """Make what is missing, renew what is about to expire, and leave the rest as it is."""
+    try:
+        authority = _authority(folder)
+        return [_provide(folder, authority, holder, days) for holder in [COORDINATOR, *map(PeerIdentity, agents)]]
+    except OSError as error:
+        raise BadInput(f"cannot write to {folder}: {error.strerror}", "choose another --out") from None
+
+
+def new_authority() -> Bundle:
+    key = ec.generate_private_key(ec.SECP256R1())
+    # A name of its own, so that TLS reports another study's certificate as foreign and not as forged.
+    name = _name(f"dmabo authority {os.urandom(8).hex()}")
+    certificate = (
+        _draft(name, name, key, datetime.now(UTC) + _AUTHORITY_LIFE)
+        .add_extension(x509.BasicConstraints(ca=True, path_length=0), critical=True)
+        .sign(key, hashes.SHA256())
+    )
+    return Bundle(key, certificate, certificate)
+
+
+def issue(authority: Bundle, holder: PeerIdentity, expiry: datetime) -> Bundle:
+    assert isinstance(authority.key, ec.EllipticCurvePrivateKey)
+    key = ec.generate_private_key(ec.SECP256R1())
+    either_end = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
+    certificate = (
+        _draft(_name(holder.label), authority.certificate.subject, key, min(expiry, authority.expiry))
+        .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
+        .add_extension(x509.ExtendedKeyUsage(either_end), critical=False)
+        .add_extension(names_of(holder), critical=False)
+        .sign(authority.key, hashes.SHA256())
+    )
+    return Bundle(key, certificate, authority.certificate)
+
+
+def save(bundle: Bundle, path: Path) -> None:
+    """Whole or not at all, and never readable by others, even for a moment."""
+    draft = path.with_suffix(".part")
+    draft.unlink(missing_ok=True)
+    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
+        file.writelines(dict.fromkeys(bundle.pem()))  # an authority's two certificates are one
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(path)
+
+
+def _authority(folder: Path) -> Bundle:
+    path = folder / AUTHORITY
+    if not path.exists():
+        if any(folder.glob("agent-*.pem")) or (folder / f"{COORDINATOR.label}.pem").exists():
+            fix = f"put {AUTHORITY} back, or use an empty folder and hand every site a new bundle"
+            raise BadInput("this folder holds bundles, but not the authority that made them", fix, str(folder))
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        save(new_authority(), path)
+    authority = Bundle.read(path)
+    if authority.holder or not isinstance(authority.key, ec.EllipticCurvePrivateKey):
+        raise BadInput("this is not an authority that `dmabo certs` made", "put the right file back", str(path))
+    return authority
+
+
+def _provide(folder: Path, authority: Bundle, holder: PeerIdentity, days: int) -> Issued:
+    path = folder / f"{holder.label}.pem"
+    old = Bundle.read(path) if path.exists() else None
+    if old and (old.holder != holder or old.authority != authority.certificate):
+        cause = f"this bundle is not the one that {AUTHORITY} made for {holder}"
+        raise BadInput(cause, "move it out of this folder", str(path))
+    if old and old.time_left > RENEWAL:
+        return Issued(holder, path, old.expiry, "kept")
+    bundle = issue(authority, holder, datetime.now(UTC) + timedelta(days=days))
+    save(bundle, path)
+    return Issued(holder, path, bundle.expiry, "renewed" if old else "new")
+
+
+def _name(text: str) -> x509.Name:
+    return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, text)])
+
+
+def _draft(
+    subject: x509.Name, issuer: x509.Name, key: ec.EllipticCurvePrivateKey, expiry: datetime
+) -> x509.CertificateBuilder:
+    start = min(datetime.now(UTC), expiry) - _CLOCK_SKEW
+    return x509.CertificateBuilder(issuer, subject, key.public_key(), x509.random_serial_number(), start, expiry)

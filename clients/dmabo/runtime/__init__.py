@@ -1,0 +1,1 @@
+"""Puts coordinators and agents together, and runs them: in this process, in workers, or as services."""

@@ -1,0 +1,71 @@
+"""A coordinator and an agent that run until they are told to end."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+from collections.abc import Collection, Coroutine
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from dmabo.runtime.assembly import Network, assembled, checked
+from dmabo.runtime.signals import until_signalled
+from dmabo.state.layout import SITE_JOURNAL
+from dmabo_agent.rpc import service
+from dmabo_agent.rpc.dial_out import Dialler
+from dmabo_agent.rpc.host import hosting
+from dmabo_common.rpc.transport import Security
+from dmabo_common.schema.site import Site
+from dmabo_common.schema.study import Study
+from dmabo_coordinator.web import server
+
+log = logging.getLogger("dmabo")
+
+
+def serve_study(
+    study: Study,
+    state: Path,
+    host: str,
+    port: int | None,
+    admit: Collection[str],
+    network: Network,
+    *,
+    allow_hosts: Collection[str] = (),
+    private: bool = False,
+) -> None:
+    """Ending leaves remote experiments running, so that restarting the coordinator costs none of them."""
+
+    async def serve() -> None:
+        async with (
+            assembled(checked(study), state, patient=True, admit=admit, network=network) as coordinator,
+            server.serving(coordinator, state, host, port, allow_hosts=allow_hosts, private=private) as link,
+        ):
+            log.info("dashboard: %s", link)
+            while True:
+                await coordinator.run()
+                await coordinator.steering.until("stopped")
+                await coordinator.steering.until(None)
+
+    _main(serve())
+
+
+def serve_site(site: Site, state: Path, address: str, security: Security, *, dial: bool) -> None:
+    """The address is the coordinator's if the agent dials, and otherwise its own."""
+    security.check(address)  # before the equipment is touched
+
+    async def serve() -> None:
+        async with hosting({state / SITE_JOURNAL: [site]}) as host:
+            if dial:
+                await Dialler(host, site.name, address, security).run()
+            async with service.serving(host, address, security) as port:
+                log.info("%s is listening on %s:%d", site.name, address.rpartition(":")[0], port)
+                await asyncio.Event().wait()
+
+    _main(serve())
+
+
+def _main(work: Coroutine[Any, Any, None]) -> None:
+    with threadpool_limits(1):
+        asyncio.run(until_signalled(work))

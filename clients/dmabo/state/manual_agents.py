@@ -1,0 +1,38 @@
+"""Finds the manual agents of a state folder, be it a site's or a study's."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from dmabo.state.layout import stored_journals
+from dmabo_agent.journal import Journal, open_journals
+from dmabo_agent.oracles.manual.inbox import NOTE
+from dmabo_agent.oracles.manual.rounds import Desk
+from dmabo_common.errors import BadInput, listing, suggest
+
+
+@contextmanager
+def desks(state: Path) -> Iterator[dict[str, Desk]]:
+    """By agent. One is listed once it has first asked for something."""
+    if not (paths := stored_journals(state)):
+        raise BadInput("this folder holds no agent's journal", "start the agent, and give its --state", str(state))
+    with ExitStack() as stack:
+        databases = [stack.enter_context(closing(open_journals(path, write=False))) for path in paths]
+        sql = "SELECT agent FROM notes WHERE key = ?"
+        found = {name: Desk(Journal(one, name)) for one in databases for (name,) in one.rows(sql, NOTE)}
+        yield dict(sorted(found.items()))
+
+
+@contextmanager
+def desk(state: Path, agent: str | None) -> Iterator[Desk]:
+    """Where there is only one, it needs no name."""
+    with desks(state) as found:
+        if not found:
+            raise BadInput("no agent here has asked for readings yet", "wait until its study has begun", str(state))
+        if agent is None and len(found) > 1:
+            raise BadInput("there are several manual agents here", f"add --agent with one of: {listing(found)}")
+        if agent is not None and agent not in found:
+            raise BadInput(f"there is no manual agent {agent!r:.60} here", suggest(agent, found))
+        yield found[agent or next(iter(found))]

@@ -1,0 +1,81 @@
+"""Reads what an agent keeps to itself, from a site's state folder or from an inline agent's journal."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
+
+from dmabo.state.layout import SITE_JOURNAL, is_site, journal_of
+from dmabo_agent.journal import Entry, Journal, open_journals
+from dmabo_common.errors import BadInput, suggest
+from dmabo_common.reports import Experiment, Recommendation, SiteRecommendation, SiteStatus
+
+
+class SiteRecords:
+    def __init__(self, journal: Journal) -> None:
+        self._journal = journal
+        problem = journal.recall("problem")
+        #: By parameter, in the order of the site's file.
+        self.units: dict[str, str] = {name: problem["parameters"][name].get("unit", "") for name in problem["order"]}
+
+    def status(self) -> SiteStatus:
+        entries = self._journal.entries()
+        ended = self._ended(entries)
+        return SiteStatus(
+            name=self._journal.agent,
+            rounds=len(ended),
+            running=next((entry.round for entry in entries[-1:] if entry.status == "running"), None),
+            latest=ended[-1] if ended else None,
+            units=self.units,
+            recommendation=self.recommendation(),
+        )
+
+    def recommendation(self) -> SiteRecommendation | None:
+        note = self._journal.recall("recommendation")
+        return None if note is None else SiteRecommendation(**note)
+
+    def experiments(self) -> list[Experiment]:
+        return self._ended(self._journal.entries())
+
+    def _ended(self, entries: list[Entry]) -> list[Experiment]:
+        return [
+            Experiment(
+                round=entry.round,
+                agent=self._journal.agent,
+                status=entry.status,
+                settings=dict(entry.settings),
+                readings={**entry.context, **entry.readings},
+                error=entry.error,
+            )
+            for entry in entries
+            if entry.status != "running"
+        ]
+
+
+@contextmanager
+def site_records(state: Path, agent: str | None) -> Iterator[SiteRecords | None]:
+    """None if the folder holds no such journal. A site's own folder needs no name."""
+    path = state / SITE_JOURNAL if is_site(state) else None if agent is None else journal_of(state, agent)
+    if path is None or not path.is_file():
+        yield None
+        return
+    with closing(open_journals(path, write=False)) as database:
+        names = [name for (name,) in database.rows("SELECT agent FROM notes WHERE key = 'problem'")]
+        if agent is None and len(names) == 1:
+            (agent,) = names
+        if is_site(state) and agent not in names:
+            cause = "name the agent with --agent" if agent is None else f"this site has no agent '{agent}'"
+            raise BadInput(cause, suggest(agent or "", names), str(state))
+        yield SiteRecords(Journal(database, agent)) if agent and agent in names else None
+
+
+def add_inline_settings(state: Path, advice: Recommendation) -> dict[str, dict[str, str]]:
+    """An inline agent that shares little still has its journal in the study's folder. Returns the units of those."""
+    units = {}
+    for name in list(advice.at_site):
+        with site_records(state, name) as site:
+            if site and (kept := site.recommendation()) and kept.rounds == advice.rounds:
+                advice.settings[name], units[name] = kept.settings, site.units
+                advice.at_site.remove(name)
+    return units

@@ -1,0 +1,1 @@
+"""Reading what people save: text in any encoding, YAML, CSV and spreadsheets. Also writing CSV."""

@@ -1,0 +1,82 @@
+"""The one place where a file that a person saved becomes text."""
+
+from __future__ import annotations
+
+import codecs
+import difflib
+import re
+import unicodedata
+from collections.abc import Collection
+from contextlib import suppress
+from pathlib import Path
+
+from dmabo_common import size_limits
+from dmabo_common.errors import BadInput, listing
+from dmabo_common.files.codepages import decode_legacy
+
+# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+_WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+
+
+def read_bytes(path: Path, most: int = size_limits.FILE_BYTES) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(most + 1)
+    except OSError as error:
+        raise BadInput(f"cannot read this file: {error.strerror}", _path_fix(path), str(path)) from None
+    if len(raw) > most:
+        raise BadInput(f"the file is larger than {most // 2**20} MB", "check the path", str(path))
+    return raw
+
+
+def _path_fix(path: Path) -> str:
+    with suppress(OSError):
+        if path.is_dir() and (inside := sorted(path.glob("*.y*ml"))):
+            return f"give a file in it: {listing(inside)}"
+        neighbours = [one.name for one in path.parent.iterdir() if one.is_file()]
+        if not path.exists() and (close := difflib.get_close_matches(path.name, neighbours, n=1, cutoff=0.7)):
+            return f"did you mean {path.with_name(close[0])}?"
+    return "check the path"
+
+
+def read_text(path: Path) -> str:
+    return decode(read_bytes(path), path)
+
+
+def decode(raw: bytes, path: Path, expected: Collection[str] = ()) -> str:
+    """Text with plain line ends and composed accents. `expected` words help to tell its code page."""
+    wide = _wide_encoding(raw)
+    if not wide and (binary := re.search(rb"\0|^\{\\rtf", raw.rstrip(b"\0"))):
+        line = len(raw[: binary.end()].splitlines())
+        cause = "this is not plain text: it holds zero bytes or formatting"
+        raise BadInput(cause, "save it as plain text, in UTF-8", f"{path}:{line}")
+    try:
+        text = raw.decode(wide or "utf-8")
+    except UnicodeDecodeError:
+        if wide:
+            raise BadInput(f"the {wide.upper()} text is damaged", "save it again", str(path)) from None
+        text = decode_legacy(raw.removeprefix(codecs.BOM_UTF8), path, expected)
+    return normalize(text)
+
+
+def normalize(text: str) -> str:
+    # Files that were joined have marks in the middle, and DOS programs end theirs with Ctrl-Z.
+    text = re.sub("[\ufeff\u200b]", "", text).rstrip("\0\x1a")
+    return unicodedata.normalize("NFC", re.sub(r"\r\r\n|\r\n?", "\n", text))
+
+
+def _wide_encoding(raw: bytes) -> str | None:
+    """UTF-16 or UTF-32, told by its mark or else by the zero bytes of plain ASCII characters."""
+    for encoding in _WIDE:
+        if raw.startswith("\ufeff".encode(encoding)):
+            return encoding
+    for encoding in _WIDE if b"\0" in raw else ():
+        start = raw[:4096].decode(encoding, errors="replace").rstrip("\0")
+        if "\0" not in start and sum(map(str.isascii, start)) > len(start) / 3:
+            return encoding
+    return None
+
+
+def fold(name: str) -> str:
+    """What is left of a name without its letter case and its choice of spaces, hyphens and underscores."""
+    return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()

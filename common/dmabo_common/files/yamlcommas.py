@@ -1,0 +1,96 @@
+"""Decimal commas in YAML, where a comma also separates the items inside brackets."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+from ruamel.yaml.nodes import MappingNode, Node, ScalarNode, SequenceNode
+
+from dmabo_common.errors import BadInput
+from dmabo_common.files.numerals import ambiguity, decimal_marks, meanings
+
+TAG = "tag:yaml.org,2002:"
+
+
+def node_error(path: Path, node: Node, cause: str, fix: str) -> BadInput:
+    return BadInput(cause, fix, f"{path}:{node.start_mark.line + 1}")
+
+
+def mend_numbers(root: Node, path: Path) -> None:
+    """Rewrite unquoted values such as `4,5` and `1 000` as YAML's own numbers."""
+    values = [node for node in _values(root, path, set()) if _is_plain(node) and meanings(node.value)]
+    # Three dots are more often an IP address than a number in the thousands of millions.
+    numbers = [node for node in values if node.value.count(".") < 3]
+    commas_only = decimal_marks(node.value for node in numbers) == {","}
+    for node in numbers:
+        options = set(meanings(node.value).values())
+        # `1,250` is read only among other decimal commas, and YAML's own `1.250` everywhere else.
+        if len(options) > 1 and ("," in node.value) != commas_only:
+            raise node_error(path, node, *ambiguity(node.value))
+        if node.tag == TAG + "str":
+            mark = "," if "," in meanings(node.value) else "."
+            number = meanings(node.value)[mark]
+            whole = mark not in node.value and number.is_integer()
+            node.tag, node.value = (TAG + "int", str(int(number))) if whole else (TAG + "float", repr(number))
+
+
+def _values(node: Node, path: Path, seen: set[int]) -> Iterator[Node]:
+    """Every node but the keys, once, with the halves of numbers joined again."""
+    if id(node) in seen:
+        return
+    seen.add(id(node))
+    yield node
+    if isinstance(node, MappingNode) and node.flow_style:
+        _join_halves(node, path)
+    if isinstance(node, SequenceNode) and node.flow_style:
+        _refuse_halves(node, path)
+    for child in children(node):
+        yield from _values(child, path, seen)
+
+
+def children(node: Node) -> list[Node]:
+    if isinstance(node, MappingNode):
+        return [value for _, value in node.value]
+    return list(node.value) if isinstance(node, SequenceNode) else []
+
+
+def _join_halves(mapping: MappingNode, path: Path) -> None:
+    """To YAML, `{min: 0,2}` is `min: 0` and a key `2` without a value."""
+    pairs: list[tuple[Node, Node]] = []
+    for key, value in mapping.value:
+        if not (pairs and _is_plain(key) and key.value[:1].isdigit() and _is_plain(value) and not value.value):
+            pairs.append((key, value))
+            continue
+        name, first = pairs.pop()
+        if not _is_split(first, key):
+            cause = f"'{key.value:.40}' stands alone after a comma"
+            raise node_error(path, key, cause, "write decimals like 0.2, and items like `key: value`")
+        joined = ScalarNode(TAG + "str", f"{first.value},{key.value}", first.start_mark, key.end_mark)
+        pairs.append((name, joined))
+    mapping.value = pairs
+
+
+def _refuse_halves(sequence: SequenceNode, path: Path) -> None:
+    """`[0,5]` and `[1,2,3]` are plain lists, but `[0,5, 1,5]`, `[0,5; 1,5]` and `[0,05]` hardly are."""
+    neighbours = list(pairwise(sequence.value))
+    split = [_is_split(left, right) for left, right in neighbours]
+    spaced_pairs = not all(split) and not any(a and b for a, b in pairwise(split))
+    for (left, right), is_split in zip(neighbours, split, strict=True):
+        if is_split and (spaced_pairs or ";" in left.value + right.value or re.match(r"0\d", right.value)):
+            cause = f"in a list, '{left.value:.20},{right.value:.20}' could be one number or two"
+            raise node_error(path, left, cause, "write decimals like 0.5, and a space after each comma")
+
+
+def _is_split(left: Node, right: Node) -> bool:
+    """Whether a bare comma stands between what could be the two halves of a number."""
+    if not (_is_plain(left) and _is_plain(right) and right.start_mark.index == left.end_mark.index + 1):
+        return False
+    whole = meanings(f"{left.value.rpartition(';')[2]},{right.value.partition(';')[0]}")
+    return bool(whole or re.fullmatch(r"[-+]?[\d,]+,\d+ ?[^\W\d]+", f"{left.value},{right.value}"))
+
+
+def _is_plain(node: Node) -> bool:
+    return isinstance(node, ScalarNode) and not node.style

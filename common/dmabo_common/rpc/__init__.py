@@ -1,0 +1,1 @@
+"""The protocol and its transport: generated stubs, gRPC channels, certificates and TLS."""

@@ -1,0 +1,97 @@
+"""A bundle is one PEM file: its holder's private key and certificate, then the certificate of the study's authority."""
+
+from __future__ import annotations
+
+import logging
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from urllib.parse import quote, unquote
+
+from cryptography import x509
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.hazmat.primitives import serialization
+from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
+
+from dmabo_common.errors import BadInput
+from dmabo_common.files.text import read_bytes
+from dmabo_common.rpc.peer_identity import RENEW, PeerIdentity
+
+log = logging.getLogger("dmabo")
+
+RENEWAL = timedelta(days=60)
+
+_URN = "urn:dmabo:agent:"
+_PEM = serialization.Encoding.PEM
+
+
+@dataclass(frozen=True)
+class Bundle:
+    key: PrivateKeyTypes = field(repr=False)
+    certificate: x509.Certificate
+    authority: x509.Certificate
+
+    @classmethod
+    def read(cls, path: Path) -> Bundle:
+        """The authority's own file reads as a bundle that has no holder."""
+        fix = "give a file that `dmabo certs` wrote"
+        if not path.is_file():
+            raise BadInput("there is no certificate bundle here", fix, str(path))
+        text = read_bytes(path)
+        try:
+            certificates = x509.load_pem_x509_certificates(text)
+            bundle = cls(serialization.load_pem_private_key(text, None), certificates[0], certificates[-1])
+            bundle.certificate.verify_directly_issued_by(bundle.authority)
+        except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):
+            raise BadInput("this is not a key, its certificate and their authority", fix, str(path)) from None
+        if bundle.key.public_key() != bundle.certificate.public_key():
+            raise BadInput("the key in this bundle is not its certificate's", fix, str(path))
+        return bundle
+
+    @property
+    def holder(self) -> PeerIdentity | None:
+        try:
+            names = self.certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        except x509.ExtensionNotFound:
+            return None
+        agents = (unquote(uri.removeprefix(_URN)) for uri in names.get_values_for_type(x509.UniformResourceIdentifier))
+        holder = PeerIdentity(next(agents, None))
+        return holder if holder.hostname in names.get_values_for_type(x509.DNSName) else None
+
+    @property
+    def expiry(self) -> datetime:
+        return self.certificate.not_valid_after_utc
+
+    @property
+    def time_left(self) -> timedelta:
+        return self.expiry - datetime.now(UTC)
+
+    def pem(self) -> tuple[bytes, bytes, bytes]:
+        key = self.key.private_bytes(_PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+        return key, self.certificate.public_bytes(_PEM), self.authority.public_bytes(_PEM)
+
+    def lapse(self) -> str:
+        """Why no peer would accept it just now, if none would."""
+        if self.time_left <= timedelta():
+            return f"expired on {self.expiry:%Y-%m-%d}"
+        start = self.certificate.not_valid_before_utc
+        return f"is not valid until {start:%Y-%m-%d %H:%M} UTC" if datetime.now(UTC) < start else ""
+
+
+def names_of(holder: PeerIdentity) -> x509.SubjectAlternativeName:
+    """The host name is what peers check. The name spelt out is for messages."""
+    spelt_out = [x509.UniformResourceIdentifier(_URN + quote(holder.agent, safe=""))] if holder.agent else []
+    return x509.SubjectAlternativeName([x509.DNSName(holder.hostname), *spelt_out])
+
+
+def load_bundle(path: Path, holder: PeerIdentity) -> Bundle:
+    """The bundle that this process is to present."""
+    bundle = Bundle.read(path)
+    if bundle.holder != holder:
+        cause = f"this certificate is for {bundle.holder or 'an authority or another program'}, not for {holder}"
+        raise BadInput(cause, f"give the bundle that `dmabo certs` lists for {holder}", str(path))
+    if lapse := bundle.lapse():
+        raise BadInput(f"this certificate {lapse}", f"check this machine's clock, or {RENEW}", str(path))
+    if bundle.time_left < RENEWAL:
+        log.warning("%s expires on %s: %s", path, f"{bundle.expiry:%Y-%m-%d}", RENEW)
+    return bundle

@@ -1,0 +1,45 @@
+from dmabo_common.rpc.v1 import experiment_pb2 as _experiment_pb2
+from dmabo_common.rpc.v1 import join_pb2 as _join_pb2
+from dmabo_common.rpc.v1 import offers_pb2 as _offers_pb2
+from dmabo_common.rpc.v1 import slices_pb2 as _slices_pb2
+from google.protobuf.internal import containers as _containers
+from google.protobuf import descriptor as _descriptor
+from google.protobuf import message as _message
+from collections.abc import Iterable as _Iterable, Mapping as _Mapping
+from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
+
+DESCRIPTOR: _descriptor.FileDescriptor
+
+class ReleaseRequest(_message.Message):
+    __slots__ = ("study", "agent")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    AGENT_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    agent: str
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ...) -> None: ...
+
+class ReleaseResponse(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
+
+class PingRequest(_message.Message):
+    __slots__ = ("study", "agent")
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    AGENT_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    agent: str
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ...) -> None: ...
+
+class PingResponse(_message.Message):
+    __slots__ = ("corrections",)
+    CORRECTIONS_FIELD_NUMBER: _ClassVar[int]
+    corrections: _containers.RepeatedCompositeFieldContainer[Correction]
+    def __init__(self, corrections: _Optional[_Iterable[_Union[Correction, _Mapping]]] = ...) -> None: ...
+
+class Correction(_message.Message):
+    __slots__ = ("round", "result")
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    RESULT_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    result: _experiment_pb2.ObserveResponse
+    def __init__(self, round: _Optional[int] = ..., result: _Optional[_Union[_experiment_pb2.ObserveResponse, _Mapping]] = ...) -> None: ...

@@ -1,0 +1,1 @@
+"""From the models and the coordinator's prices to offers: confidence bounds, and the search over them. Maths only."""

@@ -1,0 +1,88 @@
+"""An agent's part in the study, as arrays."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmabo_agent.search_space import SearchSpace
+from dmabo_common import size_limits
+from dmabo_common.arrays import Floats, Ints
+from dmabo_common.errors import suggest
+from dmabo_common.rpc.protocol import Unfit
+from dmabo_common.rpc.v1.join_pb2 import LimitTerm, ReadingTerm, Terms
+from dmabo_common.schema.site import Site
+
+# Standard deviations, for the limits that a site keeps to itself.
+_OWN_BETA, _OWN_CAUTIOUS_BETA, _OWN_MARGIN = 1.0, -3.0, 2.0
+# Towards the objective's worse side, which keeps a recommendation near settings that were tried.
+_OBJECTIVE_MARGIN = 0.5
+
+
+@dataclass(frozen=True)
+class BoundTerms:
+    """How each line is made from a reading: the cost first, then shared limits, then the site's own."""
+
+    readings: Ints
+    signs: Floats  # this and the rest are (lines, 1)
+    betas: Floats
+    margins: Floats
+    clips: Floats
+
+
+class LocalProblem:
+    def __init__(self, site: Site, terms: Terms) -> None:
+        self.site, self.terms = site, terms
+        self.space = SearchSpace(site.parameters, terms.model.grid)
+        own = [(name, limit, *side) for name, limit in site.limits.items() for side in limit.sides]
+        self.own_names = [name for name, *_ in own]
+        self.own_caps = np.array([cap for *_, cap in own])
+        limits = [*terms.limits]
+        for name, limit, sign, _ in own:
+            beta = _OWN_CAUTIOUS_BETA if limit.cautious else _OWN_BETA
+            use = ReadingTerm(reading=limit.reading or name, negate=sign < 0, beta=beta)
+            limits.append(LimitTerm(name=name, use=use, cautious=limit.cautious, margin=_OWN_MARGIN))
+        self.cautious = [limit.name for limit in limits if limit.cautious]
+        lines = [terms.objective, *(limit.use for limit in limits)]
+        self.readings = list(dict.fromkeys(line.reading for line in lines))
+        self.bounds = BoundTerms(
+            np.array([self.readings.index(line.reading) for line in lines]),
+            _column([-1 if line.negate else 1 for line in lines]),
+            _column([line.beta for line in lines]),
+            _column([_OBJECTIVE_MARGIN, *(limit.margin for limit in limits)]),
+            _column([line.clip if line.HasField("clip") else math.inf for line in lines]),
+        )
+        self.limits = len(terms.limits)
+        self.rows = self.limits + len(terms.balances)
+        self.A = self._coefficients()
+        named = {term.parameter for balance in terms.balances for term in balance.coefficients}
+        self.balanced = [name in named for name in self.space.names]
+        if terms.model.grid and self.space.count > size_limits.GRID_POINTS:
+            raise Unfit(f"the grid has over {size_limits.GRID_POINTS:,} points; lower model.grid")
+
+    @property
+    def startup(self) -> int:
+        """How many readings to gather before the models lead."""
+        model = self.terms.model
+        usual = 0 if model.HasField("fixed") else min(len(self.space) + 1, 10)
+        asked = model.startup if model.HasField("startup") else usual
+        return max(asked, 0 if model.HasField("fixed") else 2)
+
+    def _coefficients(self) -> Floats:
+        matrix = np.zeros((len(self.terms.balances), len(self.space)))
+        for row, balance in zip(matrix, self.terms.balances, strict=True):
+            for term in balance.coefficients:
+                if term.parameter not in self.site.parameters:
+                    hint = suggest(term.parameter, self.site.parameters) if self.site.share == "all" else ""
+                    raise Unfit(f"it has no parameter '{term.parameter}' for balance '{balance.name}' {hint}".strip())
+                if not self.site.parameters[term.parameter].numeric:
+                    raise Unfit(f"the choices of '{term.parameter}' in balance '{balance.name}' are not numbers")
+                row[self.space.names.index(term.parameter)] = term.value
+        return matrix
+
+
+def _column(values: Sequence[float]) -> Floats:
+    return np.array(values, dtype=float)[:, None]

@@ -1,0 +1,19 @@
+"""Where an agent's next experiment may be, given where its equipment stands."""
+
+from __future__ import annotations
+
+from dmabo_agent.experiments.runner import Runner
+from dmabo_agent.search_space import Box, SearchSpace
+
+
+def reachable(space: SearchSpace, runner: Runner) -> Box:
+    site, latest, in_force = runner.site, runner.latest, runner.oracle.in_force()
+    if latest is None or (latest.status == "unreachable" and _never_reached(runner)):
+        return space.reachable(present={}, pinned=site.start)
+    # Equipment that is at rest, or was out of reach, is not where the last experiment wanted it.
+    resting = site.start | site.fallback if runner.at_rest or in_force is not None else {}
+    return space.reachable(present={**latest.settings, **resting, **(in_force or {})}, pinned={})
+
+
+def _never_reached(runner: Runner) -> bool:
+    return runner.oracle.holds_settings and all(entry.status == "unreachable" for entry in runner.journal.entries())

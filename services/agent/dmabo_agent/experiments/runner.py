@@ -1,0 +1,224 @@
+"""Runs an agent's experiments, one at a time and each at most once, and leaves the equipment safe."""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Protocol, TypeVar
+
+from dmabo_agent.journal import Entry, Journal, Status
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Oracle, Tripped, Unreachable
+from dmabo_agent.oracles.reply import checked, printable
+from dmabo_common.database import StorageError
+from dmabo_common.errors import listing
+from dmabo_common.schema.parameter import Value
+from dmabo_common.tasks import cancel
+
+log = logging.getLogger(__name__)
+T = TypeVar("T")
+
+_RETRY_SECONDS = 2.0
+_LONGEST_BACK_OFF = {False: 120.0, True: 2.0}  # seconds, for equipment and for a simulator
+_CONTEXT_SECONDS = 1.0
+_CUT_OFF = "the experiment was cut off, and is not safe to repeat"
+
+
+class Learning(Protocol):
+    def vet(self, readings: Mapping[str, Value]) -> None:
+        """Raise `ExperimentFailed` for readings that cannot be real."""
+
+    def learn(self, entry: Entry) -> None: ...
+
+    def relearn(self, corrected: Sequence[Entry]) -> None: ...
+
+
+class Runner:
+    def __init__(self, oracle: Oracle, journal: Journal) -> None:
+        self.oracle, self.journal, self.site = oracle, journal, oracle.site
+        self.latest = journal.latest()
+        self.at_rest = oracle.holds_settings
+        self._running: asyncio.Task[None] | None = None
+        self._resting: asyncio.Task[None] | None = None
+        self._watchdog: asyncio.Task[None] | None = None
+        self._back_off = 0.0
+        self._context: tuple[int, asyncio.Task[dict[str, float]]] | None = None
+        self._heard = time.monotonic()
+        self._unsaved: Entry | None = None
+
+    async def open(self) -> None:
+        """Clean up after a crash, if there was one."""
+        await self.release()
+        if self.oracle.holds_settings:
+            self._watchdog = asyncio.create_task(self._watch())
+
+    async def close(self) -> None:
+        await cancel(self._watchdog)
+        await self._release_anyway()
+        if self._unsaved:
+            log.error("%s: this result could NOT be stored: %s", self.site.name, self._unsaved)
+        await cancel(self._running)
+        if self._resting and not self._resting.done():
+            log.error("%s: the fallback is NOT in place; it will be written at the next start", self.site.name)
+        await cancel(self._resting)
+        await self.oracle.close()
+
+    @property
+    def busy(self) -> bool:
+        return self._running is not None and not self._running.done()
+
+    def heard(self) -> None:
+        self._heard = time.monotonic()
+
+    async def context(self, round: int) -> dict[str, float] | None:
+        """Taken once per round, so that all its offers are for the same conditions. None while it is being taken."""
+        if not self.site.context:
+            return {}
+        if self._context is None or self._context[0] != round:
+            if self._context:
+                self._context[1].cancel()
+            self._context = round, asyncio.create_task(self._take_context(round))
+        taking = self._context[1]
+        await asyncio.wait([taking], timeout=_CONTEXT_SECONDS)
+        if not taking.done() or taking.cancelled():
+            return None
+        if taking.exception():
+            self._context = None
+        return taking.result()
+
+    def correct(self, learner: Learning) -> None:
+        """Bring the journal and the models into line with what the oracle now says of ended experiments."""
+        if not (said := self.oracle.corrections()):
+            return
+        ended = {entry.round: entry for entry in self.journal.entries() if entry.status != "running"}
+        if changed := [entry for entry in said if ended.get(entry.round, entry) != entry]:
+            learner.relearn(changed)
+            self.latest = self.journal.latest()
+            log.warning("%s: corrected round %s", self.site.name, listing(entry.round for entry in changed))
+
+    def begin(self, experiment: ExperimentRequest, learner: Learning) -> None:
+        """The caller has journalled the intent. One that was begun before is run again only if that is safe."""
+        if self.latest and self.latest.round == experiment.round and not self.oracle.repeatable:
+            self._write_off()
+            return
+        self.latest = Entry(experiment.round, "running", experiment.settings, experiment.context)
+        self._running = asyncio.create_task(self._run(experiment, self.latest, learner))
+
+    async def wait(self, seconds: float) -> None:
+        if self._running and self.busy:
+            await asyncio.wait([self._running], timeout=seconds)
+
+    async def release(self) -> None:
+        """End any experiment and write the fallback. If that fails, keep trying in the background."""
+        await cancel(None if self._unsaved else self._running)
+        await self._drop_context()
+        try:
+            if not self.busy and not self.oracle.repeatable:
+                self._write_off()
+        finally:
+            if self.oracle.holds_settings:
+                await cancel(self._resting)
+                tried = asyncio.Event()
+                self._resting = asyncio.create_task(self._rest(tried.set))
+                await tried.wait()
+
+    async def _run(self, experiment: ExperimentRequest, entry: Entry, learner: Learning) -> None:
+        await asyncio.sleep(self._back_off)
+        await cancel(self._resting)
+        self.at_rest = False
+        try:
+            outcome = await self._guarded(self.oracle.run(experiment))
+            entry = replace(entry, settings={**entry.settings, **outcome.applied})
+            readings = checked(outcome.readings, experiment.readings)
+            learner.vet(readings)
+            entry = replace(entry, status="ok", readings=readings)
+            log.info("%s: ran round %d", self.site.name, entry.round)
+        except ExperimentFailed as failure:
+            status = _status_of(failure)
+            entry = replace(entry, status=status, error=printable(str(failure)), public_error=printable(failure.public))
+            log.warning("%s: round %d %s: %s", self.site.name, entry.round, status, entry.error)
+            self.at_rest = status == "tripped"
+        # A refused connection fails at once, so without a pause a short outage would use up every round.
+        longest = _LONGEST_BACK_OFF[self.oracle.repeatable]
+        self._back_off = min(2 * self._back_off + 0.1, longest) if entry.status == "unreachable" else 0.0
+        await self._record_patiently(entry)
+        learner.learn(entry)
+
+    async def _guarded(self, call: Awaitable[T]) -> T:
+        try:
+            async with asyncio.timeout(self.oracle.timeout) as limit:
+                return await call
+        except ExperimentFailed:
+            raise
+        except Exception as error:
+            if limit.expired():
+                # A simulator may hang at certain settings. Equipment that is slow says nothing about them.
+                message = f"no result within the time-out of {self.oracle.timeout:g} s"
+                raise (ExperimentFailed if self.oracle.repeatable else Unreachable)(message, message) from None
+            log.debug("%s: the oracle's own code failed", self.site.name, exc_info=True)
+            raise Unreachable(f"{type(error).__name__}: {error}") from error
+
+    async def _take_context(self, round: int) -> dict[str, float]:
+        readings = checked(await self._guarded(self.oracle.context(round)), self.site.context)
+        return {name: float(readings[name]) for name in self.site.context}
+
+    async def _drop_context(self) -> None:
+        taken, self._context = self._context, None
+        await cancel(taken[1] if taken else None)
+
+    def _write_off(self) -> None:
+        if self.latest and self.latest.status == "running":
+            self._record(replace(self.latest, status="interrupted", error=_CUT_OFF, public_error=_CUT_OFF))
+
+    def _record(self, entry: Entry) -> None:
+        self.journal.write(entry)
+        self.latest = entry
+
+    async def _record_patiently(self, entry: Entry) -> None:
+        """A result may have cost a day, so hold on to it until the disk takes it."""
+        self._unsaved = entry
+        while self._unsaved:
+            try:
+                self._record(entry)
+                self._unsaved = None
+            except StorageError as error:
+                message = "%s: holding the result of round %d in memory, so make room and do not restart: %s"
+                log.error(message, self.site.name, entry.round, error.cause)
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _rest(self, tried: Callable[[], None]) -> None:
+        while True:
+            try:
+                await self.oracle.rest()
+                self.at_rest = True
+                return
+            except (ExperimentFailed, StorageError) as failure:
+                log.error("%s: could not write the fallback, trying again: %s", self.site.name, failure)
+            finally:
+                tried()
+            await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _watch(self) -> None:
+        released_after = self._heard
+        while True:
+            remaining = self._heard + self.site.silence - time.monotonic()
+            if remaining <= 0 and released_after != self._heard:
+                released_after = self._heard
+                if not self.at_rest:
+                    log.warning("%s: the coordinator is silent, so going to the fallback", self.site.name)
+                    await self._release_anyway()
+            await asyncio.sleep(remaining if remaining > 0 else self.site.silence / 4)
+
+    async def _release_anyway(self) -> None:
+        try:
+            await self.release()
+        except StorageError as error:
+            log.error("%s: %s", self.site.name, error)
+
+
+def _status_of(failure: ExperimentFailed) -> Status:
+    if isinstance(failure, Tripped):
+        return "tripped"
+    return "unreachable" if isinstance(failure, Unreachable) else "failed"

@@ -1,0 +1,34 @@
+"""How readings change with time. The correlation between two experiments is that of their settings, times
+
+    (1 - gradual * (1 - Matern((t - t') / 2))) * (1 - sudden * [a step lies between t and t'])
+
+with t in forgetting times. Both shares are fitted, so what has not been seen to change is not explored again. Without
+the second factor a fit explains a step by short length scales, and loses all that it knew of the settings.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dmabo_agent.model.kernels import Matern52
+from dmabo_common.arrays import Floats
+
+KINDS = 2  # gradual and sudden
+_SURPRISE = 5.0  # standard deviations
+_WELL_KNOWN = 0.1  # of a reading's spread
+
+
+def separations(moments: Floats) -> Floats:
+    """(KINDS, n, n): how much of each kind of change lies between moments, each a time and the steps before it."""
+    times, eras = moments.T
+    return np.array([1 - Matern52()(((times[:, None] - times) / 2) ** 2), eras[:, None] != eras])
+
+
+def persistence(shares: Floats, separations: Floats) -> Floats:
+    """(..., KINDS, n, n): the two factors above."""
+    return 1 - shares[..., None, None] * separations
+
+
+def is_step(errors: Floats, sds: Floats, noises: Floats, spreads: Floats) -> bool:
+    """Whether any reading is far from a sure forecast. To miss a vague one says little about the site."""
+    return bool(((errors**2 > _SURPRISE**2 * (sds**2 + noises)) & (sds < _WELL_KNOWN * spreads)).any())

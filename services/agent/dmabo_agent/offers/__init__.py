@@ -1,1 +1,0 @@
-"""From models and prices to offers."""

@@ -1,0 +1,65 @@
+"""One manual agent's rounds, as the terminal and the form see and change them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+from dmabo_agent.journal import Entry, Journal
+from dmabo_agent.oracles.manual.answer import Answer, filled
+from dmabo_agent.oracles.manual.entry_form import Slip, is_open, slip_of
+from dmabo_agent.oracles.manual.inbox import NOTE, Inbox, Request
+from dmabo_common.errors import BadInput
+
+
+class Desk:
+    def __init__(self, journal: Journal) -> None:
+        self.name, self._journal, self._inbox = journal.agent, journal, Inbox(journal)
+        self.request = Request(**journal.recall(NOTE))
+
+    def slips(self) -> list[Slip]:
+        return [slip_of(entry, self.request) for entry in self._rounds(self._inbox.entries()).values()]
+
+    def enter(self, round: int, answer: Answer) -> Slip:
+        """It names the round, so that an answer sent twice cannot be taken for the next one's."""
+        return self._file(round, answer, correcting=False)
+
+    def correct(self, round: int, answer: Answer) -> Slip:
+        return self._file(round, answer, correcting=True)
+
+    def _file(self, round: int, answer: Answer, *, correcting: bool) -> Slip:
+        with self._inbox.writing() as inbox:
+            rounds = self._rounds({entry.round: entry for entry in inbox.entries()})
+            entry = _chosen(rounds, round, correcting)
+            only_context = correcting and entry.status == "running"
+            new = filled(replace(entry, settings={}) if only_context else entry, answer, self.request)
+            if new == entry:
+                raise BadInput(f"this changes nothing in round {round}", "give the values that were wrong")
+            inbox.write(new)
+        return slip_of(new, self.request)
+
+    def _rounds(self, entered: Mapping[int, Entry]) -> dict[int, Entry]:
+        """The journal as it will be once the agent has read the inbox, and then any context that it asks for."""
+        rounds = {entry.round: entry for entry in self._journal.entries()}
+        latest, asked = max(rounds, default=0), self.request.context_round
+        # Only the latest can still be answered, and not before the agent has said which readings it needs.
+        rounds = {n: e for n, e in rounds.items() if e.status != "running" or (n == latest and self.request.units)}
+        if asked > latest:
+            rounds[asked] = Entry(asked, "running", {}, {})
+        for number in rounds.keys() & entered.keys():
+            entry = entered[number]
+            rounds[number] = replace(rounds[number], context=entry.context) if entry.status == "running" else entry
+        return rounds
+
+
+def _chosen(rounds: Mapping[int, Entry], round: int, correcting: bool) -> Entry:
+    if round not in rounds:
+        pending = [number for number, entry in rounds.items() if is_open(entry)]
+        fix = f"round {pending[0]} is pending" if pending else "wait until it is asked for"
+        raise BadInput(f"this agent has no round {round}", fix)
+    entry = rounds[round]
+    if not correcting and not is_open(entry):
+        raise BadInput(f"round {round} has been entered already", "to change it, correct it")
+    if correcting and is_open(entry) and not entry.context:
+        raise BadInput(f"round {round} has nothing to correct yet", "enter it first")
+    return entry

@@ -1,0 +1,49 @@
+"""What an oracle returned, made safe to store and to model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dmabo_agent.oracles.base import ExperimentFailed
+from dmabo_common import size_limits
+from dmabo_common.errors import listing
+from dmabo_common.schema.parameter import Value
+
+_EXTRAS = 1_000
+
+
+def checked(returned: Any, needed: Sequence[str]) -> dict[str, Value]:
+    """The needed readings as floats, and whatever extra ones are plain numbers or text."""
+    if not isinstance(returned, Mapping):
+        public = f"the oracle returned {type(returned).__name__}, not a mapping of readings"
+        raise ExperimentFailed(f"{public}: {returned!r:.80}", public)
+    if missing := [name for name in needed if name not in returned]:
+        message = f"no reading named {listing(missing)}; the oracle returned {listing(returned, most=30)}"
+        raise ExperimentFailed(message, message)
+    readings: dict[str, Value] = {name: _number(name, returned[name]) for name in needed}
+    for name, value in list(returned.items())[:_EXTRAS]:
+        if hasattr(value, "item") and getattr(value, "size", 0) == 1:
+            value = value.item()
+        if isinstance(value, str):
+            readings.setdefault(printable(str(name)), printable(value))
+        elif isinstance(value, int | float) and abs(value) < 1e308:
+            readings.setdefault(printable(str(name)), value)
+    return readings
+
+
+def printable(text: str) -> str:
+    """Short, and free of the lone surrogates that neither SQLite nor protobuf accepts."""
+    return text[: size_limits.TEXT_CHARACTERS].encode(errors="replace").decode()
+
+
+def _number(name: str, value: Any) -> float:
+    try:
+        number = math.nan if isinstance(value, str | bytes) else float(value)
+    except (TypeError, ValueError, OverflowError):
+        number = math.nan
+    if not abs(number) < size_limits.MAGNITUDE:
+        public = f"the reading {name} is not a usable number"
+        raise ExperimentFailed(f"{public}: {value!r:.80}", public)
+    return number

@@ -1,0 +1,47 @@
+"""Whether a journal fits its site, and whether an agent may take part in a study."""
+
+from __future__ import annotations
+
+from dmabo_agent.acquisition.local_problem import LocalProblem
+from dmabo_agent.experiments.runner import Runner
+from dmabo_common.differences import refuse_if_different
+from dmabo_common.errors import BadInput
+from dmabo_common.rpc.protocol import Refused, Unfit
+from dmabo_common.rpc.v1.join_pb2 import JoinRequest
+
+_DEFINING = {"min", "max", "step", "log", "type", "choices", "unit"}
+
+
+def claim_journal(runner: Runner) -> None:
+    """Until its first experiment, a journal belongs to no problem in particular."""
+    site, journal = runner.site, runner.journal
+    parameters = {name: p.model_dump(include=_DEFINING, exclude_defaults=True) for name, p in site.parameters.items()}
+    problem = {"parameters": parameters, "order": list(parameters), "context": site.context}
+    problem["oracle"] = dict(runner.oracle.identity())
+    if runner.latest is None:
+        journal.remember("problem", problem)
+        return
+    stored, asked = ({"agents": {site.name: one}} for one in (journal.recall("problem"), problem))
+    refuse_if_different(stored, asked, str(journal.database.path), "undo that change, or use another --state")
+
+
+def check_standing(runner: Runner, request: JoinRequest) -> None:
+    journal, last_round = runner.journal, runner.latest.round if runner.latest else 0
+    readmit = f"restore its state folder, or start the coordinator with --admit {runner.site.name}"
+    if last_round and journal.recall("study") != request.study:
+        raise Refused("it belongs to another study; resume that with its --state, or give the site a new state folder")
+    if request.journal and request.journal != journal.secret("id"):
+        raise Refused(f"it has lost its journal; {readmit}")
+    if last_round < request.last_round:
+        raise Refused(f"its journal ends at round {last_round}, but it ran round {request.last_round}; {readmit}")
+
+
+def check_terms(problem: LocalProblem) -> None:
+    site = problem.site
+    if site.share == "minimal" and problem.terms.needs_costs:
+        raise Unfit("it shares the minimum, which needs `method: primal-dual` and no stop rule")
+    try:
+        for limit in problem.cautious:
+            site.require_start(limit)
+    except BadInput as error:
+        raise Unfit(error.cause) from None

@@ -1,0 +1,216 @@
+"""One site's side of the protocol, apart from any transport."""
+
+from __future__ import annotations
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from dmabo_agent.acquisition.local_problem import LocalProblem
+from dmabo_agent.acquisition.search import Search
+from dmabo_agent.experiments.reachable import reachable
+from dmabo_agent.experiments.runner import Runner
+from dmabo_agent.journal import Entry, Journal
+from dmabo_agent.learner import Learner
+from dmabo_agent.oracles import make_oracle
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Unreachable
+from dmabo_agent.rpc import admission, disclosure
+from dmabo_agent.rpc.model_slices import slices
+from dmabo_agent.rpc.offer_token import OfferTokens
+from dmabo_agent.rpc.propose_request import query_of
+from dmabo_common.arrays import Floats
+from dmabo_common.database import Database, StorageError
+from dmabo_common.errors import BadInput
+from dmabo_common.rpc.protocol import CALLS, NotJoined, Refused, Unavailable, Unfit
+from dmabo_common.rpc.v1.agent_pb2 import Correction, PingRequest, PingResponse, ReleaseRequest, ReleaseResponse
+from dmabo_common.rpc.v1.experiment_pb2 import STATUS_ABSENT, STATUS_RUNNING, ObserveRequest, ObserveResponse
+from dmabo_common.rpc.v1.join_pb2 import JoinRequest, JoinResponse
+from dmabo_common.rpc.v1.offers_pb2 import (
+    STANCE_RECOMMEND,
+    ProposeRequest,
+    ProposeResponse,
+    RecommendRequest,
+    RecommendResponse,
+)
+from dmabo_common.rpc.v1.slices_pb2 import InspectRequest, InspectResponse
+from dmabo_common.schema.site import Site
+
+log = logging.getLogger(__name__)
+
+
+class Agent:
+    def __init__(self, site: Site, journals: Database) -> None:
+        self.site, self.journal = site, Journal(journals, site.name)
+        self.runner = Runner(make_oracle(site, self.journal), self.journal)
+        with journals.transaction():
+            admission.claim_journal(self.runner)
+            self._id = self.journal.secret("id")
+            self._tokens = OfferTokens(self.journal.secret("key"), len(site.parameters), len(site.context))
+        self._study: str | None = None
+        self._learner: Learner | None = None
+        self._search: tuple[object, Search] | None = None
+
+    async def open(self) -> None:
+        await self.runner.open()  # first, so that nothing that is wrong with the site can hold up its fallback
+        await self.runner.oracle.check()
+
+    async def close(self) -> None:
+        await self.runner.close()
+
+    async def handle(self, request: Any) -> Any:
+        if not isinstance(request, JoinRequest) and request.study != self._study:
+            raise NotJoined("this agent has not joined that study")
+        try:
+            response = await getattr(self, CALLS[type(request)][0].lower())(request)
+        except StorageError as error:
+            log.error("%s: %s", self.site.name, error)
+            raise Unavailable(error.cause) from None
+        self.runner.heard()
+        return response
+
+    @property
+    def learner(self) -> Learner:
+        assert self._learner is not None
+        return self._learner
+
+    @property
+    def problem(self) -> LocalProblem:
+        return self.learner.problem
+
+    async def join(self, request: JoinRequest) -> JoinResponse:
+        admission.check_standing(self.runner, request)
+        if self._learner is None or self.problem.terms != request.terms:
+            if self.runner.busy:
+                raise Unavailable("its experiment under the earlier terms is still running")
+            problem = LocalProblem(self.site, request.terms)
+            admission.check_terms(problem)
+            try:
+                self._learner, self._search = Learner(problem, self.journal), None
+            except BadInput as error:
+                log.error("%s", error)
+                public = "it cannot read its history file; its log says why"
+                raise Unfit(str(error) if self.site.share == "all" else public) from None
+        if self.journal.recall("study") != request.study:
+            self.journal.remember("study", request.study)
+        self._study = request.study
+        log.info("%s: joined its study", self.site.name)
+        return disclosure.description(self.problem, self._id, self.runner.oracle)
+
+    async def propose(self, request: ProposeRequest) -> ProposeResponse:
+        question = query_of(request, self.problem, self._tokens)
+        if (context := await self._context(request.round)) is None:
+            return ProposeResponse(pending=True)
+        self.runner.correct(self.learner)
+        search = self._search_for(request, context)
+        table, answers = search.answer(question)
+        seal = self._tokens.seal(request.round, table.points, search.acquisition.context)
+        response = disclosure.menu(search.acquisition, table, answers, seal)
+        if request.gain_horizon and self.learner.model.fixed:
+            response.information_gain = self.learner.policy.gain.bound(request.gain_horizon)
+        return response
+
+    async def observe(self, request: ObserveRequest) -> ObserveResponse:
+        entry = self._entry(request.round)
+        if entry is None and not request.HasField("offer"):
+            return ObserveResponse(status=STATUS_ABSENT)
+        if entry is None:
+            entry = self._intend(request)
+        if entry.status == "running" and not self.runner.busy:
+            seed, needed = self.learner.policy.experiment_seed(entry.round), tuple(self.problem.readings)
+            experiment = ExperimentRequest(entry.round, entry.settings, seed, entry.context, needed, self.learner.units)
+            self.runner.begin(experiment, self.learner)
+        if entry.status == "running":
+            await self.runner.wait(min(request.wait_seconds, self.site.silence / 3) if request.wait_seconds > 0 else 0)
+        self.runner.correct(self.learner)
+        entry = self._entry(request.round) or entry
+        if entry.status == "running":
+            return ObserveResponse(status=STATUS_RUNNING)
+        response = disclosure.result(self.problem, entry)
+        if self.problem.terms.needs_fallback_use:
+            response.fallback_use.extend(self._fallback_use(entry))
+        return response
+
+    async def recommend(self, request: RecommendRequest) -> RecommendResponse:
+        if not request.HasField("offer"):
+            self.journal.remember("recommendation", None)
+            return RecommendResponse()
+        offer = self._tokens.open(request.round, request.offer)
+        acquisition = self.learner.policy.recommending(offer.context)
+        if objection := acquisition.objection(offer.point):
+            return RecommendResponse(objection=objection)
+        if not request.trial:
+            kept = {"settings": self.problem.space.settings(offer.point), "context": self._named(offer.context)}
+            self.journal.remember("recommendation", {"rounds": request.round - 1, **kept})
+        means, sds = acquisition.forecast(offer.point)
+        return disclosure.prediction(self.problem, offer.point, means, sds)
+
+    async def inspect(self, request: InspectRequest) -> InspectResponse:
+        latest = self.runner.latest
+        if self.site.share != "all" or latest is None or self.learner.model.dataset.successes < 2:
+            return InspectResponse()
+        through = self.journal.recall("recommendation") or vars(latest)
+        acquisition = self.learner.policy.recommending(self.learner.context_vector(through["context"]))
+        return slices(acquisition, self.problem.space.point(through["settings"]), request.parameters)
+
+    async def release(self, request: ReleaseRequest) -> ReleaseResponse:
+        await self.runner.release()
+        return ReleaseResponse()
+
+    async def ping(self, request: PingRequest) -> PingResponse:
+        self.runner.correct(self.learner)
+        listed = [
+            Correction(round=e.round, result=disclosure.result(self.problem, e)) for e in self.journal.corrected()
+        ]
+        return PingResponse(corrections=listed)
+
+    async def _context(self, round: int) -> dict[str, float] | None:
+        try:
+            return await self.runner.context(round)
+        except ExperimentFailed as error:
+            log.warning("%s: no context for round %d: %s", self.site.name, round, error)
+            kind = Unavailable if isinstance(error, Unreachable) else Refused
+            raise kind(f"it has no context: {disclosure.failure(self.site, error)}") from None
+
+    def _search_for(self, request: ProposeRequest, context: dict[str, float]) -> Search:
+        """The questions of a round share one search."""
+        latest, boldness = self.runner.latest, tuple(request.boldness)
+        key = request.round, request.stance, boldness, context, latest, self.runner.at_rest, self.learner.model
+        if self._search is None or self._search[0] != key:
+            policy, space, vector = self.learner.policy, self.problem.space, self.learner.context_vector(context)
+            if request.stance == STANCE_RECOMMEND:
+                acquisition, box = policy.recommending(vector), space.whole
+            else:
+                acquisition, box = policy.exploring(request.round, vector, boldness), reachable(space, self.runner)
+            point = space.point(latest.settings) if latest else None
+            self._search = key, policy.search(acquisition, request.round, box, point)
+        return self._search[1]
+
+    def _named(self, context: Floats) -> dict[str, float]:
+        return dict(zip(self.site.context, context.tolist(), strict=True))
+
+    def _entry(self, round: int) -> Entry | None:
+        latest = self.runner.latest
+        if latest is None or round > latest.round:
+            return None
+        return latest if round == latest.round else self.journal.entry(round)
+
+    def _intend(self, request: ObserveRequest) -> Entry:
+        if self.runner.busy:
+            raise Unavailable("an earlier experiment is still running")
+        if self.runner.latest and request.round < self.runner.latest.round:
+            raise Refused(f"it is already past round {request.round}; the coordinator's state may be an old copy")
+        offer, box = self._tokens.open(request.round, request.offer), reachable(self.problem.space, self.runner)
+        settings = self.problem.space.settings(np.clip(offer.point, box.low, box.high))
+        entry = Entry(request.round, "running", settings, self._named(offer.context))
+        self.learner.write_intent(entry)
+        self._search = None
+        return entry
+
+    def _fallback_use(self, entry: Entry) -> Floats:
+        if not self.site.fallback:
+            return np.empty(0)
+        acquisition = self.learner.policy.recommending(self.learner.context_vector(entry.context))
+        known = {name: v for name, v in self.site.fallback.items() if v in (self.site.parameters[name].choices or [v])}
+        point = self.problem.space.point({**entry.settings, **known})
+        return acquisition(point[None]).use[0] if acquisition.knows_use else np.empty(0)

@@ -1,0 +1,77 @@
+"""Everything that leaves a site is written here, according to its `share` level."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dmabo_agent.acquisition.function import Acquisition, Candidates
+from dmabo_agent.acquisition.local_problem import LocalProblem
+from dmabo_agent.journal import Entry
+from dmabo_agent.oracles.base import ExperimentFailed, Oracle
+from dmabo_common.arrays import Floats, Ints
+from dmabo_common.rpc.protocol import pack
+from dmabo_common.rpc.v1.experiment_pb2 import ObserveResponse
+from dmabo_common.rpc.v1.join_pb2 import JoinResponse, ParameterRange
+from dmabo_common.rpc.v1.offers_pb2 import Prediction, ProposeResponse, RecommendResponse
+from dmabo_common.schema.site import Site
+
+
+def description(problem: LocalProblem, journal_id: str, oracle: Oracle) -> JoinResponse:
+    site = problem.site
+    parameters = [
+        ParameterRange(name=name, min=axis.low, max=axis.high, continuous=axis.continuous, unit=axis.parameter.unit)
+        for name, axis, balanced in zip(problem.space.names, problem.space.axes, problem.balanced, strict=True)
+        if balanced or site.share == "all"
+    ]
+    return JoinResponse(
+        journal=journal_id,
+        share=f"SHARE_{site.share.upper()}",
+        parameters=parameters,
+        silence_seconds=site.silence * oracle.holds_settings,
+        corrects=oracle.takes_corrections,
+    )
+
+
+def menu(acquisition: Acquisition, table: Candidates, answers: Ints, seal: bytes) -> ProposeResponse:
+    problem = acquisition.problem
+    return ProposeResponse(
+        seal=seal,
+        count=len(table),
+        costs=[] if problem.site.share == "minimal" else table.cost.tolist(),
+        limit_use=table.use[:, : problem.limits].ravel().tolist() if acquisition.knows_use else [],
+        balance_use=table.use[:, problem.limits :].ravel().tolist(),
+        answers=answers.tolist(),
+        risky=np.flatnonzero(table.risky).tolist(),
+        starting=acquisition.target is not None,
+    )
+
+
+def result(problem: LocalProblem, entry: Entry) -> ObserveResponse:
+    share = problem.site.share
+    response = ObserveResponse(
+        status=f"STATUS_{entry.status.upper()}",
+        error=entry.error if share == "all" else entry.public_error,
+        balance_use=(problem.A @ problem.space.point(entry.settings)).tolist(),
+    )
+    if entry.status == "ok" and share != "minimal":
+        terms = [problem.terms.objective, *(limit.use for limit in problem.terms.limits)]
+        response.cost, *use = [float(entry.readings[t.reading]) * (-1 if t.negate else 1) for t in terms]
+        response.limit_use.extend(use)
+    if share == "all":
+        response.settings.extend(pack(entry.settings))
+        response.readings.extend(pack({**entry.context, **entry.readings}))
+    return response
+
+
+def prediction(problem: LocalProblem, point: Floats, means: Floats, sds: Floats) -> RecommendResponse:
+    response = RecommendResponse()
+    if problem.site.share != "minimal":
+        cost, *use = [Prediction(mean=m, sd=s) for m, s in zip(means, sds, strict=True)][: 1 + problem.limits]
+        response = RecommendResponse(cost=cost, limit_use=use)
+    if problem.site.share == "all":
+        response.settings.extend(pack(problem.space.settings(point)))
+    return response
+
+
+def failure(site: Site, error: ExperimentFailed) -> str:
+    return str(error) if site.share == "all" else error.public

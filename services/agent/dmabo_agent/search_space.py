@@ -1,0 +1,204 @@
+"""An agent's parameters as arrays.
+
+point     one number per parameter, in the user's units; a choice that is no number is its position
+unit      the same in [0, 1], even in the logarithm for log ranges and in rank for listed values
+features  what the kernel sees: the unit point, with unordered choices spread one-hot
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dmabo_common.arrays import Floats
+from dmabo_common.schema.parameter import Parameter, Settings, Value
+
+
+@dataclass(frozen=True)
+class Box:
+    """Bounds on points. Both corners are settings that the parameters allow."""
+
+    low: Floats
+    high: Floats
+
+
+class Dimension:
+    """One parameter."""
+
+    def __init__(self, parameter: Parameter, grid: int = 0) -> None:
+        self.parameter = parameter
+        self.low, self.high = parameter.bounds
+        self.levels: Floats | None = None
+        if parameter.choices is not None:
+            values = parameter.choices if parameter.numeric else range(len(parameter.choices))
+            self.levels = np.sort(np.array(values, dtype=float))
+        elif grid and parameter.continuous and self.high > self.low:
+            self.levels = (np.geomspace if parameter.log else np.linspace)(self.low, self.high, grid)
+
+    @property
+    def continuous(self) -> bool:
+        return self.levels is None and self.parameter.continuous
+
+    @property
+    def count(self) -> float:
+        """How many values there are."""
+        if self.levels is not None:
+            return len(self.levels)
+        if self.parameter.spacing:
+            return round((self.high - self.low) / self.parameter.spacing) + 1
+        return math.inf if self.high > self.low else 1
+
+    def values(self, most: int) -> Floats:
+        """Every value, or about `most` of them spread evenly."""
+        if self.count > most:
+            return np.unique(self.from_unit(np.linspace(0, 1, most)))
+        return self.snap(np.linspace(self.low, self.high, int(self.count))) if self.levels is None else self.levels
+
+    def to_unit(self, values: Floats) -> Floats:
+        if self.high == self.low:
+            return np.zeros_like(values)
+        if self.levels is not None:
+            return np.interp(values, self.levels, np.linspace(0, 1, len(self.levels)))
+        if self.parameter.log:
+            return np.log(np.maximum(values, 1e-3 * self.low) / self.low) / math.log(self.high / self.low)
+        return (values - self.low) / (self.high - self.low)
+
+    def from_unit(self, unit: Floats) -> Floats:
+        if self.levels is not None:
+            return np.asarray(self.levels[np.rint(unit * (len(self.levels) - 1)).astype(int)])
+        if self.parameter.log:
+            return self.snap(self.low * (self.high / self.low) ** unit)
+        return self.snap(self.low * (1 - unit) + self.high * unit)
+
+    def snap(self, values: Floats) -> Floats:
+        """The nearest values that are allowed."""
+        if self.levels is not None:
+            return self.levels[np.searchsorted((self.levels[1:] + self.levels[:-1]) / 2, values)]
+        if step := self.parameter.spacing:
+            values = self.low + step * np.rint((values - self.low) / step)
+        return np.asarray(np.minimum(np.maximum(values, self.low), self.high))
+
+    def reach(self, value: float) -> tuple[float, float]:
+        """The least and greatest allowed values within `max_move` of this one."""
+        move = (self.parameter.max_move or math.inf) * (1 + 1e-12)
+        nearest = float(self.snap(np.array([value]))[0])
+        if self.levels is not None:
+            near = np.append(self.levels[abs(self.levels - value) <= move], nearest)
+            return near.min(), near.max()
+        low, high = max(self.low, value - move), min(self.high, value + move)
+        if step := self.parameter.spacing:
+            low = self.low + step * math.ceil((low - self.low) / step - 1e-9)
+            high = self.low + step * math.floor((high - self.low) / step + 1e-9)
+        return min(low, nearest), max(high, nearest)
+
+    def setting(self, value: float) -> Value:
+        choices = self.parameter.choices
+        if choices is not None:
+            return min(choices, key=lambda c: abs(float(c) - value)) if self.parameter.numeric else choices[int(value)]
+        if self.parameter.type == "int":
+            return round(value)
+        # Steps of 0.1 should read 0.3, not 0.30000000000000004.
+        if step := self.parameter.step:
+            return round(value, 9 - math.floor(math.log10(step))) + 0.0
+        return value
+
+    def number(self, setting: Value) -> float:
+        if self.parameter.choices is not None and not self.parameter.numeric:
+            return float(self.parameter.choices.index(setting))
+        return float(setting)
+
+
+class SearchSpace:
+    def __init__(self, parameters: Mapping[str, Parameter], grid: int = 0) -> None:
+        self.names = list(parameters)
+        self.axes = [Dimension(parameter, grid) for parameter in parameters.values()]
+        self.whole = Box(np.array([a.low for a in self.axes]), np.array([a.high for a in self.axes]))
+        self.span = np.where(self.whole.high > self.whole.low, self.whole.high - self.whole.low, 1.0)
+        # Plain ranges are converted all at once, and only the others one by one.
+        self._special = [(at, a) for at, a in enumerate(self.axes) if a.parameter.log or not a.continuous]
+        self.continuous = np.array([axis.continuous for axis in self.axes])
+        self.ordered = np.array([axis.parameter.numeric for axis in self.axes])
+        self.count = math.prod(axis.count for axis in self.axes)
+        #: The parameter that each feature belongs to.
+        self.owners = np.repeat(range(len(self.axes)), [1 if a.parameter.numeric else int(a.count) for a in self.axes])
+        #: Between neighbouring values, in the unit cube.
+        self.gaps = np.array([1 / max(a.count - 1, 1) if a.parameter.numeric else 1.0 for a in self.axes])
+        self._overhang = np.array([0.04 if a.parameter.numeric else 0.5 / max(a.count - 1, 1) for a in self.axes])
+
+    def __len__(self) -> int:
+        return len(self.axes)
+
+    def point(self, settings: Settings) -> Floats:
+        return np.array([axis.number(settings[name]) for name, axis in zip(self.names, self.axes, strict=True)])
+
+    def settings(self, point: Floats) -> dict[str, Value]:
+        return {name: a.setting(v) for name, a, v in zip(self.names, self.axes, point.tolist(), strict=True)}
+
+    def to_unit(self, points: Floats) -> Floats:
+        unit = (points - self.whole.low) / self.span
+        for at, axis in self._special:
+            unit[:, at] = axis.to_unit(points[:, at])
+        return unit
+
+    def snap(self, points: Floats, box: Box) -> Floats:
+        """The nearest allowed points inside the box."""
+        points = np.minimum(np.maximum(points, box.low), box.high)
+        for at, axis in self._special:
+            points[:, at] = axis.snap(points[:, at])
+        return points
+
+    def from_unit(self, unit: Floats, box: Box) -> Floats:
+        """Allowed points inside the box, from unit points that may lie anywhere."""
+        points = self.whole.low + self.span * unit
+        for at, axis in self._special:
+            points[:, at] = axis.from_unit(np.minimum(np.maximum(unit[:, at], 0.0), 1.0))
+        return np.asarray(np.minimum(np.maximum(points, box.low), box.high))
+
+    def features(self, points: Floats) -> Floats:
+        unit = self.to_unit(points)
+        if len(self.owners) == len(self.axes):
+            return unit
+        # Two different choices are then a whole range apart.
+        columns = [
+            unit[:, [i]] if self.ordered[i] else (points[:, [i]] == axis.levels) / math.sqrt(2)
+            for i, axis in enumerate(self.axes)
+        ]
+        return np.hstack(columns)
+
+    def fill(self, box: Box, samples: Floats) -> Floats:
+        """Spread samples of the unit cube over the box, with some on its faces, where optima often lie."""
+        unit = samples * (1 + 2 * self._overhang) - self._overhang
+        if box is not self.whole:
+            low, high = self.to_unit(np.array([box.low, box.high]))
+            unit = low + (high - low) * unit
+        return self.from_unit(unit, box)
+
+    def around(self, point: Floats, box: Box, directions: Floats, radius: float) -> Floats:
+        """A cloud about the point. Where a direction is zero, the parameter keeps its exact value."""
+        centre = self.snap(point[None], box)
+        # A nudge has to be about one level long, or snapping would undo it.
+        unit = self.to_unit(centre) + directions * np.maximum(radius, 0.6 * self.gaps)
+        return np.where(directions, self.from_unit(unit, box), centre)
+
+    def every_point(self, box: Box) -> Floats:
+        """Of a finite space."""
+        values = [axis.values(int(axis.count)) for axis in self.axes]
+        slack = 1e-12 * (self.whole.high - self.whole.low)
+        inside = [v[(v >= lo) & (v <= hi)] for v, lo, hi in zip(values, box.low - slack, box.high + slack, strict=True)]
+        return np.stack(np.meshgrid(*inside, indexing="ij"), axis=-1).reshape(-1, len(self))
+
+    def reachable(self, present: Settings, pinned: Settings) -> Box:
+        """Where the next experiment may be: at the pinned settings, and within `max_move` of the present."""
+        ranges = {
+            i: (axis.number(pinned[name]),) * 2 if name in pinned else axis.reach(axis.number(present[name]))
+            for i, (name, axis) in enumerate(zip(self.names, self.axes, strict=True))
+            if name in pinned or (name in present and axis.parameter.max_move)
+        }
+        if not ranges:
+            return self.whole
+        low, high = self.whole.low.copy(), self.whole.high.copy()
+        low[list(ranges)], high[list(ranges)] = np.array(list(ranges.values())).T
+        return Box(low, high)

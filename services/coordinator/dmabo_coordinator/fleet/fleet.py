@@ -1,0 +1,137 @@
+"""All the agents of a study, and what to do about those that do not answer."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import time
+from collections.abc import Awaitable, Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from dmabo_common.database import StorageError
+from dmabo_common.rpc.protocol import CallError, Malformed
+from dmabo_common.rpc.v1.agent_pb2 import PingRequest, ReleaseRequest
+from dmabo_common.tasks import cancel, together
+from dmabo_coordinator.fleet.member import Member
+from dmabo_coordinator.problem import Knobs
+
+T = TypeVar("T")
+
+_PING_SECONDS = 15.0
+_RELEASE_SECONDS = 30.0
+
+
+class Gone(Exception):
+    """The agent missed its deadline or talks nonsense, and the study carries on without it."""
+
+
+class Fleet:
+    def __init__(self, members: Sequence[Member], deadline: float | None) -> None:
+        self.members, self.deadline = members, deadline
+        #: Those being done without, each with the task that waits for its return.
+        self.away: dict[int, asyncio.Task[None]] = {}
+        #: Those that the round is waiting for, each with the time since when.
+        self.awaited: dict[int, float] = {}
+
+    @property
+    def knobs(self) -> Knobs:
+        return {member.name: {knob.name: knob for knob in member.info.parameters} for member in self.members}
+
+    @property
+    def journals(self) -> list[str]:
+        return [member.journal for member in self.members]
+
+    @property
+    def can_bid(self) -> bool:
+        """Whether asking for offers would end without a person's help."""
+        stuck = any(member.pending or member.info.health in ("unreachable", "refused") for member in self.members)
+        return self.deadline is not None or not stuck
+
+    async def assemble(self) -> None:
+        """Wait for every agent that has never joined, since its bounds are part of the problem."""
+
+        async def greet(member: Member) -> None:
+            while not member.journal:
+                with contextlib.suppress(Malformed):
+                    await member.call(PingRequest(), bool)
+
+        await together(greet(member) for member in self.members if not member.journal)
+
+    async def within_deadline(self, agent: int, work: Awaitable[T]) -> T:
+        self.awaited[agent] = time.monotonic()
+        try:
+            return await (work if self.deadline is None else asyncio.wait_for(work, self.deadline))
+        except TimeoutError:
+            self.members[agent].set_health("absent", f"nothing within {self.deadline:g} s, so carrying on without it")
+        except Malformed:
+            pass
+        finally:
+            self.awaited.pop(agent, None)
+        raise Gone
+
+    def dismiss(self, agent: int, until: Callable[[], Awaitable[Any]] | None = None) -> None:
+        """Do without the agent until it answers again, or until it has done `until`."""
+        member = self.members[agent]
+
+        async def wait() -> None:
+            with contextlib.suppress(Malformed):
+                await (until() if until else member.call(PingRequest(), bool))
+
+        self.away[agent] = asyncio.create_task(wait())
+
+    async def readmit(self) -> None:
+        """Between rounds. With nobody present there is nothing to learn, so wait for somebody."""
+        if len(self.away) == len(self.members):
+            await asyncio.wait(self.away.values(), return_when=asyncio.FIRST_COMPLETED)
+            await asyncio.sleep(0.2)  # an agent that only talks nonsense is back at once
+        for agent in [agent for agent, task in self.away.items() if task.done()]:
+            self.away.pop(agent).result()
+            if self.members[agent].info.health == "absent":
+                self.members[agent].set_health("ok")
+
+    async def linger(self) -> None:
+        """Give late results one more deadline to arrive."""
+        if self.away:
+            await asyncio.wait(self.away.values(), timeout=self.deadline or 1.0)
+
+    async def ask_each(self, requests: Mapping[int, Any], read: Callable[[int, Any], T]) -> dict[int, T]:
+        """Raises `Gone` once every call has ended, if any agent had to be dismissed."""
+
+        async def ask(agent: int) -> T | None:
+            try:
+                call = self.members[agent].call(requests[agent], lambda response: read(agent, response))
+                return await self.within_deadline(agent, call)
+            except Gone:
+                self.dismiss(agent)
+                return None
+
+        replies = await together(map(ask, requests))
+        if any(reply is None for reply in replies):
+            raise Gone
+        return {agent: reply for agent, reply in zip(requests, replies, strict=True) if reply is not None}
+
+    async def release(self) -> None:
+        """One try each. An agent that is out of reach goes to its fallback by itself."""
+        await together(_try(member, ReleaseRequest(), _RELEASE_SECONDS) for member in self.members if member.journal)
+
+    async def keep_in_touch(self, agents: Sequence[int]) -> None:
+        """Agents that wait for a slower one must not take the quiet for a dead coordinator."""
+
+        async def ping(member: Member) -> None:
+            while True:
+                period = min(max(member.silence / 4, 0.01) if member.silence else _PING_SECONDS, _PING_SECONDS)
+                await asyncio.sleep(min(period, 1.0))
+                if member.journal and time.monotonic() - member.last_call >= period:
+                    await _try(member, PingRequest(), _PING_SECONDS)
+
+        await together(ping(self.members[agent]) for agent in agents)
+
+    async def close(self) -> None:
+        await cancel(*self.away.values())
+        self.away.clear()
+
+
+async def _try(member: Member, request: Any, timeout: float) -> None:
+    # A full disk must not keep the other sites from being released.
+    with contextlib.suppress(CallError, StorageError):
+        await member.call_once(request, bool, timeout)

@@ -1,0 +1,64 @@
+"""Puts a method's questions to the fleet, as `Propose` calls."""
+
+from __future__ import annotations
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from dmabo_common.rpc.v1 import experiment_pb2
+from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest, ProposeResponse, Stance
+from dmabo_coordinator.fleet import replies
+from dmabo_coordinator.fleet.fleet import Fleet, Gone
+from dmabo_coordinator.methods.base import Menu, Offer, Question, Ticket
+from dmabo_coordinator.problem import Problem
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class FleetMarket:
+    fleet: Fleet
+    problem: Problem
+    round: int
+    stance: Stance
+    counted: Mapping[str, Mapping[str, float]]  # the use to count for each agent, should it be away
+
+    async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
+        def read(agent: int, response: ProposeResponse) -> Menu:
+            costed = self.fleet.members[agent].info.share != "minimal"
+            return replies.menu(self.problem, agent, costed, questions[agent], response)
+
+        requests = {agent: self._request(q) for agent, q in questions.items() if agent not in self.fleet.away}
+        menus = await self.fleet.ask_each(requests, read)
+        return {agent: menus[agent] if agent in menus else self._held(agent, q) for agent, q in questions.items()}
+
+    def _request(self, question: Question) -> ProposeRequest:
+        return ProposeRequest(
+            round=self.round,
+            stance=self.stance,
+            prices=question.prices.ravel().tolist(),
+            quotas=None if question.quotas is None else question.quotas.ravel().tolist(),
+            spread=question.spread,
+            near=on_wire(question.near),
+            radius=question.radius,
+            gain_horizon=question.gain_horizon,
+            boldness=question.boldness,
+        )
+
+    def _held(self, agent: int, question: Question) -> Menu:
+        use = self.problem.use_from(self.counted.get(self.problem.agents[agent]), agent)
+        return replace(Menu.of(Offer(0.0, use)), answers=[0] * question.answers)
+
+
+async def among_those_present(work: Callable[[], Awaitable[T]]) -> T:
+    """When an agent drops out half way, its earlier offers are void, so begin again."""
+    while True:
+        try:
+            return await work()
+        except Gone:
+            continue
+
+
+def on_wire(ticket: Ticket | None) -> experiment_pb2.Ticket | None:
+    return ticket and experiment_pb2.Ticket(seal=ticket.seal, index=ticket.place)

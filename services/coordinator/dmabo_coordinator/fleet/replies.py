@@ -1,0 +1,155 @@
+"""Nothing that an agent sends is used before it has passed through here."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import cast
+
+import numpy as np
+
+from dmabo_common import size_limits
+from dmabo_common.arrays import Floats
+from dmabo_common.reports import AgentInfo, Ending, Knob
+from dmabo_common.rpc.protocol import Malformed, unpack
+from dmabo_common.rpc.v1 import agent_pb2, experiment_pb2, join_pb2, offers_pb2
+from dmabo_common.schema.parameter import Value
+from dmabo_coordinator.methods.base import Menu, Question, Ticket
+from dmabo_coordinator.problem import Problem
+
+# A bound on a reading may lie some way beyond the largest reading that is allowed.
+_LARGEST = 1e3 * size_limits.MAGNITUDE
+_LARGEST_SEAL = 2**22
+_MOST_VALUES = 4_096
+_SHARES = {join_pb2.SHARE_ALL: "all", join_pb2.SHARE_TOTALS: "totals", join_pb2.SHARE_MINIMAL: "minimal"}
+
+
+@dataclass(frozen=True)
+class ReportedResult:
+    status: Ending
+    error: str = ""
+    cost: float | None = None
+    limit_use: Floats | None = None
+    balance_use: Floats | None = None
+    fallback_use: Floats | None = None
+    settings: dict[str, Value] | None = None
+    readings: dict[str, Value] | None = None
+
+
+@dataclass(frozen=True)
+class Forecast:
+    objection: str
+    means: Floats | None  # the cost, then each limit
+    sds: Floats | None
+    settings: dict[str, Value] | None
+
+
+def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinResponse) -> AgentInfo:
+    ranges = response.parameters
+    _require(response.share in _SHARES and 0 < len(response.journal) <= 200, "no share level or journal id")
+    _require(len(ranges) <= size_limits.PARAMETERS and all(r.min <= r.max for r in ranges), "impossible parameters")
+    _require(not (terms.needs_costs and response.share == join_pb2.SHARE_MINIMAL), "it will not give costs")
+    _numbers(
+        [end for r in ranges for end in (r.min, r.max)] + [response.silence_seconds],
+        2 * len(ranges) + 1,
+        "bounds",
+    )
+    _require(response.silence_seconds >= 0, "a negative silence")
+    needed = {term.parameter for balance in terms.balances for term in balance.coefficients}
+    _require(needed <= {r.name for r in ranges}, "no range for a parameter in a balance")
+    knobs = [Knob(name=text(r.name), unit=text(r.unit), min=r.min, max=r.max, continuous=r.continuous) for r in ranges]
+    return AgentInfo.model_validate({"name": name, "share": _SHARES[response.share], "parameters": knobs})
+
+
+def corrections(problem: Problem, agent: int, response: agent_pb2.PingResponse) -> dict[int, ReportedResult]:
+    results = {one.round: result(problem, agent, one.result) for one in response.corrections}
+    return {round: ended for round, ended in results.items() if ended and ended.status != "absent"}
+
+
+def menu(problem: Problem, agent: int, costed: bool, question: Question, response: offers_pb2.ProposeResponse) -> Menu:
+    count, limits, rows = response.count, problem.limits_of[agent], len(problem.rows_of[agent])
+    _require(0 < count <= size_limits.OFFERS, f"{count} offers, where 1 to {size_limits.OFFERS} are allowed")
+    _require(len(response.seal) <= _LARGEST_SEAL, "a seal that is too long")
+    answers, risky_places = list(response.answers), list(response.risky)
+    _require(
+        len(answers) == question.answers and max(answers + risky_places) < count,
+        "answers that match no offer",
+    )
+    _require(0 <= response.information_gain < _LARGEST, "an impossible information gain")
+    cost = _numbers(response.costs, count, "costs") if costed else np.zeros(count)
+    use = np.empty((count, rows))
+    if response.limit_use:
+        use[:, :limits] = _numbers(response.limit_use, count * limits, "uses of limits").reshape(count, limits)
+    elif limits:
+        use[:, :limits] = problem.guess(agent)[:limits]
+    if rows > limits:
+        use[:, limits:] = _balance_use(problem, agent, response.balance_use, count)
+    risky = np.zeros(count, dtype=bool)
+    risky[risky_places] = True
+    seal = response.seal
+    tickets = [Ticket(seal, place) for place in range(count)]
+    return Menu(cost, use, risky, tickets, answers, response.starting, response.information_gain)
+
+
+def result(problem: Problem, agent: int, response: experiment_pb2.ObserveResponse) -> ReportedResult | None:
+    """None while the experiment is running."""
+    if response.status == experiment_pb2.STATUS_RUNNING:
+        return None
+    _require(response.status in experiment_pb2.Status.values() and response.status != 0, "an unknown status")
+    status = cast(Ending, experiment_pb2.Status.Name(response.status).removeprefix("STATUS_").lower())
+    if status == "absent":
+        return ReportedResult(status)
+    limits, rows = problem.limits_of[agent], len(problem.rows_of[agent])
+    measured = status == "ok" and response.HasField("cost")
+    return ReportedResult(
+        status,
+        text(response.error),
+        float(_numbers([response.cost], 1, "readings")[0]) if measured else None,
+        _numbers(response.limit_use, limits, "readings") if measured else None,
+        # Equipment may apply a value outside the range that was asked of it, so these are not held to one.
+        _numbers(response.balance_use, rows - limits, "uses of balances"),
+        _numbers(response.fallback_use, rows, "uses at the fallback") if response.fallback_use else None,
+        _values(response.settings),
+        _values(response.readings),
+    )
+
+
+def forecast(problem: Problem, agent: int, response: offers_pb2.RecommendResponse) -> Forecast:
+    means = sds = None
+    if response.HasField("cost"):
+        lines, count = [response.cost, *response.limit_use], 1 + problem.limits_of[agent]
+        means = _numbers([line.mean for line in lines], count, "predictions")
+        sds = _numbers([line.sd for line in lines], count, "predictions")
+    return Forecast(text(response.objection), means, sds, _values(response.settings))
+
+
+def text(sent: str) -> str:
+    return sent[: size_limits.TEXT_CHARACTERS]
+
+
+def _balance_use(problem: Problem, agent: int, values: Sequence[float], count: int) -> Floats:
+    low, high = problem.balance_reach(agent)
+    use = _numbers(values, count * len(low), "uses of balances").reshape(count, len(low))
+    slack = 1e-6 * (high - low) + 1e-12 * np.abs(high)
+    _require(bool(((use >= low - slack) & (use <= high + slack)).all()), "uses of balances beyond its own bounds")
+    return use
+
+
+def _values(named: Sequence[experiment_pb2.NamedValue]) -> dict[str, Value] | None:
+    _require(len(named) <= _MOST_VALUES, f"over {_MOST_VALUES} settings or readings")
+    values = unpack(named)
+    _require(all(math.isfinite(v) for v in values.values() if isinstance(v, float)), "values that are not finite")
+    return {text(name): text(v) if isinstance(v, str) else v for name, v in values.items()} or None
+
+
+def _numbers(values: Sequence[float], count: int, what: str) -> Floats:
+    _require(len(values) == count, f"{len(values)} {what}, where {count} were due")
+    numbers = np.array(values[:], dtype=float)
+    _require(not count or bool(np.abs(numbers).max() < _LARGEST), f"{what} that are not finite, or absurdly large")
+    return numbers
+
+
+def _require(holds: bool, otherwise: str) -> None:
+    if not holds:
+        raise Malformed(f"its answer breaks the protocol: {otherwise}")

@@ -1,0 +1,73 @@
+"""The best plan on whatever the agents now offer, with no debt to pay: the heart of a recommendation."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from dmabo_common.arrays import Floats
+from dmabo_coordinator.methods.base import Market, Menu, Offer, Question
+from dmabo_coordinator.methods.clearing.column_generation import Auction
+from dmabo_coordinator.methods.clearing.primal_recovery import recover_plan
+from dmabo_coordinator.methods.price_scale import calibrate
+from dmabo_coordinator.problem import Problem
+
+_ZOOMS = (0.1, 0.03, 0.03, 0.01, 0.003)
+_WIDTHS = (4.0, 1.0, 0.25, 0.06)
+_STEPS = np.array([0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 1e3])
+
+
+async def best_plan(market: Market, problem: Problem, prices: Floats) -> list[Offer] | None:
+    """None while any agent is starting up."""
+    auction = Auction(market, problem, prices)
+    await auction.survey()
+    if auction.starting:
+        return None
+    await auction.price()
+    return await recover_plan(auction, _ZOOMS, turn=0)
+
+
+async def best_plan_by_prices(market: Market, problem: Problem) -> list[Offer]:
+    """For agents that reveal no costs: close in on the prices at which their answers fit."""
+    scale = np.nan_to_num((await calibrate(market, problem)).price)
+    prices = np.zeros(len(problem.rows))
+    for width in _WIDTHS:
+        auction = Auction(_Costless(market, problem, width * scale), problem, prices)
+        await auction.survey()
+        step = auction.whole.relax().prices - prices
+        prices = prices + np.clip(step, -4 * width * scale, 4 * width * scale)
+    await auction.price()
+    return await recover_plan(auction, (), turn=0, trials=False)
+
+
+class _Costless:
+    """Stands in for costs with what prices imply.
+
+    If u is the best response to p and u0 to p0, the cost of u less that of u0 lies between -p . (u - u0) and
+    -p0 . (u - u0). For a quadratic cost it is the average of the two.
+    """
+
+    def __init__(self, market: Market, problem: Problem, steps: Floats) -> None:
+        self._market, self._problem, self._steps = market, problem, steps
+        self._first: dict[int, tuple[Floats, Floats]] = {}
+
+    async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
+        asked = {a: replace(q, prices=self._prices(a, q), spread=False) for a, q in questions.items()}
+        return {a: self._costed(a, asked[a].prices, menu) for a, menu in (await self._market.ask(asked)).items()}
+
+    def _prices(self, agent: int, question: Question) -> Floats:
+        if not question.spread:
+            return question.prices
+        rows = self._problem.rows_of[agent]
+        moves = np.concatenate([np.diag(self._steps[rows] * step) for step in (*_STEPS, *-_STEPS)])
+        prices = np.concatenate([question.prices, question.prices[0] + moves])
+        return np.where(self._problem.is_limit[rows], np.maximum(prices, 0), prices)
+
+    def _costed(self, agent: int, prices: Floats, menu: Menu) -> Menu:
+        p0, u0 = self._first.setdefault(agent, (prices[0], menu.use[menu.answers[0]]))
+        cost = np.full(len(menu), np.inf)
+        answers = np.array(menu.answers)
+        np.minimum.at(cost, answers, -((prices + p0) / 2 * (menu.use[answers] - u0)).sum(axis=1))
+        return replace(menu, cost=cost).only(np.unique(answers))

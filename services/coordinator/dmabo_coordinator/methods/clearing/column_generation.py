@@ -1,0 +1,112 @@
+"""One round's dealings with the agents: their menus, the prices that those imply, and how plans compare."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dmabo_common.arrays import Floats
+from dmabo_coordinator.methods.base import Market, Menu, Offer, Question
+from dmabo_coordinator.methods.clearing.master_problem import MasterProblem
+from dmabo_coordinator.problem import Problem
+
+_PRICE_PASSES, _MOST_PASSES = 3, 30
+
+
+class Merit(NamedTuple):
+    """Less is better, and each field counts only where those before it are equal."""
+
+    miss: float
+    risk: int
+    excess: float
+    cost: float
+
+
+class Auction:
+    def __init__(self, market: Market, problem: Problem, prices: Floats) -> None:
+        self.market, self.problem, self.prices = market, problem, prices
+        self.lower, self.upper = problem.lower, problem.upper
+        self.everyone = range(len(problem.agents))
+        self.menus: dict[int, Menu] = {}
+        self.starting: set[int] = set()
+        self._starting_scale = 1.0
+
+    async def survey(self) -> None:
+        """Gather menus that are spread over each agent's range of use."""
+        menus = await self.market.ask({a: Question(self.prices_of(a), spread=True) for a in self.everyone})
+        self.starting = {agent for agent, menu in menus.items() if menu.starting}
+        if self.starting:  # their costs have no unit, so lend them the others'
+            spreads = [np.ptp(menu.cost) for menu in menus.values() if not menu.starting]
+            self._starting_scale = 3 * float(np.mean(spreads or 0)) or 1.0
+        self.menus = {agent: self._in_units(menu) for agent, menu in menus.items()}
+        self.whole = self.master_problem(self.menus)
+        self.scales = self.whole.scales
+
+    async def price(self) -> None:
+        """Take prices from the best mixture of offers, and ask again until the answers stop improving."""
+        for passes in range(1, _MOST_PASSES + 1):
+            asked, self.mixture = self.prices, self.whole.within(self.lower, self.upper).relax(self.prices)
+            self.prices = self.mixture.prices
+            if self.problem.is_agreement.all():  # which trials settle, with no use for prices
+                return
+            # Several balances may need many offers before any mixture fits.
+            patient = self.miss(self.mixture.totals).any() and passes < _MOST_PASSES
+            # A menu already holds the answers to prices near those asked.
+            close = np.allclose(self.prices, asked, rtol=0.2, atol=0)
+            if not patient and (close or passes >= _PRICE_PASSES):
+                return
+            fresh = await self.ask({a: Question(self.prices_of(a), spread=passes == 1) for a in self.everyone})
+            gain = sum(max(self._least(a, self.menus[a]) - self._least(a, fresh[a]), 0) for a in fresh)
+            if gain <= 1e-3 * self.whole.cost_scale * len(fresh):
+                return
+            self.add(fresh)
+            self.whole = self.master_problem(self.menus)
+
+    async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
+        return {agent: self._in_units(menu) for agent, menu in (await self.market.ask(questions)).items()}
+
+    def add(self, menus: Mapping[int, Menu]) -> None:
+        self.menus |= {agent: self.menus[agent] + menu for agent, menu in menus.items()}
+
+    def prices_of(self, agent: int) -> Floats:
+        """A hair above the programme's, at which two offers tie exactly and rounding would choose between them."""
+        return np.atleast_2d(self.prices[self.problem.rows_of[agent]] * (1 + 1e-6))
+
+    def master_problem(self, menus: Mapping[int, Menu], plan: Sequence[Offer] = ()) -> MasterProblem:
+        """Over these menus, with the plan's other agents held as they are."""
+        held = self.totals(plan) - self.problem.total_of({agent: plan[agent].use for agent in menus}) if plan else 0.0
+        return MasterProblem(self.problem, menus, self.lower - held, self.upper - held)
+
+    def choose(self, plan: Sequence[Offer], menus: Mapping[int, Menu], *, sliding: bool = False) -> list[Offer]:
+        """The plan with the best offer from each of these menus. If `sliding`, it may miss a balance a little."""
+        if all(len(menu) == 1 for menu in menus.values()):
+            chosen = {agent: menu[0] for agent, menu in menus.items()}
+        else:
+            chosen = self.master_problem(menus, plan).choose(self.prices if sliding else None)
+        return [chosen.get(agent, offer) for agent, offer in enumerate(plan)]
+
+    def merit(self, plan: Sequence[Offer]) -> Merit:
+        totals = self.totals(plan)
+        excess = (np.maximum(totals - self.upper, 0) / self.scales)[self.problem.is_limit].sum()
+        risk, cost = sum(offer.risky for offer in plan), sum(offer.cost for offer in plan)
+        return Merit(self.size(self.miss(totals)), risk, round(excess, 7), cost)
+
+    def totals(self, plan: Sequence[Offer]) -> Floats:
+        return self.problem.total([offer.use for offer in plan])
+
+    def miss(self, totals: Floats) -> Floats:
+        return self.problem.significant(totals - np.clip(totals, self.lower, self.upper))
+
+    def size(self, miss: Floats) -> float:
+        """Rounded, so that two plans which miss by the same step go on to be compared by cost."""
+        return float(f"{np.abs(miss / self.scales).sum():.6g}")
+
+    def _least(self, agent: int, menu: Menu) -> float:
+        scores = menu.cost + menu.use @ self.prices_of(agent)[0]
+        return float((scores if menu.risky.all() else scores[~menu.risky]).min())
+
+    def _in_units(self, menu: Menu) -> Menu:
+        return replace(menu, cost=menu.cost * self._starting_scale) if menu.starting else menu

@@ -1,0 +1,131 @@
+"""Choosing among menus, as a linear programme with a weight per offer:
+
+    minimise  cost . w + penalties . slack    subject to  sum w = 1 for each agent,
+                                                          lower <= use . w - over + under <= upper
+
+Slack keeps it solvable whatever the agents offer. Costs and rows are divided by their mean spread over the menus, so
+that neither the penalties nor the solver's tolerances have a unit.
+"""
+
+from __future__ import annotations
+
+import copy
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dmabo_common.arrays import Floats
+from dmabo_coordinator.methods.base import Menu, Offer
+from dmabo_coordinator.methods.clearing.beam_search import SoftBounds, beam_search
+from dmabo_coordinator.methods.clearing.lp_relaxation import solve_relaxation
+from dmabo_coordinator.problem import Problem
+
+# When not everything can hold: balances first, then keeping clear of failures, then limits.
+_MISS, _RISK, _EXCESS = 1e6, 1e4, 1e3
+# A miss that will be mended by sliding costs its price, and about this much more for the curvature.
+_CURVATURE = 0.5
+
+
+@dataclass(frozen=True)
+class Mixture:
+    weights: dict[int, Floats]
+    prices: Floats
+    totals: Floats
+
+
+class MasterProblem:
+    def __init__(self, problem: Problem, menus: Mapping[int, Menu], lower: Floats, upper: Floats) -> None:
+        """The bounds are what is left for these agents."""
+        self.problem, self.menus, self._lower, self._upper = problem, menus, lower, upper
+        self._starts = np.cumsum([0, *map(len, menus.values())])
+        self._parts = [slice(*ends) for ends in itertools.pairwise(self._starts.tolist())]
+        firsts, counts = self._starts[:-1], np.diff(self._starts)
+        cost, use = np.concatenate([menu.cost for menu in menus.values()]), self._stacked_use()
+        floors = np.minimum.reduceat(use, firsts)
+        self._spans, self._floors = np.maximum.reduceat(use, firsts) - floors, floors.sum(axis=0)
+        # A row that no choice here can move is left out: its slack is a constant.
+        spreads, movers = self._spans.sum(axis=0), (self._spans > 0).sum(axis=0)
+        self._live = spreads > 1e-13 * np.abs(self._floors)
+        self.scales = np.where(self._live, spreads / np.maximum(movers, 1), np.inf)
+        self._use = ((use - floors.repeat(counts, axis=0)) / self.scales)[:, self._live]
+        cost -= np.minimum.reduceat(cost, firsts).repeat(counts)
+        self.cost_scale = float(np.maximum.reduceat(cost, firsts).mean()) or 1.0
+        self._cost = cost / self.cost_scale + _RISK * np.concatenate([menu.risky for menu in menus.values()])
+
+    @property
+    def room(self) -> dict[int, float]:
+        """How far each agent's menu can move the rows."""
+        return dict(zip(self.menus, (self._spans / self.scales).sum(axis=1), strict=True))
+
+    def within(self, lower: Floats, upper: Floats) -> MasterProblem:
+        other = copy.copy(self)
+        other._lower, other._upper = lower, upper
+        return other
+
+    def relax(self, guess: Floats | None = None) -> Mixture:
+        """The best mixture of offers, and the prices that support it. A guess at those saves time."""
+        scales, prices, totals = self.scales[self._live], np.zeros(len(self.scales)), self._floors.copy()
+        start = None if guess is None else guess[self._live] * scales / self.cost_scale
+        weights, duals = solve_relaxation(self._cost, self._use, self._starts, self._strict(), start)
+        prices[self._live] = duals * self.cost_scale / scales
+        totals[self._live] += weights @ self._use * scales
+        return Mixture(self._by_agent(weights), prices, totals)
+
+    def room_below(self, wanted: Floats) -> Floats:
+        """How much of `wanted` the upper bounds could come down by, with some mixture still fitting."""
+        wanted = np.clip(wanted, 0, np.maximum(self._upper - self._floors, 0))
+        if len(wanted) == 1:  # a lone row has no other to stand in its way
+            return wanted
+        return np.clip(self._upper - self.within(self._lower, self._upper - wanted).relax().totals, 0, wanted)
+
+    def choose(self, sliding_at: Floats | None = None) -> dict[int, Offer]:
+        """One offer per agent. Given prices, a balance may be missed a little, to be mended by `slide`."""
+        bounds = self._strict() if sliding_at is None else self._sliding(sliding_at)
+        weights, duals = solve_relaxation(self._cost, self._use, self._starts, bounds)
+        parts, use = self._parts, self._use
+        torn = [weights[part] @ np.abs(use[part] - weights[part] @ use[part]).sum(axis=1) for part in parts]
+        order = np.argsort(-np.round(torn, 9), kind="stable")
+        places = beam_search([self._cost[parts[at]] for at in order], [use[parts[at]] for at in order], bounds, duals)
+        agents = list(self.menus)
+        return {agents[at]: self.menus[agents[at]][place] for at, place in zip(order, places, strict=True)}
+
+    def slide(self, chosen: Mapping[int, Offer]) -> dict[int, Floats]:
+        """Uses that meet the balances, as near as can be to the chosen ones.
+
+        Each is a mixture of that agent's own offers, so the agent can reach it, and nobody needs to know its bounds.
+        """
+        distances = []
+        for agent, menu in self.menus.items():
+            rows, balances = self.problem.rows_of[agent], slice(self.problem.limits_of[agent], None)
+            distance = (np.abs(menu.use - chosen[agent].use) / self.scales[rows])[:, balances].sum(axis=1)
+            # An agent that moves in steps can seldom take exactly what is left, so it is asked last.
+            distances.append((300 if self.problem.stepwise[agent] else 10) * distance * (1 + distance))
+        weights, _ = solve_relaxation(self._cost + np.concatenate(distances), self._use, self._starts, self._strict())
+        return {agent: w @ self.menus[agent].use / w.sum() for agent, w in self._by_agent(weights).items()}
+
+    def _strict(self) -> SoftBounds:
+        live, penalty = self._live, np.where(self.problem.is_limit, _EXCESS, _MISS)
+        lower, upper = ((bound - self._floors)[live] / self.scales[live] for bound in (self._lower, self._upper))
+        # A bound far out of reach says no more than one just out of reach, and is kinder to the solver.
+        lower, upper = (np.where(np.isinf(b), b, np.clip(b, -2.0, len(self.menus) + 2.0)) for b in (lower, upper))
+        return SoftBounds(lower, upper, penalty[live], penalty[live])
+
+    def _sliding(self, prices: Floats) -> SoftBounds:
+        live, strict = self._live, self._strict()
+        price = np.clip(prices[live] * self.scales[live] / self.cost_scale, -_EXCESS, _EXCESS)
+        equal, limit = strict.lower == strict.upper, self.problem.is_limit[live]
+        over, under = (
+            np.where(limit, _EXCESS, np.where(equal, p, np.maximum(p, 0)) + _CURVATURE) for p in (price, -price)
+        )
+        return replace(strict, over=over, under=under)
+
+    def _stacked_use(self) -> Floats:
+        use = np.zeros((self._starts[-1], len(self.problem.rows)))
+        for (agent, menu), part in zip(self.menus.items(), self._parts, strict=True):
+            use[part, self.problem.rows_of[agent]] = menu.use
+        return use
+
+    def _by_agent(self, weights: Floats) -> dict[int, Floats]:
+        return {agent: weights[part] for agent, part in zip(self.menus, self._parts, strict=True)}

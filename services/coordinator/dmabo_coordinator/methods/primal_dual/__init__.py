@@ -1,0 +1,1 @@
+"""The paper's method, DMABO: best responses to prices, and a dual ascent step after each round."""

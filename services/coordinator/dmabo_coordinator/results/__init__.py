@@ -1,0 +1,1 @@
+"""What a study reports, in the user's names and units: totals, metrics, the recommendation and exports."""

@@ -1,0 +1,98 @@
+"""A study as CSV or JSON, piece by piece, so that no more than one agent's experiments are in memory at once."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from functools import partial
+from typing import Literal, TypeVar
+
+from pydantic import BaseModel
+
+from dmabo_common.errors import BadInput
+from dmabo_common.files.csvtext import write_csv
+from dmabo_common.reports import Event, Experiment, Metrics, Round, Status
+from dmabo_coordinator.storage.records import Records
+
+Format = Literal["csv", "json"]
+Line = TypeVar("Line", Round, Experiment, Event)
+
+_BATCH = 500
+_LIMIT_COLUMNS = ("total", "min", "max", "excess", "estimated", "price")
+_BALANCE_COLUMNS = ("total", "min", "max", "miss", "price")
+
+
+def export(records: Records, format: Format, agent: str | None = None) -> Iterator[str]:
+    """Refuses at once, before the first piece is asked for."""
+    if agent is None:
+        status = records.status()
+        return write_csv(_round_rows(records, status)) if format == "csv" else _study_json(records, status)
+    info = records.agent(agent)
+    if format == "csv" and info.share in ("totals", "minimal"):
+        fix = "run `dmabo export --state DIR` at the site, or ask for JSON to get what it does share"
+        raise BadInput(f"agent '{agent}' keeps its settings at its site", fix)
+    return export_experiments([knob.name for knob in info.parameters], records.experiments(agent), format)
+
+
+def export_experiments(parameters: Sequence[str], experiments: Sequence[Experiment], format: Format) -> Iterator[str]:
+    return write_csv(_history_rows(parameters, experiments)) if format == "csv" else _array([experiments])
+
+
+def _history_rows(parameters: Sequence[str], experiments: Sequence[Experiment]) -> Iterator[Sequence[object]]:
+    """The table that an agent reads back as its `history`. Context comes first among an experiment's readings."""
+    readings = list({name: None for one in experiments for name in one.readings or {}})
+    yield ["round", "status", *parameters, *readings, "error"]
+    for one in experiments:
+        values = [*map((one.settings or {}).get, parameters), *map((one.readings or {}).get, readings)]
+        yield [one.round, one.status, *values, one.error]
+
+
+def _round_rows(records: Records, status: Status) -> Iterator[Sequence[object]]:
+    columns = [
+        (budget.name, key)
+        for budget in status.budgets
+        for key in (_LIMIT_COLUMNS if budget.kind == "limit" else _BALANCE_COLUMNS)
+    ]
+    headings = [f"{name}.{key}" for name, key in columns]
+    yield ["round", "time", "objective", *headings, *Metrics.model_fields, "failed"]
+    for batch in _batches(records.rounds, status.rounds):
+        for one in batch:
+            totals = {**one.limits, **one.balances}
+            time = datetime.fromtimestamp(one.time, UTC).isoformat(timespec="seconds")
+            cells = [getattr(totals.get(name), key, None) for name, key in columns]
+            yield [one.round, time, one.objective, *cells, *vars(one.metrics).values(), ", ".join(one.failed)]
+
+
+def _study_json(records: Records, status: Status) -> Iterator[str]:
+    agents = records.agents()
+    yield f'{{"status":{status.model_dump_json()},"agents":'
+    yield from _array([agents])
+    yield ',"rounds":'
+    yield from _array(_batches(records.rounds, status.rounds))
+    yield ',"experiments":{'
+    for at, info in enumerate(agents):
+        yield f"{',' if at else ''}{json.dumps(info.name)}:"
+        yield from _array(_batches(partial(records.experiments, info.name), status.rounds))
+    yield '},"events":'
+    yield from _array(_batches(records.events, records.last_event()))
+    yield "}\n"
+
+
+def _batches(read: Callable[[int, int], list[Line]], last: int) -> Iterator[list[Line]]:
+    """Up to the round or event `last`, though a running study goes on adding more."""
+    after = 0
+    while batch := [one for one in read(after, _BATCH) if _key(one) <= last]:
+        yield batch
+        after = _key(batch[-1])
+
+
+def _key(line: Round | Experiment | Event) -> int:
+    return line.id if isinstance(line, Event) else line.round
+
+
+def _array(batches: Iterable[Sequence[BaseModel]]) -> Iterator[str]:
+    yield "["
+    for at, batch in enumerate(batches):
+        yield ("," if at else "") + ",".join(one.model_dump_json() for one in batch)
+    yield "]"

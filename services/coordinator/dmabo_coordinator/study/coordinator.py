@@ -1,0 +1,211 @@
+"""Takes one study from its first round to its recommendation."""
+
+from __future__ import annotations
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Callable, Collection, Mapping, Sequence
+
+from dmabo_common.database import StorageError
+from dmabo_common.errors import BadInput, DmaboError, suggest
+from dmabo_common.reports import Bounds, Phase, Round
+from dmabo_common.rpc.protocol import CallError, Link
+from dmabo_common.rpc.v1.slices_pb2 import InspectRequest, InspectResponse
+from dmabo_common.schema.study import Remote, Study
+from dmabo_common.tasks import cancel, together
+from dmabo_coordinator.fleet.fleet import Fleet
+from dmabo_coordinator.fleet.member import Enrolment
+from dmabo_coordinator.problem import Problem
+from dmabo_coordinator.storage import plans
+from dmabo_coordinator.storage.store import Store
+from dmabo_coordinator.study import identity
+from dmabo_coordinator.study.corrections import Corrections
+from dmabo_coordinator.study.delays import report_delays
+from dmabo_coordinator.study.feasibility import check_balances
+from dmabo_coordinator.study.recommender import Recommender
+from dmabo_coordinator.study.rounds import Rounds
+from dmabo_coordinator.study.steering import Steering
+
+log = logging.getLogger("dmabo")
+
+_STOP_SECONDS = 20.0
+
+
+class Coordinator:
+    def __init__(
+        self,
+        study: Study,
+        store: Store,
+        links: Mapping[str, Link],
+        *,
+        patient: bool = False,
+        admit: Collection[str] = (),
+    ) -> None:
+        """A patient coordinator waits for a person to mend an agent that refuses. Otherwise that ends the run."""
+        self.study, self.store = study, store
+        self.on_round: Callable[[Round], None] = lambda report: None
+        over = study.rounds is not None and store.completed() >= study.rounds
+        self._finished = over and store.get("phase")["status"] == "finished"
+        with store.transaction():
+            enrolment = Enrolment(identity.claim(store, study, admit), store, patient)
+            self.fleet = Fleet(enrolment.members(study, links, admit), study.absent.deadline if study.absent else None)
+            self.steering = Steering(study, store, self.fleet)
+            self._set_phase("waiting", "for the agents to join")
+        self.rounds = Rounds(study.method, store, self.fleet, self.steering.trip)
+        self.corrections = Corrections(self.rounds, self._problem_now)
+        self.recommender = Recommender(self.rounds)
+        self._patient = patient
+        self._problem: Problem | None = None
+
+    async def run(self, *, leave_when_paused: bool = False) -> None:
+        """Returns once the study has finished or is stopped. Cancelling it loses nothing.
+
+        A patient coordinator stays after the finish if a site may still correct its results.
+        """
+        try:
+            while not await self.steering.unless("stopped", self._play_in_touch(leave_when_paused)):
+                await self.wind_down()
+                if self.steering.hold == "stopped":  # or else it was resumed in the meantime
+                    return
+        except BaseException as error:
+            with contextlib.suppress(StorageError):
+                self._record_ending(error)
+            raise
+
+    async def wind_down(self) -> None:
+        """End experiments and recommend. If an agent is out of reach, the earlier recommendation stands."""
+        try:
+            await self.fleet.release()
+            if self._problem and self.store.completed() and self.fleet.can_bid:
+                with contextlib.suppress(TimeoutError):
+                    await asyncio.wait_for(self._conclude(), _STOP_SECONDS + len(self.fleet.members) / 10)
+        finally:
+            await self.fleet.close()
+
+    async def inspect(self, agent: str, parameters: Sequence[str] = ()) -> InspectResponse:
+        """The agent's models as they are now. Raises `CallError` if it cannot be asked."""
+        member = next((member for member in self.fleet.members if member.name == agent), None)
+        if member is None:
+            raise BadInput(f"unknown agent '{agent}'", suggest(agent, self.study.agents))
+        request = InspectRequest(study=member.enrolment.study, agent=agent, parameters=parameters)
+        response: InspectResponse = await member.link.call(request, _STOP_SECONDS)
+        return response
+
+    async def _play_in_touch(self, leave_when_paused: bool) -> bool:
+        pings = asyncio.create_task(self.fleet.keep_in_touch(self._watched()))
+        delays = asyncio.create_task(report_delays(self.fleet, self.store))
+        corrections = asyncio.create_task(self._follow_corrections())
+        try:
+            ending = await self._play(leave_when_paused)
+            await cancel(corrections)
+            if ending:
+                await self._finish(ending)
+                # The last entry ends the study, so a slip in it is always found afterwards.
+                while self._patient and self.corrections.expected:
+                    await self.corrections.next()
+                    await self.wind_down()
+            return True
+        finally:
+            await cancel(pings, delays, corrections)
+            await self.fleet.close()
+
+    async def _follow_corrections(self) -> None:
+        while True:
+            await self.corrections.next()
+            self.recommender.outdate()
+
+    async def _play(self, leave_when_paused: bool) -> str | None:
+        """Why the study is over, unless it was left paused."""
+        await self.steering.until(None, "paused")
+        await self.fleet.assemble()
+        if self.store.get("plan") is None:
+            check_balances(self.study, self.fleet.knobs)
+        self._set_phase("running")
+        self.rounds.await_owed(self._problem_now())
+        await self._carry_out()
+        while (ending := await self.steering.unless("paused", self._plan())) is None:
+            await self._carry_out()
+            if self.steering.hold == "paused":
+                await self.fleet.release()
+                if leave_when_paused:
+                    return None
+                await self.steering.until(None)
+        return ending
+
+    async def _plan(self) -> str | None:
+        """Store the next round's plan unless the study is held. If it is over, say why."""
+        number = self.store.completed() + 1
+        if self.steering.hold:
+            return None
+        if self.study.rounds is not None and number > self.study.rounds:
+            return f"all {self.study.rounds} rounds have been run"
+        await self.fleet.readmit()
+        problem = self._problem_now()
+        if number > 1 and await self.recommender.review(problem):
+            return "the stop rule was met: nothing better than the recommendation is in sight"
+        plan = await self.rounds.plan(problem, number)
+        still_wanted = not self.steering.hold and problem.budgets == self.steering.budgets
+        if still_wanted and any(offer.ticket for offer in plan.offers):
+            self.rounds.commit_plan(problem, number, plan)
+        return None
+
+    async def _carry_out(self) -> None:
+        """Always from the store, so that a resumed round takes the same path as any other."""
+        number, stored = self.store.completed() + 1, self.store.get("plan")
+        if not stored or stored["round"] != number:
+            return
+        problem = self._problem_with({name: Bounds(**bounds) for name, bounds in stored["budgets"].items()})
+        plan = plans.from_json(problem, stored, self.fleet.journals)
+        results = await self.rounds.observe(problem, number, plan)
+        report = self.rounds.commit_round(problem, number, plan, results)
+        log.info("round %d ended%s", number, "" if report.objective is None else f": {report.objective:.6g}")
+        self.on_round(report)
+
+    async def _finish(self, ending: str) -> None:
+        await self.fleet.linger()
+        await self.fleet.readmit()
+        await self.fleet.release()
+        await self._conclude()
+        with self.store.transaction():
+            self.store.put("hold", None)
+            self._set_phase("finished", ending)
+            self.store.log("info", f"finished: {ending}")
+        self._finished = True
+
+    async def _conclude(self) -> None:
+        await self.recommender.refresh(self._problem_now())
+        while await self.corrections.collect():
+            await self.recommender.refresh(self._problem_now())
+        if self.store.folder:
+            await together(self._keep_slices(m.name) for m in self.fleet.members if m.info.share == "all")
+
+    async def _keep_slices(self, agent: str) -> None:
+        with contextlib.suppress(CallError):
+            self.store.put_slices(agent, (await self.inspect(agent)).SerializeToString())
+
+    def _problem_now(self) -> Problem:
+        return self._problem_with(self.steering.budgets)
+
+    def _problem_with(self, budgets: Mapping[str, Bounds]) -> Problem:
+        knobs = self.fleet.knobs
+        if self._problem is None or (self._problem.budgets, self._problem.knobs) != (budgets, knobs):
+            self._problem = Problem(self.study, budgets, knobs)
+        return self._problem
+
+    def _watched(self) -> list[int]:
+        """Remote agents, and inline ones that may hold equipment."""
+        agents = self.study.agents.values()
+        return [at for at, one in enumerate(agents) if isinstance(one, Remote) or "python" not in one.oracle]
+
+    def _record_ending(self, error: BaseException) -> None:
+        if not isinstance(error, Exception):
+            self._set_phase("interrupted", "start it again with the same state to go on")
+            return
+        cause = error.cause if isinstance(error, DmaboError) else f"{type(error).__name__}: {error}"
+        self._set_phase("failed", cause)
+
+    def _set_phase(self, phase: Phase, detail: str = "") -> None:
+        """A finished study that is started again stays finished, whether or not its agents are still there."""
+        if not self._finished:
+            self.store.put("phase", {"status": phase, "detail": detail})

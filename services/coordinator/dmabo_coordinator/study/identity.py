@@ -1,0 +1,94 @@
+"""Ties a state folder to one problem."""
+
+from __future__ import annotations
+
+import secrets
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from dmabo_common.differences import refuse_if_different
+from dmabo_common.errors import BadInput, suggest
+from dmabo_common.reports import Bounds, Budget, Goal, Outline
+from dmabo_common.schema.study import Study
+from dmabo_coordinator.storage.store import Store
+
+_FIX = (
+    "undo that change, or use another --state; a running study takes a new budget by `dmabo budget`,"
+    " and a new agent by --admit NAME"
+)
+
+
+def check(store: Store, study: Study, admit: Collection[str]) -> None:
+    """Until its first plan, a state belongs to no problem in particular."""
+    for name in admit:
+        if name not in study.agents:
+            raise BadInput(f"cannot admit '{name}', which is not in the study", suggest(name, study.agents))
+    if store.get("plan") is not None:
+        stored, asked = (_without(one, admit) for one in (store.get("problem"), _problem(study)))
+        refuse_if_different(stored, asked, str(store.folder), _FIX)
+
+
+def claim(store: Store, study: Study, admit: Collection[str]) -> str:
+    """The study's id."""
+    check(store, study, admit)
+    if store.get("plan") is None:
+        store.database.write("DELETE FROM agents", ())
+        if store.get("problem") != _problem(study):
+            store.put("budgets", {})
+    store.put("problem", _problem(study))
+    store.put("admitted", store.get("admitted", {}) | dict.fromkeys(admit, store.completed()))
+    if store.get("id") is None:
+        store.put("id", secrets.token_hex(16))
+    return str(store.get("id"))
+
+
+def outline(study: Study, budgets: Mapping[str, Bounds]) -> Outline:
+    """All that readers learn of the study file. Oracles and addresses are not part of it."""
+    objective, sites = study.objective, study.sites
+    listed = [
+        Budget(name=name, kind="limit", unit=limit.unit, agents=limit.agents, **vars(budgets[name]))
+        for name, limit in study.limits.items()
+    ]
+    for name, balance in study.balances.items():
+        members, parameter = study.members(balance), balance.sum or balance.agree
+        units = (sites[agent].parameters[parameter].unit for agent in members if parameter and agent in sites)
+        listed.append(
+            Budget(
+                name=name,
+                kind="sum" if balance.sum else "agree" if balance.agree else "terms",
+                unit=balance.unit or next(units, ""),
+                agents=members if len(members) < len(study.agents) else None,
+                **vars(budgets[name]),
+            )
+        )
+    sense = "maximize" if objective.maximize else "minimize"
+    goal = Goal(name=objective.reading, unit=objective.unit, sense=sense, optimum=objective.optimum)
+    return Outline(
+        name=study.name,
+        method=study.method.name,
+        seed=study.seed,
+        planned_rounds=study.rounds,
+        objective=goal,
+        budgets=listed,
+    )
+
+
+def _problem(study: Study) -> dict[str, Any]:
+    """Defaults are left out, so that a key added in a later version makes no difference."""
+    defining = {"objective": {"minimize", "maximize"}, "limits": True, "balances": True, "model": True}
+    problem = study.model_dump(include=defining, exclude_defaults=True)  # type: ignore[arg-type]
+    for budget in (*problem.get("limits", {}).values(), *problem.get("balances", {}).values()):
+        budget.pop("unit", None)
+    method = {"name": study.method.name, **study.method.model_dump(exclude_defaults=True)}
+    return problem | {"seed": study.seed, "method": method, "agents": dict.fromkeys(study.agents, True)}
+
+
+def _without(problem: Any, agents: Collection[str]) -> Any:
+    """With every mention of these agents taken out."""
+    if isinstance(problem, list):
+        return [item for item in problem if item not in agents]
+    if not isinstance(problem, dict):
+        return problem
+    prefixes = tuple(f"{agent}." for agent in agents)
+    kept = {key: value for key, value in problem.items() if not (value is True and key in agents)}
+    return {key: _without(value, agents) for key, value in kept.items() if not key.startswith(prefixes)}

@@ -1,0 +1,123 @@
+"""What people ask of a running study: pause, resume, stop, and new budgets. Each is durable on return."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable
+from typing import Literal, TypeVar
+
+from dmabo_common import size_limits
+from dmabo_common.errors import BadInput, DmaboError, suggest
+from dmabo_common.reports import Bounds
+from dmabo_common.schema.study import Study
+from dmabo_common.tasks import cancel
+from dmabo_coordinator.fleet.fleet import Fleet
+from dmabo_coordinator.problem import Problem, written_budgets
+from dmabo_coordinator.storage.store import Store
+from dmabo_coordinator.study.feasibility import obstacle
+from dmabo_coordinator.study.identity import outline
+
+T = TypeVar("T")
+
+
+class Conflict(DmaboError):
+    """The study is not in a state where this makes sense."""
+
+
+class Steering:
+    def __init__(self, study: Study, store: Store, fleet: Fleet) -> None:
+        self.study, self.store, self.fleet = study, store, fleet
+        self._changed = asyncio.Event()
+        self.hold: str | None = (store.get("hold") or {}).get("status")
+        moved = {name: Bounds(**bounds) for name, bounds in store.get("budgets").items()}
+        self.budgets = written_budgets(study) | moved
+        store.put("outline", outline(study, self.budgets))
+
+    def pause(self, reason: str = "a person paused it") -> None:
+        """Experiments under way finish first. Then the equipment goes to its fallback."""
+        self._refuse_if_over("paused")
+        if self.hold == "stopped":
+            raise Conflict("the study is stopped, so it cannot be paused", "resume it first")
+        self._set_hold("paused", reason)
+
+    def stop(self) -> None:
+        """Experiments under way are cut off. Resuming takes the study up again."""
+        self._refuse_if_over("stopped")
+        self._set_hold("stopped", "a person stopped it")
+
+    def resume(self) -> None:
+        self._refuse_if_over("resumed")
+        if self.hold:
+            self._set_hold(None, "")
+
+    def trip(self, reason: str) -> None:
+        if self.hold != "stopped":
+            self._set_hold("paused", reason)
+
+    def set_budget(
+        self, name: str, *, min: float | None = None, max: float | None = None, equals: float | None = None
+    ) -> None:
+        """It applies from the first round whose experiments have not begun."""
+        self._refuse_if_over("changed")
+        new = self._moved(name, min, max, equals)
+        budgets = self.budgets | {name: new}
+        if all(member.journal for member in self.fleet.members):
+            if found := obstacle(Problem(self.study, budgets, self.fleet.knobs)):
+                raise BadInput(found.cause, found.fix, found.balance)
+        elif name in self.study.balances:
+            raise Conflict("a balance cannot be checked before every agent has joined", "try again when they have")
+        with self.store.transaction():
+            self.store.put("budgets", self.store.get("budgets") | {name: vars(new)})
+            self.store.put("outline", outline(self.study, budgets))
+            self.store.log("info", f"{name} changed from {_words(self.budgets[name])} to {_words(new)}")
+        self.budgets = budgets
+
+    async def until(self, *holds: str | None) -> None:
+        while self.hold not in holds:
+            await self._changed.wait()
+
+    async def unless(self, hold: str, work: Awaitable[T]) -> T | None:
+        """The work's result, or None if that hold came first and cancelled it."""
+        task, held = asyncio.ensure_future(work), asyncio.create_task(self.until(hold))
+        try:
+            await asyncio.wait([task, held], return_when=asyncio.FIRST_COMPLETED)
+            return task.result() if task.done() else None
+        finally:
+            await cancel(task, held)
+
+    def _moved(self, name: str, low: float | None, high: float | None, equals: float | None) -> Bounds:
+        if name not in self.budgets:
+            raise BadInput(f"unknown limit or balance '{name}'", suggest(name, self.budgets))
+        written = self.study.limits.get(name) or self.study.balances[name]
+        keys = [key for key in ("equals", "min", "max") if getattr(written, key, None) is not None]
+        given = {key: v for key, v in (("equals", equals), ("min", low), ("max", high)) if v is not None}
+        if not keys:
+            raise BadInput(f"'{name}' is an agreement, which has no total to change")
+        if not given or not given.keys() <= set(keys):
+            raise BadInput(f"'{name}' is set by {' and '.join(keys)}", f"give {' or '.join(keys)}")
+        if not all(abs(value) < size_limits.MAGNITUDE for value in given.values()):
+            raise BadInput("a budget must be a finite number", "give one below 1e30")
+        new = Bounds(min=equals, max=equals) if equals is not None else self.budgets[name].model_copy(update=given)
+        if new.min is not None and new.max is not None and new.min > new.max:
+            raise BadInput(f"min ({new.min:g}) would be above max ({new.max:g})", "change both at once")
+        return new
+
+    def _set_hold(self, hold: Literal["paused", "stopped"] | None, reason: str) -> None:
+        with self.store.transaction():
+            self.store.put("hold", hold and {"status": hold, "detail": reason})
+            self.store.log("warning" if hold else "info", f"{hold}: {reason}" if hold else "resumed")
+        self.hold = hold
+        self._changed.set()
+        self._changed.clear()
+
+    def _refuse_if_over(self, verb: str) -> None:
+        if (status := self.store.get("phase")["status"]) in ("finished", "failed"):
+            raise Conflict(
+                f"the study has {status}, so it cannot be {verb}", "to go on, start it again with more rounds"
+            )
+
+
+def _words(bounds: Bounds) -> str:
+    if bounds.min == bounds.max:
+        return f"{bounds.min:g}"
+    return ", ".join(f"{key} {value:g}" for key, value in vars(bounds).items() if value is not None)

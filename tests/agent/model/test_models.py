@@ -1,0 +1,135 @@
+import itertools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
+
+from dmabo_agent.model import failure_regions, temporal_kernel
+from dmabo_agent.model.hyperparameters import Data, Trial, fit, weak_prior
+from dmabo_agent.model.information_gain import InformationGain
+from dmabo_agent.model.kernels import Matern52, SquaredExponential
+from dmabo_agent.model.pool import Pool
+from dmabo_agent.model.posterior import Correlation, Posterior, Prior
+
+seeded = settings(derandomize=True, max_examples=25, deadline=None, database=None)
+seeds = st.integers(0, 2**32)
+KERNELS = [(Matern52(), lambda lengths: Matern(lengths, nu=2.5)), (SquaredExponential(), RBF)]
+
+
+def reference(make, lengths, variance, noise, x, y, z):
+    model = GaussianProcessRegressor(ConstantKernel(variance) * make(lengths), alpha=noise, optimizer=None)
+    return model.fit(x, y).predict(z, return_std=True)
+
+
+@pytest.mark.parametrize(("kernel", "make"), KERNELS)
+@seeded
+@given(seeds)
+def test_the_posterior_equals_scikit_learns(kernel, make, seed):
+    rng = np.random.default_rng(seed)
+    n, d = rng.integers(1, 60), rng.integers(1, 5)
+    x, y, z = rng.random((n, d)), rng.standard_normal((2, n)), rng.random((900, d))
+    lengths, variances, noises = rng.uniform(0.1, 1, (2, d)), rng.uniform(0.5, 3, 2), rng.uniform(0.02, 0.3, 2) ** 2
+    means, sds = Posterior(Prior(kernel, lengths, variances, noises, zero_mean=True), x, y, np.ones(n)).predict(z)
+    for k in range(2):
+        mean, sd = reference(make, lengths[k], variances[k], noises[k], x, y[k], z)
+        np.testing.assert_allclose(means[k], mean, rtol=0, atol=1e-8)
+        np.testing.assert_allclose(sds[k], sd, rtol=0, atol=1e-8)
+
+
+@seeded
+@given(seeds)
+def test_a_reading_that_drifts_wholly_has_time_as_one_more_input(seed):
+    rng, moments = np.random.default_rng(seed), np.column_stack([np.arange(21) / 5, np.zeros(21)])
+    x, y, z = rng.random((20, 2)), rng.standard_normal(20), rng.random((30, 2))
+    prior = Prior(SquaredExponential(), np.full((1, 2), 0.4), np.ones(1), np.array([0.01]), zero_mean=True)
+    temporal = temporal_kernel.persistence(np.ones((1, 2)), temporal_kernel.separations(moments)).prod(axis=1)
+    means, sds = Posterior(prior, x, y[None], np.ones(20), temporal).predict(z)
+    then, now = np.column_stack([x, moments[:-1, 0]]), np.column_stack([z, np.full(30, moments[-1, 0])])
+    expected = reference(
+        lambda lengths: RBF(lengths) * Matern([1e9, 1e9, 2], nu=2.5), [0.4, 0.4, 1e9], 1, 0.01, then, y, now
+    )
+    np.testing.assert_allclose([means[0], sds[0]], expected, atol=1e-7)
+
+
+@seeded
+@given(seeds)
+def test_pooling_repeats_changes_nothing(seed):
+    rng = np.random.default_rng(seed)
+    x, y, z = rng.random((6, 2))[rng.integers(6, size=40)], rng.standard_normal(40), rng.random((20, 2))
+    pool = Pool(2, 2, 1, capacity=64)
+    for point, value in zip(x, y, strict=True):
+        pool.add(point, point, np.array([value]))
+    prior = Prior(Matern52(), np.full((1, 2), 0.4), np.ones(1), np.array([0.01]), zero_mean=True)
+    means, sds = Posterior(prior, pool.x, pool.y.T, pool.counts).predict(z)
+    assert len(pool) <= 6
+    np.testing.assert_allclose([means[0], sds[0]], reference(KERNELS[0][1], 0.4, 1, 0.01, x, y, z), atol=1e-8)
+
+
+def test_a_full_pool_keeps_every_observations_weight_and_the_function():
+    rng, pool = np.random.default_rng(0), Pool(2, 2, 1, capacity=64)
+    x = rng.random((600, 2))
+    for point in x:
+        pool.add(point, point, np.sin(3 * point.sum(keepdims=True)))
+    assert (len(pool), pool.counts.sum()) == (64, 600)
+    np.testing.assert_allclose(pool.counts @ pool.x, x.sum(axis=0))
+    assert np.abs(pool.y[:, 0] - np.sin(3 * pool.x.sum(axis=1))).max() < 0.05
+
+
+def data_of(kernel, x, y, repeats=0, scatter=0.0):
+    squares = np.array([((column[:, None] - column) ** 2).ravel() for column in x.T])
+    return Data(kernel, squares, (y - y.mean()) / y.std(), np.ones(len(y)), repeats, scatter)
+
+
+@pytest.mark.parametrize("drifting", [False, True])
+@pytest.mark.parametrize("kernel", [Matern52(), SquaredExponential()])
+@seeded
+@given(seeds)
+def test_the_gradient_of_the_loss_matches_finite_differences(kernel, drifting, seed):
+    rng, prior = np.random.default_rng(seed), weak_prior(2, 0, drifting=drifting)
+    data = data_of(kernel, rng.random((12, 2)), rng.standard_normal(12), repeats=3, scatter=0.2)
+    if drifting:
+        data = replace(
+            data, separations=temporal_kernel.separations(np.column_stack([np.arange(12) / 3, np.arange(12) // 5]))
+        )
+    theta = np.log([0.3, 0.3, *[0.05, 0.05] * drifting, 1, 0.05]) + rng.normal(0, 0.5, len(prior.centre))
+    nudges = 1e-5 * np.eye(len(theta))
+    slopes = [(Trial(data, prior, theta + h).loss - Trial(data, prior, theta - h).loss) / 2e-5 for h in nudges]
+    np.testing.assert_allclose(Trial(data, prior, theta).derivatives()[0], slopes, rtol=1e-4, atol=1e-5)
+
+
+def test_a_fit_finds_the_noise_and_the_parameter_that_does_not_matter():
+    rng = np.random.default_rng(1)
+    x = rng.random((80, 2))
+    y = np.sin(12 * x[:, 0]) + rng.normal(0, 0.05, 80)
+    used, idle, _, noise = np.exp(fit(data_of(Matern52(), x, y), weak_prior(2, 0), None))
+    assert idle > 10 * used
+    assert np.sqrt(noise) * y.std() == pytest.approx(0.05, rel=0.3)
+
+
+def test_the_greedy_bound_lies_just_above_the_true_information_gain():
+    domain = np.linspace(0, 1, 7)[:, None]
+    prior = Prior(SquaredExponential(), np.array([[0.3]]), np.ones(1), np.array([0.01]))
+    covariance, gain = Correlation(prior, domain)(domain)[0], InformationGain(prior, domain)
+    for t in range(1, 5):
+        picks = itertools.combinations_with_replacement(range(7), t)
+        true = max(np.linalg.slogdet(np.eye(t) + covariance[np.ix_(p, p)] / 0.01)[1] / 2 for p in picks)
+        assert true <= gain.bound(t) <= true / (1 - 1 / np.e) + 1e-9
+
+
+@pytest.mark.parametrize(
+    ("values", "marked"),
+    [
+        ([1.0, 1e15, 2.0, 3.0], [1]),
+        ([1e-9, -1e20, 2e-9], [1]),
+        ([0.0, 0.0, 0.0, 5000.0], []),
+        ([1e-12, 1e-13, 1e-12, 0.8], []),
+        ([1e9, 2e9, 1.0], []),
+        ([1.0, 1e3, 1e6, 1e9, 1e12], []),
+    ],
+)
+def test_markers_are_told_from_readings_that_merely_vary_widely(values, marked):
+    assert np.flatnonzero(failure_regions.markers(np.array(values)[:, None])).tolist() == marked

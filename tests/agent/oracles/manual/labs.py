@@ -1,0 +1,47 @@
+"""A manual site, and a person at it."""
+
+from dmabo.state.manual_agents import desk, desks
+from dmabo_agent.journal import Entry, Journal, open_journals
+from dmabo_agent.oracles.manual.answer import Answer
+from dmabo_agent.oracles.manual.inbox import NOTE, Request
+from dmabo_common.errors import BadInput
+
+PARAMETERS = {
+    "heat": {"min": 20, "max": 90, "unit": "°C"},
+    "stirs": {"min": 1, "max": 9, "type": "int"},
+    "solvent": {"choices": ["Water", "ethanol"]},
+}
+
+
+def waiting_lab(state, *, name="lab", parameters=PARAMETERS, units=None):
+    """A state folder as an agent leaves it while round 1 is pending."""
+    journal = Journal(database := open_journals(state / "site.db"), name)
+    journal.secret("id")
+    request = Request(parameters=parameters, context=[], units=units or {"yield": "g", "power": "kW"})
+    journal.remember(NOTE, request.model_dump(exclude_defaults=True))
+    settings = {key: p.choices[0] if p.choices else p.min for key, p in request.parameters.items()}
+    journal.write(Entry(1, "running", settings | ({"heat": 61.23456789} if "heat" in settings else {}), {}))
+    database.close()
+    return state
+
+
+def slips(state):
+    try:
+        with desks(state) as found:
+            return [slip for one in found.values() for slip in one.slips()]
+    except BadInput:  # the agent has not made its journal yet
+        return []
+
+
+def pending(state, round):
+    return next((slip for slip in slips(state) if slip.open and slip.round == round), None)
+
+
+def enter(state, round, **answer):
+    with desk(state, None) as one:
+        return one.enter(round, Answer(**answer))
+
+
+def correct(state, round, **answer):
+    with desk(state, None) as one:
+        return one.correct(round, Answer(**answer))

@@ -1,0 +1,134 @@
+"""An agent behind each kind of link, with a relay in between that a test can cut."""
+
+import asyncio
+import threading
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+from dmabo.deploy import certs
+from dmabo_agent.rpc import service
+from dmabo_agent.rpc.dial_out import Dialler
+from dmabo_agent.rpc.host import hosting
+from dmabo_common.rpc.peer_identity import COORDINATOR, PeerIdentity
+from dmabo_common.rpc.protocol import Link, Unavailable
+from dmabo_common.rpc.transport import LOOPBACK_ONLY, Security
+from dmabo_common.rpc.v1.agent_pb2 import PingRequest
+from dmabo_common.schema.study_file import load_study
+from dmabo_common.tasks import cancel
+from dmabo_coordinator.fleet.dial_in_server import DialInServer
+from dmabo_coordinator.fleet.grpc_link import GrpcLink
+
+NAME = "Usine n° 2 / été"
+KINDS = ["direct", "grpc", "grpc-tls", "dial", "dial-tls"]
+AUTHORITY = certs.new_authority()
+SECONDS = 60
+
+
+def security(holder, authority=AUTHORITY, days=1):
+    return Security(certs.issue(authority, holder, datetime.now(UTC) + timedelta(days=days)))
+
+
+class Reactor:
+    """An oracle that counts its runs, and ends none while its gate is shut."""
+
+    def __init__(self):
+        self.runs, self.gate = [], threading.Event()
+        self.gate.set()
+
+    def run(self, x, round):
+        self.runs.append(round)
+        assert self.gate.wait(SECONDS)
+        return {"cost": (x - 0.3) ** 2}
+
+    def study(self, rounds=3):
+        site = {"parameters": {"x": {"min": 0, "max": 1}}, "oracle": {"python": self.run, "hardware": True}}
+        return load_study({"rounds": rounds, "objective": {"minimize": "cost"}, "agents": {NAME: site}})
+
+
+class Relay:
+    """Passes TCP on to a loopback port, as a firewall between two sites does."""
+
+    def __init__(self, port):
+        self.target, self.connections, self.packets = port, 0, 0
+        self._writers, self._forgotten = [], set()
+
+    @asynccontextmanager
+    async def serving(self):
+        server = await asyncio.start_server(self._connect, "127.0.0.1", 0)
+        self.address = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
+        try:
+            yield self
+        finally:
+            server.close()
+            self.reset()
+
+    def reset(self):
+        """Both ends learn at once that the connection is gone."""
+        for writer in self._writers:
+            writer.transport.abort()
+
+    def forget(self):
+        """The connection swallows all that is sent, and neither end is told."""
+        self._forgotten.update(self._writers)
+
+    async def _connect(self, reader, writer):
+        with suppress(OSError, asyncio.CancelledError):
+            self._writers.append(writer)
+            far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self.target)
+            self._writers.append(far_writer)
+            self.connections += 1
+            await asyncio.gather(self._pass(reader, far_writer), self._pass(far_reader, writer))
+
+    async def _pass(self, reader, writer):
+        while data := await reader.read(2**20):
+            if writer not in self._forgotten:
+                self.packets += 1
+                writer.write(data)
+        if writer not in self._forgotten:
+            writer.close()
+
+
+@dataclass
+class Connection:
+    link: Link
+    relay: Relay | None = None
+
+
+@asynccontextmanager
+async def connected(kind, host, agent_side=None, coordinator_side=None):
+    """The coordinator's link to the host. Each side has its proper certificate, unless another is given."""
+    tls = kind.endswith("tls")
+    agent_side = agent_side or (security(PeerIdentity(NAME)) if tls else LOOPBACK_ONLY)
+    coordinator_side = coordinator_side or (security(COORDINATOR) if tls else LOOPBACK_ONLY)
+    async with AsyncExitStack() as stack:
+        if kind == "direct":
+            yield Connection(host)
+            return
+        board = DialInServer([NAME], coordinator_side)
+        dials = kind.startswith("dial")
+        server = board.serving("127.0.0.1:0") if dials else service.serving(host, "127.0.0.1:0", agent_side)
+        relay = await stack.enter_async_context(Relay(await stack.enter_async_context(server)).serving())
+        if dials:
+            link = board.lines[NAME]
+            dialler = Dialler(host, NAME, relay.address, agent_side)
+            stack.push_async_callback(cancel, asyncio.create_task(dialler.run()))
+        else:
+            link = GrpcLink(relay.address, coordinator_side, NAME)
+            stack.push_async_callback(link.close)
+        yield Connection(link, relay)
+
+
+@asynccontextmanager
+async def agent_behind(kind, study, **sides):
+    async with hosting({None: [study.sites[NAME]]}) as host, connected(kind, host, **sides) as connection:
+        yield connection
+
+
+async def patiently(link, request=None):
+    """The first answer that is not "ask again later"."""
+    async with asyncio.timeout(SECONDS):
+        while True:
+            with suppress(Unavailable):
+                return await link.call(request or PingRequest(agent=NAME), SECONDS)
+            await asyncio.sleep(0.01)

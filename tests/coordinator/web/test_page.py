@@ -1,0 +1,271 @@
+"""The dashboard in a real Chromium."""
+
+import json
+import re
+import subprocess
+import sys
+import threading
+from contextlib import closing, contextmanager
+
+import httpx
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from benchmarks.dashboard import write_study
+from dmabo_common.reports import Experiment
+from dmabo_coordinator.storage.store import Store
+from tests.coordinator.web import rig
+from tests.coordinator.web.proxy import proxied
+from tests.coordinator.web.rig import CHOICE, FORMULA, LIMIT, MARKUP, SHY
+from tests.support import eventually, require_tool
+
+PATIENCE = 60_000
+
+
+@pytest.fixture(scope="module")
+def browser():
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=require_tool("chromium", "chromium-browser", "google-chrome"))
+
+
+@contextmanager
+def opened(browser, link, tolerated="$^", **options):
+    """Fails on a console error, on a dialog that a name has raised, and on a request to any other address."""
+    faults, home = [], link.partition("#")[0]
+    with browser.new_context(**options) as context:
+        page = context.new_page()
+        page.set_default_timeout(PATIENCE)
+        page.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        page.on("pageerror", lambda error: faults.append(error.stack))
+        page.on("dialog", lambda dialog: faults.append(dialog.message))
+        page.on("request", lambda sent: sent.url.startswith((home, "data:", "blob:")) or faults.append(sent.url))
+        page.goto(link)
+        yield page
+    assert [fault for fault in faults if not re.search(tolerated, fault)] == []
+
+
+def plot(page, key):
+    found = page.locator(f'.plot[data-key="{key}"]')
+    found.scroll_into_view_if_needed()
+    expect(found.locator("svg").first).to_be_attached()
+    return found
+
+
+def traces(page, key):
+    """What Plotly has drawn there."""
+    return plot(page, key).evaluate("node => node.data")
+
+
+def series(page, key):
+    return plot(page, key).locator(".area").evaluate("node => node.series()")
+
+
+def centres(locator, axis):
+    """In pixels."""
+    boxes = locator.evaluate_all("nodes => nodes.map((node) => node.getBoundingClientRect().toJSON())")
+    return [box[axis] + box["width" if axis == "x" else "height"] / 2 for box in boxes]
+
+
+def read_off(chart, marks, axis):
+    """What a person would read from the labels of that axis, and what one pixel is worth."""
+    labels = chart.locator(".by-left span" if axis == "x" else ".by-top span")
+    numbers = [float(text.replace("\u2212", "-").replace("\u202f", "")) for text in labels.all_inner_texts()]
+    pixels = centres(labels, axis)
+    slope = (numbers[-1] - numbers[0]) / (pixels[-1] - pixels[0])
+    return [numbers[0] + slope * (pixel - pixels[0]) for pixel in centres(marks, axis)], abs(slope)
+
+
+def press(page, name):
+    page.get_by_role("button", name=name, exact=True).press("Enter")
+
+
+def test_a_live_run_is_watched_and_steered_by_keyboard_under_a_sub_path(browser, fresh):
+    with proxied(fresh.url) as url, opened(browser, f"{url}#token={fresh.token}") as page:
+        expect(page.locator("h1")).to_have_text("<b>works</b>")
+        expect(page.locator("#objective")).to_contain_text("when the first round ends")
+        assert page.url == url
+
+        fresh.pause_at = rig.FAILING_ROUND
+        press(page, "Resume")
+        expect(page.locator(".verdict").nth(2)).to_contain_text(f"1 of 3 in trouble{FORMULA} (failed)")
+        expect(page.locator("#sites tbody tr").first).to_contain_text("<script>alert(2)</script>")
+        expect(page.get_by_role("button", name="Resume")).to_be_focused()
+
+        press(page, f"Change {LIMIT}")
+        page.keyboard.type("1,250\n")
+        expect(page.locator("dialog .problem")).to_contain_text("two meanings")
+        page.locator("dialog input").fill("0,5")
+        page.keyboard.press("Enter")
+        expect(page.locator("#budget-0")).to_contain_text("at most 0.5 kW, from the next round on")
+
+        fresh.play(5)
+        expect(page.locator("#facts")).to_contain_text("8 rounds")
+        expect(page.locator(".verdict").nth(2)).to_contain_text("All 3 are well")
+        expect(page.locator("#budget-0 .badge")).to_have_text(re.compile("Not held|Held on average"))
+        totals = [one.limits[LIMIT].total for one in fresh.client.rounds()]
+        eventually(lambda: series(page, "budget-0 Each round")[2]["values"] == totals)
+        _, cap, _, breaches = series(page, "budget-0 Each round")
+        assert (cap["rounds"], cap["values"]) == ([1, 3, 4, 8], [9, 9, 0.5, 0.5])
+        assert breaches["rounds"] == [n for n, total in enumerate(totals, 1) if n > 3 and total > 0.5]
+        eventually(lambda: series(page, "budget-0 Running average")[2]["values"][-1] == pytest.approx(sum(totals) / 8))
+
+        with page.expect_download() as download:
+            press(page, "Download JSON")
+        assert json.loads(download.value.path().read_bytes())["status"]["rounds"] == 8
+
+        fresh.pause_at = 0
+        press(page, "Resume")
+        press(page, "Pause")
+        expect(page.locator("#phase")).to_have_text("paused")
+        press(page, "Stop")
+        press(page, "Stop the study")
+        expect(page.locator("#phase")).to_have_text("stopped")
+
+        page.get_by_role("link", name="HTTP API").press("Enter")
+        expect(page.get_by_text("/api/v1/budget").first).to_be_visible()
+
+
+def test_a_site_up_close_on_a_dark_phone(browser, paused):
+    with opened(browser, paused.url, viewport={"width": 360, "height": 740}, color_scheme="dark") as page:
+        expect(page.locator("#site h2")).to_have_text(MARKUP)
+        surface, tried, _ = traces(page, "model 2")
+        assert (len(surface["z"]), len(tried["x"])) == (2, 10)
+        expect(page.locator("#site .ytick text").filter(has_text=CHOICE).first).to_be_attached()
+        modes = {one.settings["mode"] for one in paused.client.experiments(MARKUP)}
+        assert set(plot(page, "setting mode").locator(".by-top span").all_text_contents()) >= modes
+        assert page.locator("main img, main script, .plot a, h1 b").count() == 0
+
+        page.get_by_role("combobox").last.select_option("")
+        assert traces(page, "model 1")[1]["fill"] == "tonexty"
+        page.get_by_role("combobox", name="Model of").select_option("power")
+        readings = [one.readings["power"] for one in paused.client.experiments(MARKUP)]
+        eventually(lambda: traces(page, "model 1")[3]["y"] == readings)
+
+        press(page, SHY)
+        expect(page.locator("#site")).to_contain_text("shares only its totals")
+        price = paused.client.status().latest.balances["flow"].price
+        expect(page.locator("#budget-1 .price")).to_contain_text(f"is worth {abs(price):.3g} kg/h of output")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        assert page.evaluate("getComputedStyle(document.body).backgroundColor") == "rgb(13, 16, 23)"
+
+
+def test_a_chart_agrees_with_its_axes_at_any_width_and_tells_the_nearest_point(browser, paused):
+    rounds = paused.client.rounds()
+    totals = [one.limits[LIMIT].total for one in rounds]
+    with opened(browser, paused.url) as page:
+        for width in (1280, 400):
+            page.set_viewport_size({"width": width, "height": 700})
+            chart = plot(page, "budget-0 Each round")
+            marks = chart.locator("g.line path")
+            for axis, expected in (("x", [one.round for one in rounds]), ("y", totals)):
+                read, pixel = read_off(chart, marks, axis)
+                assert read == pytest.approx(expected, abs=pixel)
+            line = chart.locator("polyline.line").evaluate(
+                "line => [...line.points].map((point) => point.matrixTransform(line.getScreenCTM()).y)"
+            )
+            assert line == pytest.approx(centres(marks, "y"), abs=1)
+        page.mouse.move(centres(marks, "x")[3], centres(marks, "y")[3])
+        expect(page.locator("#tip")).to_have_text(f"round 4: {totals[3]:.5g}")
+        page.mouse.move(0, 0)
+        expect(page.locator("#tip")).to_be_hidden()
+
+
+def test_an_axis_has_round_labels_that_differ_whatever_the_numbers(browser, paused):
+    cases = [
+        ([0.1, 0.7], ["0.2", "0.4", "0.6"]),
+        ([-25_000, 25_000], ["\u221220\u202f000", "\u221210\u202f000", "0", "10\u202f000", "20\u202f000"]),
+        ([1e6, 1e6 + 0.02], ["1000000", "1000000.005", "1000000.01", "1000000.015", "1000000.02"]),
+        ([1e-9, 2e-9], ["1e\u22129", "1.2e\u22129", "1.4e\u22129", "1.6e\u22129", "1.8e\u22129", "2e\u22129"]),
+        ([3, 3 + 1e-15], ["2.8", "3", "3.2"]),
+        ([0], ["\u22120.1", "\u22120.05", "0", "0.05", "0.1"]),
+        ([True, False, True], ["true", "false"]),
+        ([], []),
+        ([0, 5e-324], []),
+    ]
+    labels = "async (values) => (await import('./static/scales.js')).valueScale(values).ticks.map(({ text }) => text)"
+    with opened(browser, paused.url) as page:
+        assert [(values, page.evaluate(labels, values)) for values, _ in cases] == cases
+
+
+def test_a_thousand_sites_are_folded_and_found_and_plotly_waits_for_a_model(browser, tmp_path):
+    write_study(tmp_path, rounds=3, agents=1000)
+    with closing(Store(tmp_path)) as store:
+        store.put_slices("site 0", b"")
+        store.put_experiments([Experiment(round=3, agent="site 765", status="failed", error="no power")])
+    with rig.served(tmp_path) as server, opened(browser, server.url) as page:
+        expect(page.locator(".verdict").nth(2)).to_contain_text("1 of 1000 in trouble")
+        expect(page.locator("#sites tbody tr").first).to_contain_text("no power")
+        expect(page.locator("#site")).to_contain_text("cannot be asked from here")
+        assert page.locator("main *").count() < 1000
+        assert page.locator("script[src*=plotly]").count() == 0
+        page.get_by_label("Find a site").fill("999")
+        press(page, "site 999")
+        assert len(traces(page, "model 1")[3]["x"]) == 3
+
+
+def test_a_private_page_asks_for_the_token_and_rides_out_a_restart(browser, tmp_path):
+    first = rig.served(tmp_path, rig.study(rounds=2), private=True)
+    server = first.__enter__()
+    with opened(browser, server.url, tolerated="status of 401|net::ERR_") as page:
+        press(page, "Enter the token")
+        page.keyboard.type(f"{server.link}\n")
+        expect(page.locator("#phase")).to_have_text("paused")
+        first.__exit__(None, None, None)
+        expect(page.locator(".banners")).to_contain_text("The server has ended")
+        expect(page.get_by_role("button", name="Resume")).to_have_count(0)
+
+        with rig.served(tmp_path, rig.study(rounds=2), port=httpx.URL(server.url).port, private=True):
+            press(page, "Resume")
+            expect(page.locator("#phase")).to_have_text("finished")
+            expect(page.locator("#facts")).to_contain_text("Round 2 of 2")
+
+
+def test_refusals_and_a_lost_connection_are_shown_and_mended(browser, fresh):
+    cut = threading.Event()
+    with (
+        proxied(fresh.url, cut) as url,
+        opened(browser, f"{url}#token=old", tolerated="status of (40[01]|502)") as page,
+    ):
+        press(page, "Resume")
+        expect(page.locator(".banners")).to_contain_text("token was not accepted")
+        press(page, "Change flow")
+        page.get_by_label("Link or token").fill(fresh.token)
+        page.keyboard.press("Enter")
+        page.get_by_label("Total (l/s)").fill("100")
+        page.keyboard.press("Enter")
+        expect(page.locator("dialog .problem")).to_contain_text("between 0 and 6")
+        page.keyboard.press("Escape")
+
+        cut.set()
+        fresh.play(1)
+        expect(page.locator(".banners")).to_contain_text("Disconnected")
+        expect(page.locator("#facts")).to_contain_text("0 rounds")
+        cut.clear()
+        expect(page.locator("#facts")).to_contain_text("1 round")
+        expect(page.locator("#phase")).to_have_text("paused")
+
+
+def test_the_page_names_the_site_that_a_slow_round_is_waiting_for(browser, tmp_path, monkeypatch):
+    monkeypatch.setattr("dmabo_coordinator.study.delays._SLOW_SECONDS", 0.2)
+    study, ready = rig.study(rounds=1), threading.Event()
+    quick = study["agents"][MARKUP]["oracle"]["python"]
+    study["agents"][MARKUP]["oracle"]["python"] = lambda **settings: ready.wait(120) and quick(**settings)
+    with rig.served(tmp_path, study) as server, opened(browser, server.link) as page:
+        press(page, "Resume")
+        expect(page.locator("#facts")).to_contain_text(f"waiting for {MARKUP}")
+        ready.set()
+        expect(page.locator("#facts")).not_to_contain_text("waiting")
+
+
+def test_a_report_needs_no_server(browser, finished, tmp_path):
+    file = tmp_path / "report.html"
+    subprocess.run([sys.executable, "-m", "dmabo", "report", "--state", finished, "-o", file], check=True)
+    with opened(browser, file.as_uri(), offline=True) as page:
+        expect(page.locator("#phase")).to_have_text("finished")
+        expect(page.locator("#recommendation tbody th").first).to_have_text(MARKUP)
+        expect(page.locator("#recommendation")).to_contain_text(f"--state DIR: {SHY}")
+        assert series(page, "objective")[2]["rounds"] == list(range(1, 11))
+        press(page, FORMULA)
+        assert len(traces(page, "model 1")[3]["x"]) == 9
+        expect(page.locator(".actions button")).to_have_count(0)
