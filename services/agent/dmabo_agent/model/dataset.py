@@ -56,7 +56,7 @@ class Dataset:
             self._restart()
         for observation in self._observations if revised else observations:
             self._absorb(observation)
-        for name in ("scales", "tried", "_hazards"):
+        for name in ("scales", "tried", "_regions"):
             self.__dict__.pop(name, None)
         return revised
 

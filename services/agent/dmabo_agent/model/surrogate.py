@@ -48,7 +48,7 @@ class Surrogate:
             self.dataset.steps.append(observation.round)
         if self.dataset.add(observation):
             self.fit = Fit()
-        for name in ("posterior", "_frame"):
+        for name in ("posterior", "_context_trend"):
             self.__dict__.pop(name, None)
 
     def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
