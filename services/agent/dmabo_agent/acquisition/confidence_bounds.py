@@ -1,4 +1,4 @@
-"""How a mean and a standard deviation become the bound that an offer states. Every array is (lines, 1)."""
+"""Confidence bounds, lcb = mean - beta * sd, as in GP-UCB (Srinivas and others, 2010). Every array is (lines, 1)."""
 
 from __future__ import annotations
 
@@ -23,26 +23,26 @@ class ConfidenceBounds:
         return means - self.betas * np.minimum(sds, self.widest) + self.guards
 
     def bolder(self, extra: Sequence[float]) -> ConfidenceBounds:
-        """About the first limits, by so much each."""
+        """With these amounts added to the betas of the shared limits."""
         added = np.zeros_like(self.betas)
         added[1 : 1 + len(extra), 0] = extra
         return replace(self, betas=self.betas + added * (self.betas >= 0))
 
     def held_back(self, settled: float, spreads: Floats) -> ConfidenceBounds:
-        """Young models are least sure of the corners, where experiments cost the most and teach the least.
+        """Early on, agents explore less, since young models are least sure of the costly corners.
 
-        So at first the limits get no optimism, and no doubt counts for more than part of a reading's spread. Full
-        optimism returns as `settled` nears 1, or the search would never look up from a local optimum.
+        Limits get beta * settled, and sd is capped at part of each reading's spread. `settled` rises from 0 to 1.
         """
         hopeful = self.betas > 0
         widest = np.where(hopeful, (0.4 + 0.3 * settled) * spreads, np.inf)
         return replace(self, betas=np.where(hopeful & self._limits, settled * self.betas, self.betas), widest=widest)
 
     def in_context(self, surest: Floats, noises: Floats) -> ConfidenceBounds:
-        """Doubt that even the `surest` settings have is about the day, and hoping for the best of it teaches nothing.
+        """Uncertainty that remains at the best-known settings comes from the context, so it earns no bonus:
 
-        It does not cancel between sites either, since they share their weather, and nor does what the context leaves
-        unexplained. So each limit is guarded by one standard deviation of the two.
+            sd' = sqrt(sd^2 - surest^2)
+
+        Sites share their weather, so that error does not cancel between them. Each limit adds sqrt(surest^2 + noise).
         """
         free = self.betas >= 0  # of a cautious limit's pessimism, nothing is taken away
         return replace(self, common=free * surest, guards=(free & self._limits) * np.sqrt(surest**2 + noises))

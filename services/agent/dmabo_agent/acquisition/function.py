@@ -1,4 +1,9 @@
-"""What candidate settings would cost and use, in one round and from one stance."""
+"""The acquisition function, the local Lagrangian on confidence bounds:
+
+    a(x) = lcb_f(x) + prices . (lcb_g(x), A x)
+
+Its terms are evaluated once for a set of candidates, which can then answer any number of prices.
+"""
 
 from __future__ import annotations
 
@@ -19,7 +24,7 @@ _FIRST_STRIDE, _STRIDE = 0.02, 0.12
 
 @dataclass(frozen=True)
 class Candidates:
-    """Appraised candidates, a line each."""
+    """Candidate settings with their bounds, one per line."""
 
     points: Floats
     cost: Floats
@@ -84,14 +89,14 @@ class Acquisition:
         """The mean and standard deviation of each line, (lines, m)."""
         bounds = self.problem.bounds
         means, sds = self.model.predict(points, self.context)
-        # Without this, settings that sit exactly on a limit could never be recommended.
+        # Readings that repeat exactly have no error. Otherwise settings right on a limit could never be recommended.
         if self.recommending and self.problem.site.share != "minimal" and len(self.dataset.pool):
             known, values = self.dataset.exact(points)
             means, sds = np.where(known, values, means), np.where(known, 0.0, sds)
         return bounds.signs * means[bounds.readings], sds[bounds.readings]
 
     def forecast(self, point: Floats) -> tuple[Floats, Floats]:
-        """For people to read. A lone reading says nothing of its own error, which may be as large as itself."""
+        """The prediction that is shown to people. With one reading, the error is stated as large as the reading."""
         means, sds = (column[:, 0] for column in self.predict(point[None]))
         return means, np.abs(means) if self.dataset.successes < 2 and not self.model.fixed else sds
 

@@ -1,4 +1,4 @@
-"""An agent's part in the study, as arrays."""
+"""An agent's local problem as arrays: its cost f, its use g of each limit, and its coefficients A in the balances."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Sets up each round's search from the models."""
+"""Chooses each round's acquisition function: a space-filling design at first, then confidence bounds."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Move points onto A x = quota, inside a box."""
+"""Projects points onto A x = quota inside a box, by least squares with an active set."""
 
 from __future__ import annotations
 

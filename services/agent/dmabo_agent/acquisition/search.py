@@ -1,4 +1,4 @@
-"""Best responses to prices, and short menus around them."""
+"""Minimises the acquisition function over Sobol points and local random clouds, and picks a menu of offers."""
 
 from __future__ import annotations
 

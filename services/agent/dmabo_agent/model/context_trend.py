@@ -1,4 +1,7 @@
-"""Brings context into a form that a Gaussian process can take."""
+"""The prior mean's linear trend in the context, fitted by ridge regression:
+
+slopes = (X'X + ridge I)^-1 X'y,    m(z) = slopes[context] . (z - mean z)[context]
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""What an agent has seen: readings to model, and settings that fail."""
+"""The data that an agent's models are fitted to: its readings, and the settings at which experiments failed."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Where experiments fail, and readings that only mark a failure."""
+"""A nearest-neighbour classifier of where experiments fail, and a test for readings that are only error codes."""
 
 from __future__ import annotations
 

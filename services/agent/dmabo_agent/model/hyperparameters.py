@@ -1,4 +1,4 @@
-"""Maximum a posteriori kernel settings for one standardised reading.
+"""Maximum a posteriori hyperparameters for one standardised reading, by Newton steps on the marginal likelihood.
 
 theta holds logarithms: a length scale per input, the shares that drift (if any may), the signal variance and the noise
 variance.
@@ -34,9 +34,9 @@ class Hyperprior:
 
 @cache
 def weak_prior(parameters: int, contexts: int, *, drifting: bool = False) -> Hyperprior:
-    """Each line is a median, the width of its logarithm, and bounds.
+    """Log-normal priors, each given as a median, the standard deviation of its logarithm, and bounds.
 
-    Context is taken to act smoothly, and never to be the whole story: the rest of the weather passes for noise.
+    Context gets long length scales. It also raises the expected noise, since it never explains all of the weather.
     """
     # Points drift apart with the root of the dimension, and length scales have to follow.
     length, slow = (0.3 * math.sqrt(parameters), 0.9, 0.015, 30.0), (2.0, 1.2, 0.05, 100.0)
@@ -98,7 +98,7 @@ class Trial:
 def fit(data: Data, prior: Hyperprior, last: Floats | None) -> Floats:
     """Climb from the last fit or from a fresh guess, whichever is better. A failed fit changes nothing."""
     start = prior.centre if last is None else last
-    # Ripples first pass for noise, and no gradient leads from that belief to a short length scale.
+    # A rippled function is first fitted as noise, which is a local optimum. So try short length scales too.
     rippled = np.maximum(prior.centre - 1.2 * (np.arange(len(start)) < len(data.squares)), prior.low)
     try:
         best = min(Trial(data, prior, start), Trial(data, prior, rippled), key=lambda trial: trial.loss)

@@ -1,4 +1,4 @@
-"""A model per reading, kept in step with the evidence.
+"""The surrogate: one Gaussian process per reading, kept in step with the data set.
 
 The posteriors are a function of the observations and the last fit alone, and are made afresh each round. A resumed
 agent therefore agrees to the last bit with one that never stopped.

@@ -1,9 +1,9 @@
-"""How readings change with time. The correlation between two experiments is that of their settings, times
+"""The kernel's factor in time, for readings that drift. It multiplies the correlation of two experiments' settings:
 
     (1 - gradual * (1 - Matern((t - t') / 2))) * (1 - sudden * [a step lies between t and t'])
 
-with t in forgetting times. Both shares are fitted, so what has not been seen to change is not explored again. Without
-the second factor a fit explains a step by short length scales, and loses all that it knew of the settings.
+with t in units of `forget`. The second factor is a change-point kernel. Both shares are fitted, so a site that does not
+change is not explored again. Without the second, a fit explains a step by short length scales and forgets all it knew.
 """
 
 from __future__ import annotations
@@ -30,5 +30,5 @@ def persistence(shares: Floats, separations: Floats) -> Floats:
 
 
 def is_step(errors: Floats, sds: Floats, noises: Floats, spreads: Floats) -> bool:
-    """Whether any reading is far from a sure forecast. To miss a vague one says little about the site."""
+    """Whether any reading is far from a precise forecast. Missing a vague one is no sign that the site changed."""
     return bool(((errors**2 > _SURPRISE**2 * (sds**2 + noises)) & (sds < _WELL_KNOWN * spreads)).any())

@@ -1,4 +1,7 @@
-"""The scale of each price, found from how agents respond and so from nothing that `share: minimal` withholds."""
+"""Finds the natural size of each price, by searching for the one that moves the agents' use by a given share.
+
+It needs uses alone, so it works under `share: minimal`.
+"""
 
 from __future__ import annotations
 

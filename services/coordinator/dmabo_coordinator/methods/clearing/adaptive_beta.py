@@ -1,7 +1,7 @@
-"""More optimism about a limit for as long as no plan fits it.
+"""Raises a limit's beta for as long as no plan fits that limit.
 
-Many agents that each hope for the best overshoot together, so each is given little optimism. But where even their
-hopes do not fit, they would repeat their most frugal settings so far for ever, and never look for better ones.
+In a large fleet each agent has a small beta, since their optimism adds up to overshoot. If no plan fits even on those
+bounds, the agents would repeat their most frugal settings for ever. A larger beta makes them look for better ones.
 """
 
 from __future__ import annotations

@@ -1,4 +1,4 @@
-"""Hand what is left of each balance to agents with room, as quotas, and let each do its best within its own."""
+"""Makes a plan meet its balances exactly. What is missing goes to agents with room, as quotas that they must meet."""
 
 from __future__ import annotations
 

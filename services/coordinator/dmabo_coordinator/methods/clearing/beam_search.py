@@ -1,6 +1,6 @@
 """One offer per agent, at least total cost: a multiple-choice knapsack with soft bounds.
 
-It is a branch and bound that keeps a fixed number of branches. A partial plan is judged by a Lagrangian lower bound on
+It is solved by beam search, one agent at a time. A partial plan is judged by a Lagrangian lower bound on
 its best completion, the highest over a few price lists around the linear programme's. A general MILP solver spends
 tens of milliseconds on cuts for a problem of this size, several times a round; the tests compare against one.
 """

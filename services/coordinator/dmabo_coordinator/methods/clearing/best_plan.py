@@ -1,4 +1,4 @@
-"""The best plan on whatever the agents now offer, with no debt to pay: the heart of a recommendation."""
+"""The best plan on the bounds that the agents now offer, ignoring the ledger. The recommendation is made from it."""
 
 from __future__ import annotations
 

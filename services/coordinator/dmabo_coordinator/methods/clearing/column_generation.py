@@ -1,4 +1,8 @@
-"""One round's dealings with the agents: their menus, the prices that those imply, and how plans compare."""
+"""Dantzig-Wolfe column generation: the agents' offers are the columns.
+
+The master problem's duals are prices. Each agent answers them with offers, which join the master problem, until no
+answer has a reduced cost worth having.
+"""
 
 from __future__ import annotations
 
@@ -26,6 +30,8 @@ class Merit(NamedTuple):
 
 
 class Auction:
+    """One round's menus and prices, and how the plans made from them compare."""
+
     def __init__(self, market: Market, problem: Problem, prices: Floats) -> None:
         self.market, self.problem, self.prices = market, problem, prices
         self.lower, self.upper = problem.lower, problem.upper
@@ -38,7 +44,7 @@ class Auction:
         """Gather menus that are spread over each agent's range of use."""
         menus = await self.market.ask({a: Question(self.prices_of(a), spread=True) for a in self.everyone})
         self.starting = {agent for agent, menu in menus.items() if menu.starting}
-        if self.starting:  # their costs have no unit, so lend them the others'
+        if self.starting:  # their costs have no unit, so scale them to the other agents'
             spreads = [np.ptp(menu.cost) for menu in menus.values() if not menu.starting]
             self._starting_scale = 3 * float(np.mean(spreads or 0)) or 1.0
         self.menus = {agent: self._in_units(menu) for agent, menu in menus.items()}

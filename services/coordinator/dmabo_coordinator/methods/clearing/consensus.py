@@ -1,4 +1,4 @@
-"""Plans for `agree` balances.
+"""Plans for `agree` balances (consensus constraints), by a search over the common value.
 
 Prices cannot bring agents with rippled costs to one value, and menus drawn separately never quite coincide. But an
 agreement has a single degree of freedom, so ask every member at the same few values and compare the totals.

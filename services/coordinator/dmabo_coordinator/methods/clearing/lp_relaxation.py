@@ -1,4 +1,4 @@
-"""The linear programme itself, solved by HiGHS in a time that grows no faster than the fleet."""
+"""Solves the master problem's LP relaxation with HiGHS, in a time that grows no faster than the fleet."""
 
 from __future__ import annotations
 

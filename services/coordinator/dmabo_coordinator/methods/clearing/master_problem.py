@@ -1,4 +1,4 @@
-"""Choosing among menus, as a linear programme with a weight per offer:
+"""The restricted master problem: a linear programme with a weight per offer.
 
     minimise  cost . w + penalties . slack    subject to  sum w = 1 for each agent,
                                                           lower <= use . w - over + under <= upper

@@ -41,7 +41,7 @@ class ClearingMethod:
         return Plan(offers, prices, dict(zip(_REMEMBERED, map(problem.keyed, (prices, ledger, strain)), strict=True)))
 
     def account(self, problem: Problem, plan: Plan, totals: Floats) -> Memory:
-        """The ledger holds each limit's measured overshoot, never a credit, and each discrete balance's remainder."""
+        """The ledger is a virtual queue, Q <- max(0, Q + total - cap). It also holds what discrete balances miss by."""
         ledger = problem.beyond(problem.vector(plan.memory.get("ledger")) + totals)
         # A remainder of more than a round can absorb would pin the balance to one end of its range.
         room = np.ptp(problem.reach, axis=0) / np.maximum(problem.members, 1)

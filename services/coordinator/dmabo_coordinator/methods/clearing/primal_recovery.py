@@ -1,4 +1,4 @@
-"""From a priced auction to one offer per agent: choose, zoom in around the choice, and settle the balances."""
+"""Primal recovery, from the LP's mixture to one offer per agent: round, zoom in, and repair the balances."""
 
 from __future__ import annotations
 
