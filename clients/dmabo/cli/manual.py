@@ -1,4 +1,4 @@
-"""manual show, enter, correct and form."""
+"""The `dmabo manual` commands: show, enter, correct and form."""
 
 from __future__ import annotations
 
@@ -15,45 +15,45 @@ app = typer.Typer()
 _group = typer.Typer(no_args_is_help=True, help="Answer an agent whose oracle is a person.")
 app.add_typer(_group, name="manual")
 
-Agent = Annotated[str | None, Option(metavar="NAME", help="Needed where there are several.")]
-Round = Annotated[str, Argument(metavar="ROUND", help="Its number, as `dmabo manual show` gives it.")]
-Values = Annotated[list[str] | None, Argument(metavar="NAME=VALUE...", help="Readings, or context readings.")]
-Used = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A setting that was other than asked.")]
-Failed = Annotated[str | None, Option(metavar="REASON", help="These settings gave no readings, so avoid them.")]
-Skipped = Annotated[str | None, Option(metavar="REASON", help="No readings, through no fault of the settings.")]
+AgentOption = Annotated[str | None, Option(metavar="NAME", help="Needed where there are several.")]
+RoundArgument = Annotated[str, Argument(metavar="ROUND", help="Its number, as `dmabo manual show` gives it.")]
+ValuesArgument = Annotated[list[str] | None, Argument(metavar="NAME=VALUE...", help="Readings, or context readings.")]
+UsedOption = Annotated[list[str] | None, Option(metavar="NAME=VALUE", help="A setting that was other than asked.")]
+FailedOption = Annotated[str | None, Option(metavar="REASON", help="These settings gave no readings, so avoid them.")]
+SkippedOption = Annotated[str | None, Option(metavar="REASON", help="No readings, through no fault of the settings.")]
 
 
 @_group.command()
 def show(state: Folder = None) -> None:
     """List what was entered, and the settings that are pending."""
     from dmabo.manual.terminal import overview
-    from dmabo.state.manual_agents import desks
+    from dmabo.state.manual_agents import open_manual_agents
 
-    with desks(local_folder(state)) as found:
-        typer.echo("\n".join(line for desk in found.values() for line in overview(desk)) or "Nothing is pending.")
+    with open_manual_agents(local_folder(state)) as found:
+        typer.echo("\n".join(line for one in found.values() for line in overview(one)) or "Nothing is pending.")
 
 
 @_group.command("enter", help="Enter the pending round's readings, or its context.")
 @_group.command("correct", help="Change what was entered. Whatever is not named stays.")
 def _answer(
     command: typer.Context,
-    round: Round,
-    values: Values = None,
+    round: RoundArgument,
+    values: ValuesArgument = None,
     state: Folder = None,
-    used: Used = None,
-    failed: Failed = None,
-    skipped: Skipped = None,
-    agent: Agent = None,
+    used: UsedOption = None,
+    failed: FailedOption = None,
+    skipped: SkippedOption = None,
+    agent: AgentOption = None,
 ) -> None:
     from dmabo.manual.terminal import answer, summary
-    from dmabo.state.manual_agents import desk
+    from dmabo.state.manual_agents import open_manual_agent
 
     if not round.isdecimal():
         raise BadInput(f"{round!r:.60} is not a round's number", "give that first; `dmabo manual show` tells it")
-    with desk(local_folder(state), agent) as one:
-        file = one.correct if command.info_name == "correct" else one.enter
-        slip = file(int(round), answer(one, values or [], used or [], failed, skipped))
-        typer.echo(f"Saved {summary(one.name, slip)}")
+    with open_manual_agent(local_folder(state), agent) as one:
+        save = one.correct if command.info_name == "correct" else one.enter
+        entry = save(int(round), answer(one, values or [], used or [], failed, skipped))
+        typer.echo(f"Saved {summary(one.name, entry)}")
 
 
 @_group.command()

@@ -11,9 +11,9 @@ from fastapi import FastAPI, HTTPException, Response
 from fastapi.responses import FileResponse
 from pydantic import BaseModel
 
-from dmabo.state.manual_agents import desk, desks
+from dmabo.state.manual_agents import open_manual_agent, open_manual_agents
 from dmabo_agent.oracles.manual.answer import Answer
-from dmabo_agent.oracles.manual.entry_form import Slip
+from dmabo_agent.oracles.manual.entry_form import ManualEntry
 from dmabo_common.errors import BadInput
 from dmabo_coordinator.web.access import AccessRules, Guard
 from dmabo_coordinator.web.errors import explain_errors, refusal
@@ -33,8 +33,12 @@ class Submission(BaseModel):
 
 
 def serve_form(state: Path, host: str, port: int, allow_hosts: Collection[str]) -> None:
-    """The token is kept, so that a bookmark outlives a restart. It is not the dashboard's, which steers the study."""
-    with desks(state):
+    """Serve the form until interrupted.
+
+    Its token is stored, so that a bookmark still works after a restart. It is separate from the dashboard's token,
+    which can steer the study.
+    """
+    with open_manual_agents(state):
         pass  # a wrong folder is refused now, and not in the browser
     folder = state / "form"
     token = split_link(stored_link(folder))[1] or secrets.token_urlsafe(18)
@@ -54,14 +58,14 @@ def _app(state: Path, policy: AccessRules) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False)
 
     @app.get("/api/slips")
-    def slips() -> list[tuple[str, list[Slip]]]:
-        with desks(state) as found:
-            return [(name, one.slips()) for name, one in found.items()]
+    def entries() -> list[tuple[str, list[ManualEntry]]]:
+        with open_manual_agents(state) as found:
+            return [(name, one.entries()) for name, one in found.items()]
 
     @app.post("/api/slips", response_model=None)
-    def submit(given: Submission) -> Slip | Response:
+    def submit(given: Submission) -> ManualEntry | Response:
         try:
-            with desk(state, given.agent) as one:
+            with open_manual_agent(state, given.agent) as one:
                 return (one.correct if given.correcting else one.enter)(given.round, given.answer)
         except BadInput as error:
             return refusal(400, f"{error.where}: {error.cause}" if error.where else error.cause, error.fix)

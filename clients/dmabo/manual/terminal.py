@@ -1,4 +1,4 @@
-"""Slips as lines of text, and answers from the words of a command."""
+"""Manual entry in the terminal: shows rounds as text, and parses a command's NAME=VALUE arguments."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ from collections.abc import Collection, Iterator, Sequence
 
 from dmabo.runtime.logs import escaped
 from dmabo_agent.oracles.manual.answer import Answer
-from dmabo_agent.oracles.manual.entry_form import FormField, Slip
-from dmabo_agent.oracles.manual.rounds import Desk
+from dmabo_agent.oracles.manual.entry_form import FormField, ManualEntry
+from dmabo_agent.oracles.manual.rounds import ManualAgent
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.files.text import fold
 
 
-def answer(desk: Desk, values: Sequence[str], used: Sequence[str], failed: str | None, skipped: str | None) -> Answer:
-    request = desk.request
+def answer(agent: ManualAgent, values: list[str], used: list[str], failed: str | None, skipped: str | None) -> Answer:
+    request = agent.request
     if failed is not None and skipped is not None:
         raise BadInput("--failed and --skipped cannot go together", "keep one of them")
     given = _pairs(values, [*request.units, *request.context], settings=request.parameters)
@@ -26,27 +26,27 @@ def answer(desk: Desk, values: Sequence[str], used: Sequence[str], failed: str |
     )
 
 
-def overview(desk: Desk) -> Iterator[str]:
-    slips = desk.slips()
-    yield from (summary(desk.name, slip) for slip in slips if slip.outcome != "pending")
-    if not slips or not slips[-1].open:
-        yield escaped(f"{desk.name}: nothing is pending")
+def overview(agent: ManualAgent) -> Iterator[str]:
+    entries = agent.entries()
+    yield from (summary(agent.name, entry) for entry in entries if entry.outcome != "pending")
+    if not entries or not entries[-1].open:
+        yield escaped(f"{agent.name}: nothing is pending")
         return
-    slip = slips[-1]
-    wanted = slip.readings or slip.context
-    yield escaped(f"{desk.name}: round {slip.round} is pending")
-    yield from (escaped(f"  set   {_stated(line)}") for line in slip.settings)
-    yield from (escaped(f"  read  {line.name}" + (f" in {line.unit}" if line.unit else "")) for line in wanted)
+    entry = entries[-1]
+    wanted = entry.readings or entry.context
+    yield escaped(f"{agent.name}: round {entry.round} is pending")
+    yield from (escaped(f"  set   {_field_text(field)}") for field in entry.settings)
+    yield from (escaped(f"  read  {field.name}" + (f" in {field.unit}" if field.unit else "")) for field in wanted)
 
 
-def summary(agent: str, slip: Slip) -> str:
-    ending = f"{slip.outcome} ({slip.reason})" if slip.reason else ", ".join(map(_stated, slip.readings))
-    conditions = ", ".join(map(_stated, [*slip.context, *slip.settings]))
-    return escaped(f"{agent}: round {slip.round}: {conditions}" + (f" -> {ending}" * (slip.outcome != "pending")))
+def summary(agent: str, entry: ManualEntry) -> str:
+    ending = f"{entry.outcome} ({entry.reason})" if entry.reason else ", ".join(map(_field_text, entry.readings))
+    conditions = ", ".join(map(_field_text, [*entry.context, *entry.settings]))
+    return escaped(f"{agent}: round {entry.round}: {conditions}" + (f" -> {ending}" * (entry.outcome != "pending")))
 
 
-def _stated(line: FormField) -> str:
-    return f"{line.name} = {line.value} {line.unit}".rstrip()
+def _field_text(field: FormField) -> str:
+    return f"{field.name} = {field.value} {field.unit}".rstrip()
 
 
 def _pairs(words: Sequence[str], known: Collection[str], settings: Collection[str] = ()) -> dict[str, str]:

@@ -9,26 +9,26 @@ from pathlib import Path
 from dmabo.state.layout import stored_journals
 from dmabo_agent.journal import Journal, open_journals
 from dmabo_agent.oracles.manual.inbox import NOTE
-from dmabo_agent.oracles.manual.rounds import Desk
+from dmabo_agent.oracles.manual.rounds import ManualAgent
 from dmabo_common.errors import BadInput, listing, suggest
 
 
 @contextmanager
-def desks(state: Path) -> Iterator[dict[str, Desk]]:
-    """By agent. One is listed once it has first asked for something."""
+def open_manual_agents(state: Path) -> Iterator[dict[str, ManualAgent]]:
+    """The manual agents by name. An agent is listed once it has first asked for an entry."""
     if not (paths := stored_journals(state)):
         raise BadInput("this folder holds no agent's journal", "start the agent, and give its --state", str(state))
     with ExitStack() as stack:
         databases = [stack.enter_context(closing(open_journals(path, write=False))) for path in paths]
         sql = "SELECT agent FROM notes WHERE key = ?"
-        found = {name: Desk(Journal(one, name)) for one in databases for (name,) in one.rows(sql, NOTE)}
+        found = {name: ManualAgent(Journal(one, name)) for one in databases for (name,) in one.rows(sql, NOTE)}
         yield dict(sorted(found.items()))
 
 
 @contextmanager
-def desk(state: Path, agent: str | None) -> Iterator[Desk]:
-    """Where there is only one, it needs no name."""
-    with desks(state) as found:
+def open_manual_agent(state: Path, agent: str | None) -> Iterator[ManualAgent]:
+    """The manual agent of that name. The name may be None if the folder has only one."""
+    with open_manual_agents(state) as found:
         if not found:
             raise BadInput("no agent here has asked for readings yet", "wait until its study has begun", str(state))
         if agent is None and len(found) > 1:

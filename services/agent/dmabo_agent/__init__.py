@@ -1,1 +1,1 @@
-"""One site: its search space, models, oracle and journal, behind `Propose` and `Observe`."""
+"""The agent of one site: its search space, models, oracle and journal, served through `Propose` and `Observe`."""

@@ -1,4 +1,4 @@
-"""A container's health check. `python -m dmabo_agent.health ADDRESS BUNDLE` asks an agent in its own name."""
+"""A container's health check: `python -m dmabo_agent.health ADDRESS BUNDLE` calls an agent with its own certificate."""
 
 from __future__ import annotations
 
@@ -17,16 +17,17 @@ from dmabo_common.rpc.transport import Security
 _SECONDS = 20.0
 
 
-async def complaint(address: str, bundle: Bundle) -> str | None:
-    security, holder = Security(bundle), bundle.holder or COORDINATOR
-    async with security.channel(address, holder) as channel:
+async def check_health(address: str, bundle: Bundle) -> str | None:
+    """What is wrong with the agent at that address, or None if it is serving."""
+    security, identity = Security(bundle), bundle.holder or COORDINATOR
+    async with security.channel(address, identity) as channel:
         request = health_pb2.HealthCheckRequest(service=SERVICE.full_name)
         try:
             response = await health_pb2_grpc.HealthStub(channel).Check(request, timeout=_SECONDS)
         except grpc.aio.AioRpcError as error:
-            return str(security.explain(error, address, holder))
+            return str(security.explain(error, address, identity))
     return None if response.status == health_pb2.HealthCheckResponse.SERVING else "it is not serving"
 
 
 if __name__ == "__main__":
-    sys.exit(asyncio.run(complaint(sys.argv[1], Bundle.read(Path(sys.argv[2])))))
+    sys.exit(asyncio.run(check_health(sys.argv[1], Bundle.read(Path(sys.argv[2])))))

@@ -30,13 +30,13 @@ SCHEMA = Schema(
     ),
 )
 
-Status = Literal["running", "ok", "failed", "unreachable", "interrupted", "tripped"]
+EntryStatus = Literal["running", "ok", "failed", "unreachable", "interrupted", "tripped"]
 
 
 @dataclass(frozen=True)
 class Entry:
     round: int
-    status: Status
+    status: EntryStatus
     settings: Settings  # as asked while running, and as applied afterwards
     context: Mapping[str, float]
     readings: Mapping[str, Value] = field(default_factory=dict)
@@ -45,7 +45,7 @@ class Entry:
 
 
 def open_journals(path: Path | None, *, write: bool = True) -> Database:
-    """One file may hold the journals of many agents, since a process can keep only so many files open."""
+    """Open a journal file. One may hold many agents' journals, since a process can keep only so many files open."""
     database = Database(path, SCHEMA, write=write)
     if write:
         database.check_json("notes", "value")
@@ -68,7 +68,7 @@ class Journal:
             self.database.write("REPLACE INTO notes VALUES (?, ?, ?)", (self.agent, key, json.dumps(value)))
 
     def secret(self, key: str) -> str:
-        """Random, and the same for as long as this journal exists."""
+        """The random secret stored under this key. It is created on first use, and never changes."""
         if self.recall(key) is None:
             self.remember(key, secrets.token_hex(32))
         return str(self.recall(key))

@@ -1,4 +1,4 @@
-"""Ties the journal and the history file to the models."""
+"""Builds an agent's models from its history file and journal, and keeps them up to date as results come in."""
 
 from __future__ import annotations
 
@@ -23,48 +23,55 @@ class Learner:
         self.problem, self.journal = problem, journal
         self._history = read_history(problem.site, problem.readings) if problem.site.history else []
         self._saved = Fit()
-        self._study_journal()
+        self._rebuild_models()
 
     @property
     def units(self) -> dict[str, str]:
-        """Of the readings, where the study or the site gives one."""
+        """The unit of each reading for which the study or the site gives one."""
         terms, own = self.problem.terms, self.problem.site.limits
         named = [(limit.reading or name, limit.unit) for name, limit in own.items()]
         named += [(term.reading, term.unit) for term in (terms.objective, *(limit.use for limit in terms.limits))]
         return {reading: unit for reading, unit in named if unit}
 
-    def vet(self, readings: Mapping[str, Value]) -> None:
+    def check_readings(self, readings: Mapping[str, Value]) -> None:
         if self.model.dataset.absurd(self._vector(readings, self.problem.readings)):
             public = "a reading is a million times the size of all the others, so it is taken to mark a failure"
             raise ExperimentFailed(f"{public}: {dict(readings)}", public)
 
     def learn(self, entry: Entry) -> None:
-        if observation := self._lesson(entry):
+        if observation := self._observation_of(entry):
             self.model.learn(observation)
 
     def relearn(self, corrected: Sequence[Entry]) -> None:
-        """The stored fit rests on the old values, so it goes too. A step that proves false does no harm."""
+        """Store corrected results and rebuild the models.
+
+        The stored fit rests on the old values, so it is dropped. The step changes detected so far are kept, since one
+        that proves false does no harm.
+        """
         with self.journal.database.transaction():
             self.journal.correct(corrected)
             self.journal.remember("fit", None)
-        self._study_journal()
+        self._rebuild_models()
 
     def write_intent(self, entry: Entry) -> None:
-        """Each fit starts from the one before, so the last one is stored for a resumed agent to start from too."""
+        """Journal an experiment before it begins, together with the current hyperparameter fit.
+
+        Each fit starts from the one before, so a resumed agent needs the last one to go on as it would have.
+        """
         if self.model.dataset.successes:
-            self.model.posterior  # noqa: B018 - or the chain of fits would depend on who happened to ask what
+            self.model.posterior  # noqa: B018 - fit now, so that the sequence of fits is the same whatever was asked
         fit = self.model.fit
         with self.journal.database.transaction():
             self.journal.write(entry)
             if fit is not self._saved:
-                self.journal.remember("fit", {"of": self._subject(), **vars(fit)})
+                self.journal.remember("fit", {"of": self._fit_layout(), **vars(fit)})
                 self.journal.remember("steps", self.model.dataset.steps or None)
         self._saved = fit
 
     def context_vector(self, context: Mapping[str, float]) -> Floats:
         return self._vector(context, self.problem.site.context)
 
-    def _study_journal(self) -> None:
+    def _rebuild_models(self) -> None:
         problem, site = self.problem, self.problem.site
         steps = self.journal.recall("steps") or ()
         dataset = Dataset(problem.space, len(problem.readings), len(site.context), site.forget, steps)
@@ -72,19 +79,19 @@ class Learner:
         self.policy = Policy(problem, self.model)
         past = [self._observation(0, row.settings, row.context, row.readings) for row in self._history]
         entries, saved = self.journal.entries(), self.journal.recall("fit")
-        dataset.add(*past, *filter(None, map(self._lesson, entries[:-1])))
-        if saved and saved["of"] == self._subject() and saved["observations"] <= dataset.successes:
+        dataset.add(*past, *filter(None, map(self._observation_of, entries[:-1])))
+        if saved and saved["of"] == self._fit_layout() and saved["observations"] <= dataset.successes:
             self.model.fit = Fit(saved["observations"], tuple(map(tuple, saved["thetas"])))
         self._saved = self.model.fit
         # The fit was stored with the last intent, so that experiment comes after it, as it did the first time.
         for entry in entries[-1:]:
             self.learn(entry)
 
-    def _subject(self) -> list[object]:
-        """What decides the layout of a fit. A stored one of another layout is made afresh."""
+    def _fit_layout(self) -> list[object]:
+        """What decides the layout of the hyperparameters. A stored fit with another layout is discarded."""
         return [self.problem.readings, temporal_kernel.KINDS * bool(self.problem.site.forget)]
 
-    def _lesson(self, entry: Entry) -> Observation | None:
+    def _observation_of(self, entry: Entry) -> Observation | None:
         if entry.status in ("failed", "tripped"):
             return self._observation(entry.round, entry.settings, entry.context, None)
         # A limit that was added later may need a reading that the oracle did not give then.

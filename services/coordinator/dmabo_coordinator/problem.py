@@ -86,7 +86,7 @@ class Problem:
         return np.bincount(self._places, np.concatenate(uses), len(self.rows)).astype(float)
 
     def total_of(self, uses: Mapping[int, Floats]) -> Floats:
-        """Over some of the agents."""
+        """Each row's total over only these agents."""
         places = np.concatenate([self.rows_of[agent] for agent in uses])
         return np.bincount(places, np.concatenate(list(uses.values())), len(self.rows)).astype(float)
 
@@ -95,7 +95,7 @@ class Problem:
         return totals - np.clip(totals, self.lower, self.upper)
 
     def significant(self, miss: Floats) -> Floats:
-        """The balances' part of a miss, with rounding error taken for none."""
+        """The miss of each balance row, with zero for limit rows and for misses within rounding error."""
         return np.where(np.abs(miss) > self.rounding, miss, 0.0)
 
     def balance_reach(self, agent: int) -> Floats:
@@ -120,7 +120,7 @@ class Problem:
         return np.array([(by_key or {}).get(row.key, missing) for row in self.rows], dtype=float)
 
     def keyed(self, vector: Floats, agent: int | None = None) -> dict[str, float]:
-        """For storage, where rows may come and go as agents are admitted. NaN is left out."""
+        """A vector as a dict by row key, less any NaN. It is stored so, since admitting an agent changes the rows."""
         rows = self.rows if agent is None else [self.rows[at] for at in self.rows_of[agent]]
         return {row.key: value for row, value in zip(rows, vector.tolist(), strict=True) if not math.isnan(value)}
 

@@ -15,11 +15,11 @@ def test_it_meets_the_budgets_and_its_predictions_cover_the_truth(method):
         return {"f": (x - 0.8) ** 2 + rng.gauss(0, 0.005), "g": x + rng.gauss(0, 0.01)}
 
     result = dmabo.run(study(agent(noisy), agent(noisy), rounds=25, limits={"g": {"max": 1}}), method=method)
-    advice, x = result.recommendation, kept(result)
+    recommended, x = result.recommendation, kept(result)
     assert 0.95 < sum(x) <= 1
-    assert advice.objective == pytest.approx(sum((one - 0.8) ** 2 for one in x), abs=3 * advice.objective_sd)
-    assert advice.limits["g"].total == pytest.approx(sum(x), abs=3 * advice.limits["g"].sd)
-    assert 0 < advice.limits["g"].sd < 0.02
+    assert recommended.objective == pytest.approx(sum((one - 0.8) ** 2 for one in x), abs=3 * recommended.objective_sd)
+    assert recommended.limits["g"].total == pytest.approx(sum(x), abs=3 * recommended.limits["g"].sd)
+    assert 0 < recommended.limits["g"].sd < 0.02
 
 
 @both

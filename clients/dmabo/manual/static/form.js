@@ -5,8 +5,8 @@ const OUTCOMES = { ok: "It ran", failed: "It failed at these settings", skipped:
 
 const token = () => new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
 const byId = (id) => document.getElementById(id);
-const amount = (line) => `${line.value} ${line.unit}`.trim();
-const stated = (lines) => lines.map((line) => `${line.name} = ${amount(line)}`).join(", ");
+const amount = (field) => `${field.value} ${field.unit}`.trim();
+const stated = (fields) => fields.map((field) => `${field.name} = ${amount(field)}`).join(", ");
 
 function make(tag, attributes, ...children) {
   const element = document.createElement(tag);
@@ -27,33 +27,33 @@ async function ask(body) {
   return reply;
 }
 
-function summary(slip) {
-  const conditions = `Round ${slip.round}: ${stated([...slip.context, ...slip.settings])}`;
-  if (slip.outcome === "pending") return conditions;
-  return `${conditions} → ${slip.reason ? `${slip.outcome} (${slip.reason})` : stated(slip.readings)}`;
+function summary(entry) {
+  const conditions = `Round ${entry.round}: ${stated([...entry.context, ...entry.settings])}`;
+  if (entry.outcome === "pending") return conditions;
+  return `${conditions} → ${entry.reason ? `${entry.outcome} (${entry.reason})` : stated(entry.readings)}`;
 }
 
-function field(part, line) {
-  const name = `${part}.${line.name}`;
-  const options = ["", ...line.choices].map((value) => make("option", { value }, value));
+function labelledInput(part, field) {
+  const name = `${part}.${field.name}`;
+  const options = ["", ...field.choices].map((value) => make("option", { value }, value));
   // A numeric keypad would lack the minus sign on some phones.
-  const input = line.choices.length ? make("select", { name }, options) : make("input", { name, autocomplete: "off" });
-  const hint = line.value && make("small", {}, `Leave empty to keep ${amount(line)}`);
-  return make("label", {}, line.unit ? `${line.name} (${line.unit})` : line.name, hint, input);
+  const input = field.choices.length ? make("select", { name }, options) : make("input", { name, autocomplete: "off" });
+  const hint = field.value && make("small", {}, `Leave empty to keep ${amount(field)}`);
+  return make("label", {}, field.unit ? `${field.name} (${field.unit})` : field.name, hint, input);
 }
 
-function outcomeFields(slip) {
+function outcomeFields(entry) {
   const options = Object.entries(OUTCOMES).map(([value, text]) => make("option", { value }, text));
   const choice = make("select", { name: "outcome" }, options);
-  const readings = make("fieldset", {}, slip.readings.map((line) => field("readings", line)));
+  const readings = make("fieldset", {}, entry.readings.map((field) => labelledInput("readings", field)));
   const reason = make("fieldset", {}, make("label", {}, "Reason", make("input", { name: "reason" })));
   choice.onchange = () => {
     readings.hidden = readings.disabled = choice.value !== "ok";
     reason.hidden = reason.disabled = choice.value === "ok";
   };
-  choice.value = slip.outcome === "pending" ? "ok" : slip.outcome;
+  choice.value = entry.outcome === "pending" ? "ok" : entry.outcome;
   choice.onchange();
-  const used = slip.settings.map((line) => field("settings", line));
+  const used = entry.settings.map((field) => labelledInput("settings", field));
   const other = make("details", {}, make("summary", {}, "Other settings were used"), used);
   return [make("label", {}, "Outcome", choice), readings, reason, other];
 }
@@ -78,13 +78,13 @@ function showRefusal(form, message) {
   input?.focus();
 }
 
-function slipForm(agent, slip, correcting) {
-  const onlyContext = !slip.settings.length || (correcting && slip.outcome === "pending");
+function entryForm(agent, entry, correcting) {
+  const onlyContext = !entry.settings.length || (correcting && entry.outcome === "pending");
   const form = make(
     "form",
-    { "aria-label": `${agent}, ${correcting ? "correct " : ""}round ${slip.round}` },
-    correcting || onlyContext ? slip.context.map((line) => field("context", line)) : [],
-    onlyContext ? [] : outcomeFields(slip),
+    { "aria-label": `${agent}, ${correcting ? "correct " : ""}round ${entry.round}` },
+    correcting || onlyContext ? entry.context.map((field) => labelledInput("context", field)) : [],
+    onlyContext ? [] : outcomeFields(entry),
     make("p", { class: "error", role: "alert" }),
     make("button", {}, correcting ? "Save the correction" : "Save"),
   );
@@ -94,7 +94,7 @@ function slipForm(agent, slip, correcting) {
     if (sending) return;
     sending = true;
     try {
-      const saved = await ask({ agent, round: slip.round, correcting, answer: answerOf(form) });
+      const saved = await ask({ agent, round: entry.round, correcting, answer: answerOf(form) });
       form.reset();
       form.elements.outcome?.onchange();
       showRefusal(form, "");
@@ -110,21 +110,21 @@ function slipForm(agent, slip, correcting) {
   return form;
 }
 
-function pendingPart(agent, slip) {
-  if (!slip?.open) return make("p", {}, "Nothing is pending. The next round will appear here.");
-  const settings = slip.settings.flatMap((line) => [make("dt", {}, line.name), make("dd", {}, amount(line))]);
-  const heading = `Round ${slip.round}: ${settings.length ? "run with these settings" : "read the conditions"}`;
-  return make("div", {}, make("h3", {}, heading), make("dl", {}, settings), slipForm(agent, slip, false));
+function pendingPart(agent, entry) {
+  if (!entry?.open) return make("p", {}, "Nothing is pending. The next round will appear here.");
+  const settings = entry.settings.flatMap((field) => [make("dt", {}, field.name), make("dd", {}, amount(field))]);
+  const heading = `Round ${entry.round}: ${settings.length ? "run with these settings" : "read the conditions"}`;
+  return make("div", {}, make("h3", {}, heading), make("dl", {}, settings), entryForm(agent, entry, false));
 }
 
-function enteredPart(agent, slip) {
-  const details = make("details", {}, make("summary", {}, summary(slip)));
-  details.addEventListener("toggle", () => details.append(slipForm(agent, slip, true)), { once: true });
+function enteredPart(agent, entry) {
+  const details = make("details", {}, make("summary", {}, summary(entry)));
+  details.addEventListener("toggle", () => details.append(entryForm(agent, entry, true)), { once: true });
   return details;
 }
 
 // Makes `parent` hold one element per [key, build], and leaves alone each one whose key is the same as before.
-function keep(parent, wanted) {
+function syncChildren(parent, wanted) {
   const keys = new Set(wanted.map(([key]) => key));
   for (const child of [...parent.children]) if (!keys.has(child.key)) child.remove();
   wanted.forEach(([key, build], at) => {
@@ -133,14 +133,14 @@ function keep(parent, wanted) {
   });
 }
 
-function draw(agent, slips, section) {
-  const last = slips.at(-1);
-  const entered = slips.filter((slip) => !slip.open || slip.context[0]?.value).reverse();
-  keep(section, [
+function draw(agent, entries, section) {
+  const last = entries.at(-1);
+  const entered = entries.filter((entry) => !entry.open || entry.context[0]?.value).reverse();
+  syncChildren(section, [
     ["name", () => make("h2", {}, agent)],
     [JSON.stringify([last?.open && [last.round, last.settings]]), () => pendingPart(agent, last)],
     ...(entered.length ? [["entered", () => make("h3", {}, "Entered so far; open one to correct it")]] : []),
-    ...entered.map((slip) => [JSON.stringify(slip), () => enteredPart(agent, slip)]),
+    ...entered.map((entry) => [JSON.stringify(entry), () => enteredPart(agent, entry)]),
   ]);
 }
 
@@ -149,8 +149,8 @@ async function refresh() {
   try {
     const agents = await ask();
     const none = [["", () => make("p", {}, "No agent has asked for readings yet.")]];
-    keep(byId("agents"), agents.length ? agents.map(([agent]) => [agent, () => make("section", {})]) : none);
-    agents.forEach(([agent, slips], at) => draw(agent, slips, byId("agents").children[at]));
+    syncChildren(byId("agents"), agents.length ? agents.map(([agent]) => [agent, () => make("section", {})]) : none);
+    agents.forEach(([agent, entries], at) => draw(agent, entries, byId("agents").children[at]));
   } catch (error) {
     trouble = error.message;
   }

@@ -19,7 +19,7 @@ from dmabo_common.schema.parameter import Parameter, Value, is_number
 from dmabo_common.schema.site import Site
 
 _FAILED = {"failed", "fail", "failure", "error", "tripped"}
-_SAYS_NOTHING = {"unreachable", "interrupted", "absent"}
+_UNINFORMATIVE = {"unreachable", "interrupted", "absent"}
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub ?)?totals?|sum|mean|average|avg|median|min(?:imum)?|max(?:imum)?|count"
     r"|st(?:d|andard)?\.? ?dev(?:iation)?|std|sd|summe|gesamt|mittelwert|somme|moyenne|suma|promedio)[ .:]*"
@@ -44,11 +44,11 @@ class PastExperiment:
 
 
 class _Skip(Exception):
-    """Why a row holds no experiment to learn from."""
+    """Raised, with the reason, for a row that holds no experiment to learn from."""
 
 
 def read_history(site: Site, readings: Sequence[str], units: Mapping[str, str] | None = None) -> list[PastExperiment]:
-    """Each row that is left out gets a warning. `units` are those that the study gives the readings."""
+    """Read the site's history table, warning of each row left out. `units` are the study's, by reading."""
     if site.history is None:
         return []
     known = {limit.reading or name: limit.unit for name, limit in site.limits.items() if limit.unit}
@@ -88,7 +88,11 @@ class _History:
         return experiments
 
     def _column(self, name: str, in_export: int) -> Column:
-        """An export repeats a heading where a reading has a parameter's name, and its order tells which."""
+        """Find the column for a name, and check its unit.
+
+        An export repeats a heading if a reading has a parameter's name. `in_export` then picks the first column (0, the
+        setting) or the last (-1, the reading).
+        """
         header, columns = self.table.header, self.table.columns[name]
         if header.cells[:2] + header.cells[-1:] == ["round", "status", "error"]:
             inner = [column for column in columns if 2 <= column.index < len(header.cells) - 1]
@@ -110,7 +114,7 @@ class _History:
 
     def _experiment(self, row: SheetRow) -> PastExperiment:
         status = fold(row[self.status.index]) if self.status else ""
-        if status in _SAYS_NOTHING:
+        if status in _UNINFORMATIVE:
             raise _Skip(f"the status '{status}' says nothing about the settings")
         self._skip_remarks(row)
         settings = {column.name: self._setting(row, column) for column in self.settings}
@@ -138,7 +142,7 @@ class _History:
     def _setting(self, row: SheetRow, column: Column) -> Value:
         parameter, text = self.parameters[column.name], row[column.index].strip()
         if parameter.choices is None:
-            return self._amount(row, column, parameter)
+            return self._numeric_setting(row, column, parameter)
         if (choice := self._choice(row, column)) is not None:
             return choice
         if is_blank(text):
@@ -146,7 +150,7 @@ class _History:
         cause = f"{text!r:.60} is not a choice of '{column.name}'"
         raise self.table.error(row, cause, suggest(text, map(str, parameter.choices)))
 
-    def _amount(self, row: SheetRow, column: Column, parameter: Parameter) -> float:
+    def _numeric_setting(self, row: SheetRow, column: Column, parameter: Parameter) -> float:
         value = self._number(row, column)
         if parameter.log and value <= 0:
             raise _Skip(f"'{column.name}' is not above 0, as its log scale needs")

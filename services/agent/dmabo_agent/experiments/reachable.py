@@ -1,4 +1,4 @@
-"""Where an agent's next experiment may be, given where its equipment stands."""
+"""The box of settings that the next experiment may use: `start` at first, then within `max_move` of those in force."""
 
 from __future__ import annotations
 

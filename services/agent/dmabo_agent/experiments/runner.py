@@ -9,7 +9,7 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
-from dmabo_agent.journal import Entry, Journal, Status
+from dmabo_agent.journal import Entry, EntryStatus, Journal
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Oracle, Tripped, Unreachable
 from dmabo_agent.oracles.reply import checked, printable
 from dmabo_common.database import StorageError
@@ -26,8 +26,10 @@ _CONTEXT_SECONDS = 1.0
 _CUT_OFF = "the experiment was cut off, and is not safe to repeat"
 
 
-class Learning(Protocol):
-    def vet(self, readings: Mapping[str, Value]) -> None:
+class ResultLearner(Protocol):
+    """What the runner needs of `Learner`: to check a result, learn from it, and relearn after a correction."""
+
+    def check_readings(self, readings: Mapping[str, Value]) -> None:
         """Raise `ExperimentFailed` for readings that cannot be real."""
 
     def learn(self, entry: Entry) -> None: ...
@@ -41,39 +43,42 @@ class Runner:
         self.latest = journal.latest()
         self.at_rest = oracle.holds_settings
         self._running: asyncio.Task[None] | None = None
-        self._resting: asyncio.Task[None] | None = None
+        self._fallback_task: asyncio.Task[None] | None = None
         self._watchdog: asyncio.Task[None] | None = None
         self._back_off = 0.0
         self._context: tuple[int, asyncio.Task[dict[str, float]]] | None = None
-        self._heard = time.monotonic()
+        self._last_contact = time.monotonic()
         self._unsaved: Entry | None = None
 
     async def open(self) -> None:
         """Clean up after a crash, if there was one."""
         await self.release()
         if self.oracle.holds_settings:
-            self._watchdog = asyncio.create_task(self._watch())
+            self._watchdog = asyncio.create_task(self._watch_for_silence())
 
     async def close(self) -> None:
         await cancel(self._watchdog)
-        await self._release_anyway()
+        await self._release_or_log()
         if self._unsaved:
             log.error("%s: this result could NOT be stored: %s", self.site.name, self._unsaved)
         await cancel(self._running)
-        if self._resting and not self._resting.done():
+        if self._fallback_task and not self._fallback_task.done():
             log.error("%s: the fallback is NOT in place; it will be written at the next start", self.site.name)
-        await cancel(self._resting)
+        await cancel(self._fallback_task)
         await self.oracle.close()
 
     @property
     def busy(self) -> bool:
         return self._running is not None and not self._running.done()
 
-    def heard(self) -> None:
-        self._heard = time.monotonic()
+    def note_contact(self) -> None:
+        self._last_contact = time.monotonic()
 
     async def context(self, round: int) -> dict[str, float] | None:
-        """Taken once per round, so that all its offers are for the same conditions. None while it is being taken."""
+        """The round's context readings, or None while they are still being taken.
+
+        They are taken once per round, so that all of its offers are for the same conditions.
+        """
         if not self.site.context:
             return {}
         if self._context is None or self._context[0] != round:
@@ -88,20 +93,23 @@ class Runner:
             self._context = None
         return taking.result()
 
-    def correct(self, learner: Learning) -> None:
-        """Bring the journal and the models into line with what the oracle now says of ended experiments."""
-        if not (said := self.oracle.corrections()):
+    def correct(self, learner: ResultLearner) -> None:
+        """Apply the oracle's corrections of ended experiments to the journal and the models."""
+        if not (reported := self.oracle.corrections()):
             return
         ended = {entry.round: entry for entry in self.journal.entries() if entry.status != "running"}
-        if changed := [entry for entry in said if ended.get(entry.round, entry) != entry]:
+        if changed := [entry for entry in reported if ended.get(entry.round, entry) != entry]:
             learner.relearn(changed)
             self.latest = self.journal.latest()
             log.warning("%s: corrected round %s", self.site.name, listing(entry.round for entry in changed))
 
-    def begin(self, experiment: ExperimentRequest, learner: Learning) -> None:
-        """The caller has journalled the intent. One that was begun before is run again only if that is safe."""
+    def begin(self, experiment: ExperimentRequest, learner: ResultLearner) -> None:
+        """Start an experiment whose intent the caller has already journalled.
+
+        One that was begun before is run again only if the oracle is repeatable. Otherwise it is marked interrupted.
+        """
         if self.latest and self.latest.round == experiment.round and not self.oracle.repeatable:
-            self._write_off()
+            self._mark_interrupted()
             return
         self.latest = Entry(experiment.round, "running", experiment.settings, experiment.context)
         self._running = asyncio.create_task(self._run(experiment, self.latest, learner))
@@ -116,23 +124,23 @@ class Runner:
         await self._drop_context()
         try:
             if not self.busy and not self.oracle.repeatable:
-                self._write_off()
+                self._mark_interrupted()
         finally:
             if self.oracle.holds_settings:
-                await cancel(self._resting)
+                await cancel(self._fallback_task)
                 tried = asyncio.Event()
-                self._resting = asyncio.create_task(self._rest(tried.set))
+                self._fallback_task = asyncio.create_task(self._write_fallback(tried.set))
                 await tried.wait()
 
-    async def _run(self, experiment: ExperimentRequest, entry: Entry, learner: Learning) -> None:
+    async def _run(self, experiment: ExperimentRequest, entry: Entry, learner: ResultLearner) -> None:
         await asyncio.sleep(self._back_off)
-        await cancel(self._resting)
+        await cancel(self._fallback_task)
         self.at_rest = False
         try:
-            outcome = await self._guarded(self.oracle.run(experiment))
+            outcome = await self._call_oracle(self.oracle.run(experiment))
             entry = replace(entry, settings={**entry.settings, **outcome.applied})
             readings = checked(outcome.readings, experiment.readings)
-            learner.vet(readings)
+            learner.check_readings(readings)
             entry = replace(entry, status="ok", readings=readings)
             log.info("%s: ran round %d", self.site.name, entry.round)
         except ExperimentFailed as failure:
@@ -143,10 +151,10 @@ class Runner:
         # A refused connection fails at once, so without a pause a short outage would use up every round.
         longest = _LONGEST_BACK_OFF[self.oracle.repeatable]
         self._back_off = min(2 * self._back_off + 0.1, longest) if entry.status == "unreachable" else 0.0
-        await self._record_patiently(entry)
+        await self._record_with_retries(entry)
         learner.learn(entry)
 
-    async def _guarded(self, call: Awaitable[T]) -> T:
+    async def _call_oracle(self, call: Awaitable[T]) -> T:
         try:
             async with asyncio.timeout(self.oracle.timeout) as limit:
                 return await call
@@ -161,14 +169,14 @@ class Runner:
             raise Unreachable(f"{type(error).__name__}: {error}") from error
 
     async def _take_context(self, round: int) -> dict[str, float]:
-        readings = checked(await self._guarded(self.oracle.context(round)), self.site.context)
+        readings = checked(await self._call_oracle(self.oracle.context(round)), self.site.context)
         return {name: float(readings[name]) for name in self.site.context}
 
     async def _drop_context(self) -> None:
         taken, self._context = self._context, None
         await cancel(taken[1] if taken else None)
 
-    def _write_off(self) -> None:
+    def _mark_interrupted(self) -> None:
         if self.latest and self.latest.status == "running":
             self._record(replace(self.latest, status="interrupted", error=_CUT_OFF, public_error=_CUT_OFF))
 
@@ -176,8 +184,8 @@ class Runner:
         self.journal.write(entry)
         self.latest = entry
 
-    async def _record_patiently(self, entry: Entry) -> None:
-        """A result may have cost a day, so hold on to it until the disk takes it."""
+    async def _record_with_retries(self, entry: Entry) -> None:
+        """Journal a result, retrying for as long as the disk refuses it, since it may have taken a day to get."""
         self._unsaved = entry
         while self._unsaved:
             try:
@@ -188,7 +196,7 @@ class Runner:
                 log.error(message, self.site.name, entry.round, error.cause)
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _rest(self, tried: Callable[[], None]) -> None:
+    async def _write_fallback(self, tried: Callable[[], None]) -> None:
         while True:
             try:
                 await self.oracle.rest()
@@ -200,25 +208,25 @@ class Runner:
                 tried()
             await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _watch(self) -> None:
-        released_after = self._heard
+    async def _watch_for_silence(self) -> None:
+        released_after = self._last_contact
         while True:
-            remaining = self._heard + self.site.silence - time.monotonic()
-            if remaining <= 0 and released_after != self._heard:
-                released_after = self._heard
+            remaining = self._last_contact + self.site.silence - time.monotonic()
+            if remaining <= 0 and released_after != self._last_contact:
+                released_after = self._last_contact
                 if not self.at_rest:
                     log.warning("%s: the coordinator is silent, so going to the fallback", self.site.name)
-                    await self._release_anyway()
+                    await self._release_or_log()
             await asyncio.sleep(remaining if remaining > 0 else self.site.silence / 4)
 
-    async def _release_anyway(self) -> None:
+    async def _release_or_log(self) -> None:
         try:
             await self.release()
         except StorageError as error:
             log.error("%s: %s", self.site.name, error)
 
 
-def _status_of(failure: ExperimentFailed) -> Status:
+def _status_of(failure: ExperimentFailed) -> EntryStatus:
     if isinstance(failure, Tripped):
         return "tripped"
     return "unreachable" if isinstance(failure, Unreachable) else "failed"

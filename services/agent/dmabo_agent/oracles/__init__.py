@@ -1,4 +1,4 @@
-"""Oracles, found by the key that a site file names."""
+"""The oracles, which run experiments: one file or folder per kind. `make_oracle` picks the one that a site names."""
 
 from __future__ import annotations
 

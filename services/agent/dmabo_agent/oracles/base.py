@@ -43,7 +43,7 @@ class ExperimentFailed(Exception):
 
     @classmethod
     def about(cls, name: str, problem: str, detail: str) -> Self:
-        """A failure of one reading or parameter. Values go in `detail` alone."""
+        """Make the failure of one reading or parameter. Values go only in `detail`, which is not made public."""
         return cls(f"'{name}' {problem}: {detail}", public=f"'{name}' {problem}")
 
 
@@ -60,18 +60,18 @@ class Tripped(ExperimentFailed):
 
 
 class Notes(Protocol):
-    """A few JSON values that outlive a crash, such as what a point held before the study."""
+    """A store of a few JSON values that outlive a crash, such as what a point held before the study."""
 
     def recall(self, key: str) -> Any:
-        """The value, or None."""
+        """The value stored under this key, or None."""
 
     def remember(self, key: str, value: Any) -> None:
-        """Durable on return. None forgets the key."""
+        """Store a value, which is on disk when this returns. None deletes the key."""
 
 
 @dataclass(frozen=True)
 class PointValue:
-    """A line of `dmabo check --connect`."""
+    """The present value of one point, or the error in reading it, as `dmabo check --connect` prints it."""
 
     name: str
     value: object = None
@@ -104,11 +104,11 @@ class Oracle(ABC):
         raise Unreachable("this oracle cannot take context readings")
 
     def corrections(self) -> Collection[Entry]:
-        """Ended experiments as they should now stand in the journal."""
+        """The ended experiments as they should now be recorded. Those that differ from the journal replace it."""
         return ()
 
     def identity(self) -> Mapping[str, Any]:
-        """The settings that make this a different black box. Addresses and time-outs do not."""
+        """The options that define the function being optimised, which leaves out addresses and time-outs."""
         return {}
 
     def in_force(self) -> Settings | None:

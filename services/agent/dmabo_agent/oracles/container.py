@@ -57,10 +57,10 @@ class ContainerOracle(Oracle):
         return docker.from_env()
 
     async def run(self, experiment: ExperimentRequest) -> Outcome:
-        return Outcome(await self._ask(_EXPERIMENT, self._spec.arguments, self._spec.inputs(experiment)))
+        return Outcome(await self._run_container(_EXPERIMENT, self._spec.arguments, self._spec.inputs(experiment)))
 
     async def context(self, round: int) -> Any:
-        return await self._ask(_CONTEXT, self._spec.context, {**self._spec.args, "round": round})
+        return await self._run_container(_CONTEXT, self._spec.context, {**self._spec.args, "round": round})
 
     def identity(self) -> Mapping[str, Any]:
         return self._spec.model_dump(include={"container", "arguments", "args", "env"})
@@ -80,7 +80,7 @@ class ContainerOracle(Oracle):
         if client := vars(self).pop("_docker", None):
             await self._call(client.close)
 
-    async def _ask(self, note: str, arguments: list[str] | None, inputs: Mapping[str, Any]) -> Any:
+    async def _run_container(self, note: str, arguments: list[str] | None, inputs: Mapping[str, Any]) -> Any:
         if left := self.notes.recall(note):
             await self._discard(note, left)
         self.notes.remember(note, name := f"dmabo-{uuid.uuid4().hex}")

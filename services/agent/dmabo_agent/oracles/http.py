@@ -15,7 +15,7 @@ from dmabo_common import size_limits
 from dmabo_common.rpc.channels import is_loopback
 from dmabo_common.schema.site import Site
 
-# These speak of the service, or of the way to it. The other errors speak of the settings.
+# Statuses that blame the service or the network. Any other error status counts against the settings.
 _NOT_ABOUT_SETTINGS = {301, 302, 307, 308, 401, 403, 404, 405, 407, 408, 429, 502, 503, 504}
 
 
@@ -46,7 +46,7 @@ class HttpOracle(Oracle):
 
 async def _post(url: str, inputs: Mapping[str, Any]) -> Any:
     through_proxy = not is_loopback(httpx.URL(url).host)
-    client = httpx.AsyncClient(trust_env=through_proxy, verify=_trust(), timeout=httpx.Timeout(None, connect=30))
+    client = httpx.AsyncClient(trust_env=through_proxy, verify=_tls_context(), timeout=httpx.Timeout(None, connect=30))
     body = bytearray()
     try:
         async with client, client.stream("POST", url, json=inputs) as response:
@@ -64,7 +64,7 @@ async def _post(url: str, inputs: Mapping[str, Any]) -> Any:
 
 
 @cache
-def _trust() -> ssl.SSLContext:
+def _tls_context() -> ssl.SSLContext:
     return httpx.create_ssl_context()
 
 

@@ -1,4 +1,4 @@
-"""Oracles and drivers are imported on use, since most need an extra or come from another package."""
+"""Imports oracles and drivers on first use, since most need an extra or come from another package."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from dmabo_common.errors import BadInput, missing_extra
 
 
 def load(point: EntryPoint, what: str) -> Any:
-    """A built-in one belongs to no distribution, and its extra has its name."""
+    """Import an entry point, or say what to install. A built-in one has no distribution, and an extra of its name."""
     try:
         return point.load()
     except ImportError as error:

@@ -1,4 +1,4 @@
-"""Child processes that can really be ended, with everything that they started."""
+"""Starts child processes, and kills them together with everything that they started."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _TRY_AGAIN = 75  # EX_TEMPFAIL
 
 
 async def spawn(argv: Sequence[str], cwd: Path | None, stderr: int | None = None) -> Process:
-    """In a session of its own, so that Ctrl-C reaches the agent alone and `kill` reaches grandchildren."""
+    """Start a child in its own session, so that Ctrl-C reaches only the agent and `kill` reaches grandchildren."""
     try:
         return await asyncio.create_subprocess_exec(
             *argv,
@@ -45,7 +45,7 @@ async def kill(process: Process) -> None:
 
 
 async def run_program(argv: Sequence[str], stdin: bytes, cwd: Path | None = None) -> bytes:
-    """Its standard output, or `ExperimentFailed` with the end of its standard error."""
+    """Run a program and return its standard output, or raise `ExperimentFailed` with the end of its standard error."""
     process = await spawn(argv, cwd, stderr=PIPE)
     try:
         output, errors = await process.communicate(stdin)
@@ -54,8 +54,8 @@ async def run_program(argv: Sequence[str], stdin: bytes, cwd: Path | None = None
         raise
     if code := process.returncode:
         public = f"the program ended with {describe_exit(code)}"
-        last_words = errors.decode(errors="replace").strip()[-500:]
-        raise failure_of(code)(f"{public}: {last_words}".rstrip(": "), public)
+        stderr_tail = errors.decode(errors="replace").strip()[-500:]
+        raise failure_of(code)(f"{public}: {stderr_tail}".rstrip(": "), public)
     return output
 
 

@@ -1,4 +1,4 @@
-"""What an oracle returned, made safe to store and to model."""
+"""Validates what an oracle returned, so that it is safe to store and to model."""
 
 from __future__ import annotations
 
@@ -34,7 +34,7 @@ def checked(returned: Any, needed: Sequence[str]) -> dict[str, Value]:
 
 
 def printable(text: str) -> str:
-    """Short, and free of the lone surrogates that neither SQLite nor protobuf accepts."""
+    """Truncate text, and replace the lone surrogates that neither SQLite nor protobuf accepts."""
     return text[: size_limits.TEXT_CHARACTERS].encode(errors="replace").decode()
 
 

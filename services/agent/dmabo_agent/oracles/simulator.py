@@ -26,7 +26,7 @@ def require_context(site: Site, source: object, example: str) -> None:
 
 
 def parse_readings(output: bytes) -> Any:
-    """A JSON object: the whole output, or else its last line, since programs like to log before they answer."""
+    """Parse the whole output as JSON, or else its last line, since programs often log before they answer."""
     text = output.decode("utf-8-sig", errors="replace").strip()
     for candidate in (text, text.rpartition("\n")[2]):
         try:

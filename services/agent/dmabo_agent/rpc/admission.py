@@ -13,7 +13,7 @@ _DEFINING = {"min", "max", "step", "log", "type", "choices", "unit"}
 
 
 def claim_journal(runner: Runner) -> None:
-    """Until its first experiment, a journal belongs to no problem in particular."""
+    """Record the site's problem in its journal. After the first experiment, a changed problem is refused instead."""
     site, journal = runner.site, runner.journal
     parameters = {name: p.model_dump(include=_DEFINING, exclude_defaults=True) for name, p in site.parameters.items()}
     problem = {"parameters": parameters, "order": list(parameters), "context": site.context}
@@ -25,7 +25,8 @@ def claim_journal(runner: Runner) -> None:
     refuse_if_different(stored, asked, str(journal.database.path), "undo that change, or use another --state")
 
 
-def check_standing(runner: Runner, request: JoinRequest) -> None:
+def check_journal(runner: Runner, request: JoinRequest) -> None:
+    """Refuse to join if the journal is another study's, was replaced, or lacks rounds that the agent ran."""
     journal, last_round = runner.journal, runner.latest.round if runner.latest else 0
     readmit = f"restore its state folder, or start the coordinator with --admit {runner.site.name}"
     if last_round and journal.recall("study") != request.study:

@@ -1,4 +1,4 @@
-"""One site's side of the protocol, apart from any transport."""
+"""The agent of one site: answers each of the coordinator's calls, whatever transport brings them."""
 
 from __future__ import annotations
 
@@ -66,7 +66,7 @@ class Agent:
         except StorageError as error:
             log.error("%s: %s", self.site.name, error)
             raise Unavailable(error.cause) from None
-        self.runner.heard()
+        self.runner.note_contact()
         return response
 
     @property
@@ -79,7 +79,7 @@ class Agent:
         return self.learner.problem
 
     async def join(self, request: JoinRequest) -> JoinResponse:
-        admission.check_standing(self.runner, request)
+        admission.check_journal(self.runner, request)
         if self._learner is None or self.problem.terms != request.terms:
             if self.runner.busy:
                 raise Unavailable("its experiment under the earlier terms is still running")
@@ -98,14 +98,14 @@ class Agent:
         return disclosure.description(self.problem, self._id, self.runner.oracle)
 
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
-        question = query_of(request, self.problem, self._tokens)
+        query = query_of(request, self.problem, self._tokens)
         if (context := await self._context(request.round)) is None:
             return ProposeResponse(pending=True)
         self.runner.correct(self.learner)
         search = self._search_for(request, context)
-        table, answers = search.answer(question)
-        seal = self._tokens.seal(request.round, table.points, search.acquisition.context)
-        response = disclosure.menu(search.acquisition, table, answers, seal)
+        table, answers = search.answer(query)
+        token = self._tokens.encrypt(request.round, table.points, search.acquisition.context)
+        response = disclosure.menu(search.acquisition, table, answers, token)
         if request.gain_horizon and self.learner.model.fixed:
             response.information_gain = self.learner.policy.gain.bound(request.gain_horizon)
         return response
@@ -115,7 +115,7 @@ class Agent:
         if entry is None and not request.HasField("offer"):
             return ObserveResponse(status=STATUS_ABSENT)
         if entry is None:
-            entry = self._intend(request)
+            entry = self._journal_intent(request)
         if entry.status == "running" and not self.runner.busy:
             seed, needed = self.learner.policy.experiment_seed(entry.round), tuple(self.problem.readings)
             experiment = ExperimentRequest(entry.round, entry.settings, seed, entry.context, needed, self.learner.units)
@@ -135,7 +135,7 @@ class Agent:
         if not request.HasField("offer"):
             self.journal.remember("recommendation", None)
             return RecommendResponse()
-        offer = self._tokens.open(request.round, request.offer)
+        offer = self._tokens.decrypt(request.round, request.offer)
         acquisition = self.learner.policy.recommending(offer.context)
         if objection := acquisition.objection(offer.point):
             return RecommendResponse(objection=objection)
@@ -173,7 +173,7 @@ class Agent:
             raise kind(f"it has no context: {disclosure.failure(self.site, error)}") from None
 
     def _search_for(self, request: ProposeRequest, context: dict[str, float]) -> Search:
-        """The questions of a round share one search."""
+        """The acquisition search for this request, cached so that the `Propose` calls of a round share it."""
         latest, boldness = self.runner.latest, tuple(request.boldness)
         key = request.round, request.stance, boldness, context, latest, self.runner.at_rest, self.learner.model
         if self._search is None or self._search[0] != key:
@@ -195,12 +195,12 @@ class Agent:
             return None
         return latest if round == latest.round else self.journal.entry(round)
 
-    def _intend(self, request: ObserveRequest) -> Entry:
+    def _journal_intent(self, request: ObserveRequest) -> Entry:
         if self.runner.busy:
             raise Unavailable("an earlier experiment is still running")
         if self.runner.latest and request.round < self.runner.latest.round:
             raise Refused(f"it is already past round {request.round}; the coordinator's state may be an old copy")
-        offer, box = self._tokens.open(request.round, request.offer), reachable(self.problem.space, self.runner)
+        offer, box = self._tokens.decrypt(request.round, request.offer), reachable(self.problem.space, self.runner)
         settings = self.problem.space.settings(np.clip(offer.point, box.low, box.high))
         entry = Entry(request.round, "running", settings, self._named(offer.context))
         self.learner.write_intent(entry)

@@ -18,7 +18,7 @@ from dmabo_common.tasks import cancel
 
 log = logging.getLogger(__name__)
 
-Stream = grpc.aio.StreamStreamCall[Any, DialResponse]
+DialCall = grpc.aio.StreamStreamCall[Any, DialResponse]
 
 METHOD = f"/{DESCRIPTOR.services_by_name['DialService'].full_name}/Dial"
 
@@ -28,18 +28,18 @@ _FIRST_RETRY, _LONGEST_RETRY = 0.1, 5.0
 class Dialler:
     def __init__(self, host: Link, agent: str, address: str, security: Security) -> None:
         self.host, self.agent, self.address, self.security = host, agent, address, security
-        self._pause, self._complaint = _FIRST_RETRY, ""
+        self._pause, self._last_failure = _FIRST_RETRY, ""
 
     async def run(self) -> NoReturn:
-        """It never gives up, since even a refusal may be mended at the coordinator's end."""
+        """Dial, and redial with back-off for ever, since even a refusal may be fixed at the coordinator's end."""
         async with self.security.channel(self.address, COORDINATOR) as channel:
             dial = channel.stream_stream(METHOD, DialRequest.SerializeToString, DialResponse.FromString)
             while True:
-                self._complain(await self._converse(dial()))
+                self._report_failure(await self._serve_stream(dial()))
                 await asyncio.sleep(self._pause * random.uniform(0.5, 1.0))
                 self._pause = min(2 * self._pause, _LONGEST_RETRY)
 
-    async def _converse(self, stream: Stream) -> CallError:
+    async def _serve_stream(self, stream: DialCall) -> CallError:
         """Answer calls until the stream ends, and say why it did."""
         outbox: asyncio.Queue[DialRequest] = asyncio.Queue()  # gRPC takes one write at a time
         outbox.put_nowait(DialRequest(hello=Hello(agent=self.agent)))
@@ -48,7 +48,7 @@ class Dialler:
             async for call in stream:
                 if call.HasField("welcome"):
                     log.info("%s has dialled in to %s", self.agent, self.address)
-                    self._pause, self._complaint = _FIRST_RETRY, ""
+                    self._pause, self._last_failure = _FIRST_RETRY, ""
                     continue
                 tasks = {task for task in tasks if not task.done()}
                 tasks.add(asyncio.create_task(self._answer(call, outbox)))
@@ -72,17 +72,17 @@ class Dialler:
             answer.MergeFrom(_failure("RESOURCE_EXHAUSTED", f"{answer.ByteSize():,} bytes"))
         outbox.put_nowait(answer)
 
-    def _complain(self, error: CallError) -> None:
+    def _report_failure(self, error: CallError) -> None:
         refused = isinstance(error, Refused)
         if refused:
             self._pause = _LONGEST_RETRY
-        if str(error) != self._complaint:
-            self._complaint = str(error)
+        if str(error) != self._last_failure:
+            self._last_failure = str(error)
             level = logging.ERROR if refused else logging.WARNING
             log.log(level, "%s is not connected to its coordinator, and keeps dialling: %s", self.agent, error)
 
 
-async def _send(outbox: asyncio.Queue[DialRequest], stream: Stream) -> None:
+async def _send(outbox: asyncio.Queue[DialRequest], stream: DialCall) -> None:
     while True:
         await stream.write(await outbox.get())
 

@@ -1,4 +1,4 @@
-"""Everything that leaves a site is written here, according to its `share` level."""
+"""Builds the responses that leave a site, with no more in them than its `share` level allows."""
 
 from __future__ import annotations
 
@@ -32,10 +32,10 @@ def description(problem: LocalProblem, journal_id: str, oracle: Oracle) -> JoinR
     )
 
 
-def menu(acquisition: Acquisition, table: Candidates, answers: Ints, seal: bytes) -> ProposeResponse:
+def menu(acquisition: Acquisition, table: Candidates, answers: Ints, token: bytes) -> ProposeResponse:
     problem = acquisition.problem
     return ProposeResponse(
-        seal=seal,
+        seal=token,
         count=len(table),
         costs=[] if problem.site.share == "minimal" else table.cost.tolist(),
         limit_use=table.use[:, : problem.limits].ravel().tolist() if acquisition.knows_use else [],

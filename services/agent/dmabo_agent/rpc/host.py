@@ -37,7 +37,7 @@ class Host:
             raise Refused(f"it met an internal error ({type(error).__name__}); see its log") from error
 
     async def close(self) -> None:
-        """The agents outlive any one link to them."""
+        """Do nothing, since the agents outlive any one link to them."""
 
 
 @asynccontextmanager

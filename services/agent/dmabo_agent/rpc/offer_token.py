@@ -1,4 +1,8 @@
-"""Menus travel sealed: the coordinator can neither read nor forge settings, and the agent need not store them."""
+"""Offer tokens: the settings and context behind a menu of offers, encrypted with the agent's key (AES-SIV).
+
+The coordinator hands a token back to choose an offer. It can neither read nor forge the settings, and the agent need
+not store them. On the wire the token is the field `seal`.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +18,7 @@ from dmabo_common.rpc.v1.experiment_pb2 import Ticket
 
 
 @dataclass(frozen=True)
-class OpenedOffer:
+class DecryptedOffer:
     point: Floats
     context: Floats
 
@@ -24,13 +28,13 @@ class OfferTokens:
         self._cipher = AESSIV(bytes.fromhex(key))
         self._parameters, self._contexts = parameters, contexts
 
-    def seal(self, round: int, points: Floats, context: Floats) -> bytes:
+    def encrypt(self, round: int, points: Floats, context: Floats) -> bytes:
         return self._cipher.encrypt(context.tobytes() + points.tobytes(), [round.to_bytes(4)])
 
-    def open(self, round: int, ticket: Ticket) -> OpenedOffer:
+    def decrypt(self, round: int, ticket: Ticket) -> DecryptedOffer:
         try:
             numbers = np.frombuffer(self._cipher.decrypt(ticket.seal, [round.to_bytes(4)]))
             points = numbers[self._contexts :].reshape(-1, self._parameters)
-            return OpenedOffer(points[ticket.index], numbers[: self._contexts])
+            return DecryptedOffer(points[ticket.index], numbers[: self._contexts])
         except (InvalidTag, ValueError, IndexError):
             raise Unfit(f"this agent made no such offer for round {round}") from None

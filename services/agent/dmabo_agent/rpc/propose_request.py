@@ -11,7 +11,7 @@ from dmabo_common import size_limits
 from dmabo_common.rpc.protocol import Unfit
 from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest
 
-_BOLDEST, _LONGEST_HORIZON = 10.0, 10**6
+_MAX_BOLDNESS, _LONGEST_HORIZON = 10.0, 10**6
 
 
 def query_of(request: ProposeRequest, problem: LocalProblem, tokens: OfferTokens) -> Query:
@@ -20,16 +20,16 @@ def query_of(request: ProposeRequest, problem: LocalProblem, tokens: OfferTokens
         quotas = np.array(request.quotas).reshape(-1, len(problem.A)) if request.quotas else np.zeros((0, 0))
     except ValueError:
         raise Unfit("the prices or quotas do not match the agent's rows") from None
-    sound = (
+    valid = (
         np.isfinite(prices).all()
         and not np.isinf(quotas).any()
         and 0 < len(prices) * max(len(quotas), 1) <= size_limits.OFFERS
         and 0 <= request.radius <= 1
         and request.gain_horizon <= _LONGEST_HORIZON
         and len(request.boldness) in (0, problem.limits)
-        and all(0 <= extra <= _BOLDEST for extra in request.boldness)
+        and all(0 <= extra <= _MAX_BOLDNESS for extra in request.boldness)
     )
-    if not sound:
+    if not valid:
         raise Unfit("the request holds numbers that are not finite, or too many or too few of them")
-    near = tokens.open(request.round, request.near).point if request.HasField("near") else None
+    near = tokens.decrypt(request.round, request.near).point if request.HasField("near") else None
     return Query(prices, quotas, request.spread and problem.site.share != "minimal", near, request.radius)

@@ -21,7 +21,7 @@ from dmabo_common.tasks import cancel, together
 
 log = logging.getLogger("dmabo")
 
-Context = grpc.aio.ServicerContext[bytes, DialResponse]
+RpcContext = grpc.aio.ServicerContext[bytes, DialResponse]
 
 _HELLO_SECONDS = 30.0
 
@@ -38,7 +38,10 @@ class DialInLink:
         return await self._stream.call(request, timeout)
 
     async def carry(self, stream: _Stream) -> CallError:
-        """The newer stream wins, since an agent may notice a dead connection before its coordinator does."""
+        """Use this stream until it ends, and return why it did.
+
+        It replaces any older stream, since an agent may notice a dead connection before its coordinator does.
+        """
         if self._stream:
             self._stream.end(Refused("another process has dialled in as this agent"))
         self._stream = stream
@@ -62,19 +65,19 @@ class DialInServer:
             try:
                 yield port
             finally:
-                await together(line.close() for line in self.lines.values())
+                await together(link.close() for link in self.lines.values())
 
-    async def _dial(self, _: object, context: Context) -> None:
+    async def _dial(self, _: object, context: RpcContext) -> None:
         try:
-            line = await self._admit(context)
+            link = await self._admit(context)
         except CallError as error:
             _warn_once(f"refused an agent that dialled in from {context.peer().rpartition(':')[0]}: {error}")
             ending = error
         else:
-            ending = await line.carry(_Stream(context))
+            ending = await link.carry(_Stream(context))
         await context.abort(grpc.StatusCode[ending.code], str(ending))
 
-    async def _admit(self, context: Context) -> DialInLink:
+    async def _admit(self, context: RpcContext) -> DialInLink:
         try:
             agent = (await asyncio.wait_for(_read(context), _HELLO_SECONDS)).hello.agent
         except TimeoutError:
@@ -87,7 +90,7 @@ class DialInServer:
 
 
 class _Stream:
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: RpcContext) -> None:
         self._context, self._ids = context, itertools.count(1)
         self._waiting: dict[int, asyncio.Future[DialRequest | CallError]] = {}
         self._ending: asyncio.Future[CallError] = asyncio.Future()
@@ -118,7 +121,7 @@ class _Stream:
         self._outbox.put_nowait(DialResponse(id=number, **{field: request}))
         try:
             async with asyncio.timeout(timeout):
-                return _opened(await self._waiting[number], field)
+                return _unwrap(await self._waiting[number], field)
         except TimeoutError:
             raise Unavailable(f"no answer within {timeout:g} s") from None
         finally:
@@ -146,11 +149,11 @@ class _Stream:
 
 @functools.lru_cache(maxsize=256)
 def _warn_once(message: str) -> None:
-    """An agent that is refused dials again every few seconds."""
+    """Log each distinct warning once, since an agent that is refused dials again every few seconds."""
     log.warning("%s", message)
 
 
-async def _read(context: Context) -> DialRequest:
+async def _read(context: RpcContext) -> DialRequest:
     message = await context.read()
     if not isinstance(message, bytes):
         raise Unavailable("it hung up")
@@ -160,7 +163,7 @@ async def _read(context: Context) -> DialRequest:
         raise Unfit("its answer cannot be decoded") from None
 
 
-def _opened(answer: DialRequest | CallError, field: str) -> Any:
+def _unwrap(answer: DialRequest | CallError, field: str) -> Any:
     if isinstance(answer, CallError):
         raise answer
     if answer.HasField("failure"):

@@ -21,16 +21,16 @@ _PING_SECONDS = 15.0
 _RELEASE_SECONDS = 30.0
 
 
-class Gone(Exception):
-    """The agent missed its deadline or talks nonsense, and the study carries on without it."""
+class AgentGone(Exception):
+    """The agent missed its deadline or sent malformed replies, and the study carries on without it."""
 
 
 class Fleet:
     def __init__(self, members: Sequence[Member], deadline: float | None) -> None:
         self.members, self.deadline = members, deadline
-        #: Those being done without, each with the task that waits for its return.
+        #: The agents that the study is going on without, each with the task that waits for its return.
         self.away: dict[int, asyncio.Task[None]] = {}
-        #: Those that the round is waiting for, each with the time since when.
+        #: The agents that the round is waiting for, each with the time at which the wait began.
         self.awaited: dict[int, float] = {}
 
     @property
@@ -42,12 +42,12 @@ class Fleet:
         return [member.journal for member in self.members]
 
     @property
-    def can_bid(self) -> bool:
+    def can_make_offers(self) -> bool:
         """Whether asking for offers would end without a person's help."""
         stuck = any(member.pending or member.info.health in ("unreachable", "refused") for member in self.members)
         return self.deadline is not None or not stuck
 
-    async def assemble(self) -> None:
+    async def wait_for_joins(self) -> None:
         """Wait for every agent that has never joined, since its bounds are part of the problem."""
 
         async def greet(member: Member) -> None:
@@ -67,10 +67,10 @@ class Fleet:
             pass
         finally:
             self.awaited.pop(agent, None)
-        raise Gone
+        raise AgentGone
 
-    def dismiss(self, agent: int, until: Callable[[], Awaitable[Any]] | None = None) -> None:
-        """Do without the agent until it answers again, or until it has done `until`."""
+    def mark_away(self, agent: int, until: Callable[[], Awaitable[Any]] | None = None) -> None:
+        """Leave the agent out of rounds until it answers again or, if `until` is given, until that has finished."""
         member = self.members[agent]
 
         async def wait() -> None:
@@ -79,50 +79,50 @@ class Fleet:
 
         self.away[agent] = asyncio.create_task(wait())
 
-    async def readmit(self) -> None:
-        """Between rounds. With nobody present there is nothing to learn, so wait for somebody."""
+    async def take_back_returned(self) -> None:
+        """Between rounds, take back the agents that have returned. If all are away, first wait for one."""
         if len(self.away) == len(self.members):
             await asyncio.wait(self.away.values(), return_when=asyncio.FIRST_COMPLETED)
-            await asyncio.sleep(0.2)  # an agent that only talks nonsense is back at once
+            await asyncio.sleep(0.2)  # avoids a busy loop, as an agent with malformed replies is back at once
         for agent in [agent for agent, task in self.away.items() if task.done()]:
             self.away.pop(agent).result()
             if self.members[agent].info.health == "absent":
                 self.members[agent].set_health("ok")
 
-    async def linger(self) -> None:
+    async def wait_for_late_results(self) -> None:
         """Give late results one more deadline to arrive."""
         if self.away:
             await asyncio.wait(self.away.values(), timeout=self.deadline or 1.0)
 
     async def ask_each(self, requests: Mapping[int, Any], read: Callable[[int, Any], T]) -> dict[int, T]:
-        """Raises `Gone` once every call has ended, if any agent had to be dismissed."""
+        """Send each agent its request. If any drops out, raise `AgentGone` once all the calls have ended."""
 
         async def ask(agent: int) -> T | None:
             try:
                 call = self.members[agent].call(requests[agent], lambda response: read(agent, response))
                 return await self.within_deadline(agent, call)
-            except Gone:
-                self.dismiss(agent)
+            except AgentGone:
+                self.mark_away(agent)
                 return None
 
         replies = await together(map(ask, requests))
         if any(reply is None for reply in replies):
-            raise Gone
+            raise AgentGone
         return {agent: reply for agent, reply in zip(requests, replies, strict=True) if reply is not None}
 
     async def release(self) -> None:
-        """One try each. An agent that is out of reach goes to its fallback by itself."""
-        await together(_try(member, ReleaseRequest(), _RELEASE_SECONDS) for member in self.members if member.journal)
+        """Tell each agent, once, to go to its fallback. One that is out of reach does so by itself."""
+        await together(_try_call(one, ReleaseRequest(), _RELEASE_SECONDS) for one in self.members if one.journal)
 
-    async def keep_in_touch(self, agents: Sequence[int]) -> None:
-        """Agents that wait for a slower one must not take the quiet for a dead coordinator."""
+    async def send_heartbeats(self, agents: Sequence[int]) -> None:
+        """Ping idle agents, so that those waiting for a slower one do not take the silence for a dead coordinator."""
 
         async def ping(member: Member) -> None:
             while True:
                 period = min(max(member.silence / 4, 0.01) if member.silence else _PING_SECONDS, _PING_SECONDS)
                 await asyncio.sleep(min(period, 1.0))
                 if member.journal and time.monotonic() - member.last_call >= period:
-                    await _try(member, PingRequest(), _PING_SECONDS)
+                    await _try_call(member, PingRequest(), _PING_SECONDS)
 
         await together(ping(self.members[agent]) for agent in agents)
 
@@ -131,7 +131,7 @@ class Fleet:
         self.away.clear()
 
 
-async def _try(member: Member, request: Any, timeout: float) -> None:
+async def _try_call(member: Member, request: Any, timeout: float) -> None:
     # A full disk must not keep the other sites from being released.
     with contextlib.suppress(CallError, StorageError):
         await member.call_once(request, bool, timeout)

@@ -13,7 +13,7 @@ from dmabo_common.rpc.transport import LOOPBACK_ONLY, Security
 
 
 class GrpcLink:
-    """One channel. In plain it may serve every agent at that address, and under TLS only the one named."""
+    """One gRPC channel. Without TLS it may serve every agent at its address, and with TLS only the one named."""
 
     def __init__(self, address: str, security: Security = LOOPBACK_ONLY, agent: str = "") -> None:
         self.address, self._security, self._peer = address, security, PeerIdentity(agent)

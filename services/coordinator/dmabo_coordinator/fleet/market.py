@@ -9,7 +9,7 @@ from typing import TypeVar
 from dmabo_common.rpc.v1 import experiment_pb2
 from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest, ProposeResponse, Stance
 from dmabo_coordinator.fleet import replies
-from dmabo_coordinator.fleet.fleet import Fleet, Gone
+from dmabo_coordinator.fleet.fleet import AgentGone, Fleet
 from dmabo_coordinator.methods.base import Menu, Offer, Question, Ticket
 from dmabo_coordinator.problem import Problem
 
@@ -31,7 +31,7 @@ class FleetMarket:
 
         requests = {agent: self._request(q) for agent, q in questions.items() if agent not in self.fleet.away}
         menus = await self.fleet.ask_each(requests, read)
-        return {agent: menus[agent] if agent in menus else self._held(agent, q) for agent, q in questions.items()}
+        return {agent: menus[agent] if agent in menus else self._away_menu(agent, q) for agent, q in questions.items()}
 
     def _request(self, question: Question) -> ProposeRequest:
         return ProposeRequest(
@@ -46,17 +46,18 @@ class FleetMarket:
             boldness=question.boldness,
         )
 
-    def _held(self, agent: int, question: Question) -> Menu:
+    def _away_menu(self, agent: int, question: Question) -> Menu:
+        """The menu of an agent that is away: one offer, at the use that is counted for it."""
         use = self.problem.use_from(self.counted.get(self.problem.agents[agent]), agent)
         return replace(Menu.of(Offer(0.0, use)), answers=[0] * question.answers)
 
 
-async def among_those_present(work: Callable[[], Awaitable[T]]) -> T:
-    """When an agent drops out half way, its earlier offers are void, so begin again."""
+async def retry_on_dropout(work: Callable[[], Awaitable[T]]) -> T:
+    """Run `work`, and start it again whenever an agent drops out, since that agent's earlier offers are void."""
     while True:
         try:
             return await work()
-        except Gone:
+        except AgentGone:
             continue
 
 

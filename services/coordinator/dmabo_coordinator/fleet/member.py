@@ -38,7 +38,7 @@ class Enrolment:
     patient: bool  # wait for a person to mend a refusal, rather than end the run
 
     def members(self, study: Study, links: Mapping[str, Link], admit: Collection[str]) -> list[Member]:
-        """Each as the store remembers it. One that is being admitted is bound to no journal."""
+        """Build each member from its stored record. One named in `admit` may join with any journal."""
         known, terms = {info.name: info for info in self.store.agents()}, terms_of(study)
         journals = {name: journal for name, journal in self.store.journals().items() if name not in admit}
         return [
@@ -61,7 +61,7 @@ class Member:
         self._save()
 
     async def call(self, request: Any, read: Callable[[Any], T]) -> T:
-        """Keep trying until there is an answer. Only `Malformed`, said repeatedly, is given up on."""
+        """Retry a call with back-off until it is answered. Repeated `Malformed` replies are raised."""
         pause, malformed = _FIRST_RETRY, 0
         while True:
             try:
@@ -94,7 +94,7 @@ class Member:
             kinds: dict[type, Health] = {Malformed: "faulty", Refused: "refused", Unfit: "refused"}
             self.set_health(kinds.get(type(error), "unreachable"), replies.text(str(error)))
             raise
-        # Answering a ping does not show that an agent has stopped talking nonsense.
+        # Answering a ping does not show that an agent has stopped sending malformed replies.
         if self.info.health != "absent" and not (self.info.health == "faulty" and isinstance(request, PingRequest)):
             self.set_health("ok")
         return answer
@@ -118,7 +118,7 @@ class Member:
                 store.log("info", "is answering", self.name)
 
     async def send(self, request: Any, timeout: float) -> Any:
-        """One try, joining first if need be, which leaves the agent's health as it is."""
+        """Send a request once, joining first if need be. The agent's health is left as it is."""
         request.study, request.agent = self.enrolment.study, self.name
         if self._joined:
             try:

@@ -1,4 +1,4 @@
-"""Nothing that an agent sends is used before it has passed through here."""
+"""Validates every reply from an agent and converts it to the coordinator's types, before anything uses it."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ from dmabo_coordinator.problem import Problem
 
 # A bound on a reading may lie some way beyond the largest reading that is allowed.
 _LARGEST = 1e3 * size_limits.MAGNITUDE
-_LARGEST_SEAL = 2**22
+_LARGEST_TOKEN = 2**22
 _MOST_VALUES = 4_096
 _SHARES = {join_pb2.SHARE_ALL: "all", join_pb2.SHARE_TOTALS: "totals", join_pb2.SHARE_MINIMAL: "minimal"}
 
@@ -70,7 +70,7 @@ def corrections(problem: Problem, agent: int, response: agent_pb2.PingResponse) 
 def menu(problem: Problem, agent: int, costed: bool, question: Question, response: offers_pb2.ProposeResponse) -> Menu:
     count, limits, rows = response.count, problem.limits_of[agent], len(problem.rows_of[agent])
     _require(0 < count <= size_limits.OFFERS, f"{count} offers, where 1 to {size_limits.OFFERS} are allowed")
-    _require(len(response.seal) <= _LARGEST_SEAL, "a seal that is too long")
+    _require(len(response.seal) <= _LARGEST_TOKEN, "a seal that is too long")
     answers, risky_places = list(response.answers), list(response.risky)
     _require(
         len(answers) == question.answers and max(answers + risky_places) < count,
@@ -87,13 +87,13 @@ def menu(problem: Problem, agent: int, costed: bool, question: Question, respons
         use[:, limits:] = _balance_use(problem, agent, response.balance_use, count)
     risky = np.zeros(count, dtype=bool)
     risky[risky_places] = True
-    seal = response.seal
-    tickets = [Ticket(seal, place) for place in range(count)]
+    token = response.seal
+    tickets = [Ticket(token, place) for place in range(count)]
     return Menu(cost, use, risky, tickets, answers, response.starting, response.information_gain)
 
 
 def result(problem: Problem, agent: int, response: experiment_pb2.ObserveResponse) -> ReportedResult | None:
-    """None while the experiment is running."""
+    """The validated result of an experiment, or None while it is running."""
     if response.status == experiment_pb2.STATUS_RUNNING:
         return None
     _require(response.status in experiment_pb2.Status.values() and response.status != 0, "an unknown status")

@@ -1,4 +1,7 @@
-"""What each agent is told about the study: its own rows and how to bound them, never a cap or another's name."""
+"""Builds the terms that each agent joins with: its own rows and their confidence bounds.
+
+They never include a limit's value or another agent's name.
+"""
 
 from __future__ import annotations
 
@@ -11,7 +14,7 @@ from dmabo_common.schema.study import Study
 from dmabo_coordinator.methods.primal_dual.theorem import lemma_offset
 from dmabo_coordinator.problem import Row, rows_of_study
 
-# In standard deviations of a total. Each of N agents adds 1 / sqrt(N) of it, as their errors are independent.
+# Safety margins, in standard deviations of a total. N agents err independently, so each takes margin / sqrt(N).
 _MARGIN = 2.0
 _CAUTION = 4.0
 
@@ -52,12 +55,12 @@ def _limit(study: Study, agent: str, row: Row) -> pb.LimitTerm:
     limit, method, share = study.limits[row.budget], study.method, 1 / math.sqrt(len(row.terms))
     use = pb.ReadingTerm(reading=limit.reading or row.budget, negate=row.sign < 0, unit=limit.unit)
     if limit.cautious:
-        # The plan seeks out where each model errs on the low side, so here the errors do not cancel.
+        # The plan favours settings where a model underestimates use, so the agents' errors do not cancel.
         use.beta = -_CAUTION / 2 * (1 + share)
     elif isinstance(method, PrimalDual):
         use = _as_in_the_paper(use, method, agent)
     else:
-        # Where few agents share a limit, only optimism finds what fits it. Where many do, it only adds up to overshoot.
+        # Few agents need a large beta to find settings that fit a limit. With many, it adds up to overshoot.
         usual = min(max(6 / len(row.terms), 0.1), 3.0)
         use.beta = usual if method.limit_beta is None else method.limit_beta
     margin = (_CAUTION if limit.cautious else _MARGIN) * share

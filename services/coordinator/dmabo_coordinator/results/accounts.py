@@ -1,4 +1,4 @@
-"""From rows and results back to the user's names, signs and units."""
+"""Converts rows and results into reports, in the user's names, signs and units."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from dmabo_coordinator.problem import Problem
 
 
 def counted_use(problem: Problem, agent: int, planned: Floats, result: ReportedResult) -> Floats:
-    """What was measured and applied, and where there is no such thing, what was planned."""
+    """An agent's use of each of its rows: as measured or applied where that is reported, and otherwise as planned."""
     use, limits = planned.copy(), problem.limits_of[agent]
     if result.limit_use is not None:
         use[:limits] = result.limit_use

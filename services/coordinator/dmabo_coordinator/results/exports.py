@@ -16,7 +16,7 @@ from dmabo_common.reports import Event, Experiment, Metrics, Round, Status
 from dmabo_coordinator.storage.records import Records
 
 Format = Literal["csv", "json"]
-Line = TypeVar("Line", Round, Experiment, Event)
+Item = TypeVar("Item", Round, Experiment, Event)
 
 _BATCH = 500
 _LIMIT_COLUMNS = ("total", "min", "max", "excess", "estimated", "price")
@@ -24,7 +24,7 @@ _BALANCE_COLUMNS = ("total", "min", "max", "miss", "price")
 
 
 def export(records: Records, format: Format, agent: str | None = None) -> Iterator[str]:
-    """Refuses at once, before the first piece is asked for."""
+    """The export as pieces of text. A bad request raises here, before the first piece is asked for."""
     if agent is None:
         status = records.status()
         return write_csv(_round_rows(records, status)) if format == "csv" else _study_json(records, status)
@@ -79,16 +79,16 @@ def _study_json(records: Records, status: Status) -> Iterator[str]:
     yield "}\n"
 
 
-def _batches(read: Callable[[int, int], list[Line]], last: int) -> Iterator[list[Line]]:
-    """Up to the round or event `last`, though a running study goes on adding more."""
+def _batches(read: Callable[[int, int], list[Item]], last: int) -> Iterator[list[Item]]:
+    """Read in batches up to the round or event `last`, ignoring those that a running study adds meanwhile."""
     after = 0
     while batch := [one for one in read(after, _BATCH) if _key(one) <= last]:
         yield batch
         after = _key(batch[-1])
 
 
-def _key(line: Round | Experiment | Event) -> int:
-    return line.id if isinstance(line, Event) else line.round
+def _key(item: Round | Experiment | Event) -> int:
+    return item.id if isinstance(item, Event) else item.round
 
 
 def _array(batches: Iterable[Sequence[BaseModel]]) -> Iterator[str]:

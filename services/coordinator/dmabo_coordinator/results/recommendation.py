@@ -21,27 +21,27 @@ from dmabo_coordinator.results import accounts
 
 
 async def recommend(market: FleetMarket, prices: Floats) -> Advice:
-    """Also tells each site what to keep, or that there is nothing to keep."""
+    """Find the best settings believed to meet the budgets, and tell each site which to keep, if any."""
     market, problem = replace(market, stance=STANCE_RECOMMEND), market.problem
     costless = any(member.info.share == "minimal" for member in market.fleet.members)
     offers = await (best_plan_by_prices(market, problem) if costless else best_plan(market, problem, prices))
     if offers is None:
         return Advice(reason="an agent is still starting up")
-    advice = _judge(problem, market.round - 1, offers, await _tell(market, offers, trial=True))
-    await _tell(market, offers if advice.recommendation else [replace(o, ticket=None) for o in offers], trial=False)
-    return advice
+    result = _assess(problem, market.round - 1, offers, await _send(market, offers, trial=True))
+    await _send(market, offers if result.recommendation else [replace(o, ticket=None) for o in offers], trial=False)
+    return result
 
 
-async def room_to_improve(market: FleetMarket, prices: Floats, advice: Advice) -> float | None:
-    """How much better than the recommendation the optimistic bounds still allow."""
-    if advice.recommendation is None or advice.recommendation.objective is None:
+async def room_to_improve(market: FleetMarket, prices: Floats, result: Advice) -> float | None:
+    """How much the optimistic confidence bounds could still beat the recommendation by, or None if unknown."""
+    if result.recommendation is None or result.recommendation.objective is None:
         return None
     offers = await best_plan(replace(market, stance=STANCE_EXPLORE), market.problem, prices)
     sign = market.problem.study.objective.sign
-    return sign * advice.recommendation.objective - sum(offer.cost for offer in offers) if offers else None
+    return sign * result.recommendation.objective - sum(offer.cost for offer in offers) if offers else None
 
 
-async def _tell(market: FleetMarket, offers: Sequence[Offer], *, trial: bool) -> dict[int, Forecast]:
+async def _send(market: FleetMarket, offers: Sequence[Offer], *, trial: bool) -> dict[int, Forecast]:
     requests = {
         agent: RecommendRequest(round=market.round, offer=on_wire(offer.ticket), trial=trial)
         for agent, offer in enumerate(offers)
@@ -50,18 +50,18 @@ async def _tell(market: FleetMarket, offers: Sequence[Offer], *, trial: bool) ->
     return await market.fleet.ask_each(requests, lambda agent, reply: replies.forecast(market.problem, agent, reply))
 
 
-def _judge(problem: Problem, rounds: int, offers: Sequence[Offer], forecasts: Mapping[int, Forecast]) -> Advice:
+def _assess(problem: Problem, rounds: int, offers: Sequence[Offer], forecasts: Mapping[int, Forecast]) -> Advice:
     if objections := [f"{problem.agents[a]}: {f.objection}" for a, f in forecasts.items() if f.objection]:
         return Advice(reason=f"no settings can be vouched for ({listing(objections, most=3)})")
-    guarded = problem.total([offer.use for offer in offers])
+    with_margin = problem.total([offer.use for offer in offers])
     means, variances = _expected(problem, offers, forecasts)
     size = problem.total([np.abs(offer.use) for offer in offers])
-    excess, miss = problem.beyond(means), problem.significant(problem.beyond(guarded))
+    excess, miss = problem.beyond(means), problem.significant(problem.beyond(with_margin))
     broken = np.where(problem.is_limit, excess > 1e-9 * size, (miss != 0) & ~problem.discrete)
     if broken.any():
         reasons = [_shortfall(problem, at, excess[at]) for at in np.flatnonzero(broken).tolist()]
         return Advice(reason=f"no settings are believed to fit; at best, {listing(reasons, most=4)}")
-    thin = problem.is_limit & (problem.beyond(guarded) > 1e-6 * size)
+    thin = problem.is_limit & (problem.beyond(with_margin) > 1e-6 * size)
     notes = [f"{problem.rows[at].budget} is expected to hold, but with little margin" for at in np.flatnonzero(thin)]
     notes += [
         f"no combination of steps fits exactly: {_shortfall(problem, at, miss[at])}"

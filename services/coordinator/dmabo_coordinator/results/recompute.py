@@ -28,12 +28,12 @@ def recompute(problem: Problem, reports: Sequence[Round], experiments: Experimen
     rounds, debt = [], np.zeros(len(problem.rows))
     sums: Memory = {}
     for report in reports:
-        problem, run = _as_in(problem, report), experiments[report.round]
+        problem, run = _with_bounds_of(problem, report), experiments[report.round]
         totals, listed = _totals(problem, run), list(run.values())
         metrics, sums = measure(problem, sums, totals, accounts.total_objective(listed))
         debt = problem.beyond(debt + totals)
         zero = np.zeros_like(totals)
-        rounds.append(_with_decisions(accounts.round_report(problem, listed, totals, zero, zero, metrics), report))
+        rounds.append(_keep_prices(accounts.round_report(problem, listed, totals, zero, zero, metrics), report))
     return Recomputed(rounds, sums, debt)
 
 
@@ -47,21 +47,21 @@ def use_in(problem: Problem, agent: int, experiment: Experiment) -> Floats:
 
 
 def _totals(problem: Problem, run: Mapping[int, Experiment]) -> Floats:
-    """An agent that was admitted later used nothing, and disagreed with nobody."""
+    """Each row's total in one round. An agent admitted later counts as using nothing and breaking no agreement."""
     uses = [use_in(problem, a, run[a]) if a in run else np.zeros(len(rows)) for a, rows in enumerate(problem.rows_of)]
     present = {one.agent for one in run.values()}
     return np.where([r.kind != "agree" or r.terms.keys() <= present for r in problem.rows], problem.total(uses), 0.0)
 
 
-def _as_in(problem: Problem, report: Round) -> Problem:
-    """With the bounds that were in force in that round."""
+def _with_bounds_of(problem: Problem, report: Round) -> Problem:
+    """The problem with the bounds that were in force in that round."""
     totals = report.limits | {name: one for name, one in report.balances.items() if one.total is not None}
     budgets = {**problem.budgets} | {name: Bounds(min=one.min, max=one.max) for name, one in totals.items()}
     return problem if budgets == problem.budgets else Problem(problem.study, budgets, problem.knobs)
 
 
-def _with_decisions(new: Round, old: Round) -> Round:
-    """Prices and remainders are what the method went by at the time, so they stay."""
+def _keep_prices(new: Round, old: Round) -> Round:
+    """Copy the old round's time, prices and carried remainders to the new, since the method acted on those."""
     new.time = old.time
     for name, limit in new.limits.items():
         limit.price = old.limits[name].price

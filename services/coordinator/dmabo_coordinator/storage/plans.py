@@ -1,4 +1,4 @@
-"""A plan as it is stored, from before its first experiment begins until its round is committed."""
+"""Converts a plan to and from JSON. It is stored from before its first experiment until its round is committed."""
 
 from __future__ import annotations
 
@@ -31,7 +31,7 @@ def to_json(problem: Problem, round: int, plan: Plan, journals: Sequence[str]) -
 
 
 def from_json(problem: Problem, stored: Mapping[str, Any], journals: Sequence[str]) -> Plan:
-    """An agent that was admitted since then sits this round out: a new journal cannot open the old seal."""
+    """Rebuild a stored plan. An agent with a new journal sits this round out, as it cannot decrypt the old token."""
     offers = []
     for agent, name in enumerate(problem.agents):
         offer = stored["offers"].get(name, {})

@@ -86,7 +86,7 @@ class Records:
         return [Round.model_validate_json(report) for (report,) in self.database.rows(_ROUNDS, after, limit)]
 
     def raw_rounds(self, after: int, limit: int) -> list[dict[str, Any]]:
-        """As plain data, which is several times quicker to read in bulk."""
+        """The rounds as plain dicts, which are several times quicker to read in bulk."""
         return [from_json(report) for (report,) in self.database.rows(_ROUNDS, after, limit)]
 
     def agents(self) -> list[AgentInfo]:
@@ -142,7 +142,7 @@ class Records:
         return self.database.value("SELECT max(id) FROM events") or 0
 
     def revision(self) -> int:
-        """Differs from the last call's whenever the coordinator has written in between."""
+        """A number that differs from the last call's whenever the coordinator has written in between."""
         return int(self.database.value("PRAGMA data_version"))
 
 

@@ -38,7 +38,7 @@ class Store(Records):
         self.database.write("INSERT INTO rounds VALUES (?, ?)", (report.round, report.model_dump_json()))
 
     def replace_rounds(self, reports: Iterable[Round]) -> None:
-        """The count tells a reader that keeps rounds in memory to read them again."""
+        """Overwrite recomputed rounds, and raise the counter that tells readers to drop their cached rounds."""
         self.database.write("REPLACE INTO rounds VALUES (?, ?)", *((r.round, r.model_dump_json()) for r in reports))
         self.put("restatements", self.get("restatements", 0) + 1)
 

@@ -42,7 +42,7 @@ class Coordinator:
         patient: bool = False,
         admit: Collection[str] = (),
     ) -> None:
-        """A patient coordinator waits for a person to mend an agent that refuses. Otherwise that ends the run."""
+        """If `patient`, wait for a person to fix an agent that refuses. Otherwise a refusal ends the run."""
         self.study, self.store = study, store
         self.on_round: Callable[[Round], None] = lambda report: None
         over = study.rounds is not None and store.completed() >= study.rounds
@@ -64,7 +64,7 @@ class Coordinator:
         A patient coordinator stays after the finish if a site may still correct its results.
         """
         try:
-            while not await self.steering.unless("stopped", self._play_in_touch(leave_when_paused)):
+            while not await self.steering.unless("stopped", self._run_with_background_tasks(leave_when_paused)):
                 await self.wind_down()
                 if self.steering.hold == "stopped":  # or else it was resumed in the meantime
                     return
@@ -77,9 +77,9 @@ class Coordinator:
         """End experiments and recommend. If an agent is out of reach, the earlier recommendation stands."""
         try:
             await self.fleet.release()
-            if self._problem and self.store.completed() and self.fleet.can_bid:
+            if self._problem and self.store.completed() and self.fleet.can_make_offers:
                 with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._conclude(), _STOP_SECONDS + len(self.fleet.members) / 10)
+                    await asyncio.wait_for(self._store_conclusions(), _STOP_SECONDS + len(self.fleet.members) / 10)
         finally:
             await self.fleet.close()
 
@@ -92,16 +92,16 @@ class Coordinator:
         response: InspectResponse = await member.link.call(request, _STOP_SECONDS)
         return response
 
-    async def _play_in_touch(self, leave_when_paused: bool) -> bool:
-        pings = asyncio.create_task(self.fleet.keep_in_touch(self._watched()))
+    async def _run_with_background_tasks(self, leave_when_paused: bool) -> bool:
+        pings = asyncio.create_task(self.fleet.send_heartbeats(self._agents_to_ping()))
         delays = asyncio.create_task(report_delays(self.fleet, self.store))
         corrections = asyncio.create_task(self._follow_corrections())
         try:
-            ending = await self._play(leave_when_paused)
+            ending = await self._run_rounds(leave_when_paused)
             await cancel(corrections)
             if ending:
                 await self._finish(ending)
-                # The last entry ends the study, so a slip in it is always found afterwards.
+                # The last entry ends the study, so a mistake in it can only be corrected after the finish.
                 while self._patient and self.corrections.expected:
                     await self.corrections.next()
                     await self.wind_down()
@@ -113,19 +113,19 @@ class Coordinator:
     async def _follow_corrections(self) -> None:
         while True:
             await self.corrections.next()
-            self.recommender.outdate()
+            self.recommender.mark_stale()
 
-    async def _play(self, leave_when_paused: bool) -> str | None:
-        """Why the study is over, unless it was left paused."""
+    async def _run_rounds(self, leave_when_paused: bool) -> str | None:
+        """Run rounds until the study is over, and return why. Return None if it was left paused."""
         await self.steering.until(None, "paused")
-        await self.fleet.assemble()
+        await self.fleet.wait_for_joins()
         if self.store.get("plan") is None:
             check_balances(self.study, self.fleet.knobs)
         self._set_phase("running")
-        self.rounds.await_owed(self._problem_now())
-        await self._carry_out()
-        while (ending := await self.steering.unless("paused", self._plan())) is None:
-            await self._carry_out()
+        self.rounds.collect_late_results(self._problem_now())
+        await self._run_stored_plan()
+        while (ending := await self.steering.unless("paused", self._plan_round())) is None:
+            await self._run_stored_plan()
             if self.steering.hold == "paused":
                 await self.fleet.release()
                 if leave_when_paused:
@@ -133,14 +133,14 @@ class Coordinator:
                 await self.steering.until(None)
         return ending
 
-    async def _plan(self) -> str | None:
-        """Store the next round's plan unless the study is held. If it is over, say why."""
+    async def _plan_round(self) -> str | None:
+        """Store the next round's plan, unless the study is paused or stopped. If it is over, return why."""
         number = self.store.completed() + 1
         if self.steering.hold:
             return None
         if self.study.rounds is not None and number > self.study.rounds:
             return f"all {self.study.rounds} rounds have been run"
-        await self.fleet.readmit()
+        await self.fleet.take_back_returned()
         problem = self._problem_now()
         if number > 1 and await self.recommender.review(problem):
             return "the stop rule was met: nothing better than the recommendation is in sight"
@@ -150,8 +150,8 @@ class Coordinator:
             self.rounds.commit_plan(problem, number, plan)
         return None
 
-    async def _carry_out(self) -> None:
-        """Always from the store, so that a resumed round takes the same path as any other."""
+    async def _run_stored_plan(self) -> None:
+        """Run the next round's plan. It is always read from the store, so a resumed round runs like any other."""
         number, stored = self.store.completed() + 1, self.store.get("plan")
         if not stored or stored["round"] != number:
             return
@@ -163,17 +163,17 @@ class Coordinator:
         self.on_round(report)
 
     async def _finish(self, ending: str) -> None:
-        await self.fleet.linger()
-        await self.fleet.readmit()
+        await self.fleet.wait_for_late_results()
+        await self.fleet.take_back_returned()
         await self.fleet.release()
-        await self._conclude()
+        await self._store_conclusions()
         with self.store.transaction():
             self.store.put("hold", None)
             self._set_phase("finished", ending)
             self.store.log("info", f"finished: {ending}")
         self._finished = True
 
-    async def _conclude(self) -> None:
+    async def _store_conclusions(self) -> None:
         await self.recommender.refresh(self._problem_now())
         while await self.corrections.collect():
             await self.recommender.refresh(self._problem_now())
@@ -193,7 +193,7 @@ class Coordinator:
             self._problem = Problem(self.study, budgets, knobs)
         return self._problem
 
-    def _watched(self) -> list[int]:
+    def _agents_to_ping(self) -> list[int]:
         """Remote agents, and inline ones that may hold equipment."""
         agents = self.study.agents.values()
         return [at for at, one in enumerate(agents) if isinstance(one, Remote) or "python" not in one.oracle]

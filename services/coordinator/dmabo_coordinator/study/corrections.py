@@ -24,27 +24,30 @@ _ASK_SECONDS = 10.0
 
 
 class Corrections:
-    """An agent lists all its corrections every time, so neither side has to remember which were delivered."""
+    """Polls agents for corrected results and rewrites the record.
+
+    An agent lists all its corrections every time, so neither side has to remember which were delivered.
+    """
 
     def __init__(self, rounds: Rounds, problem: Callable[[], Problem]) -> None:
         self.rounds, self.store, self.problem = rounds, rounds.store, problem
-        self._turn = asyncio.Lock()  # or an older list could be applied after a newer one
+        self._lock = asyncio.Lock()  # or an older list could be applied after a newer one
 
     @property
     def expected(self) -> bool:
         return any(member.corrects for member in self.rounds.fleet.members)
 
     async def next(self) -> None:
-        """Returns once the record has changed."""
+        """Poll until a correction has changed the record."""
         while True:
             await asyncio.sleep(_POLL_SECONDS)
             if await self.collect():
                 return
 
     async def collect(self) -> bool:
-        """True if the record changed. An agent that is out of reach is left for next time."""
+        """Ask once for corrections, and return whether the record changed. An agent out of reach is skipped."""
         changed = False
-        async with self._turn:
+        async with self._lock:
             for agent, member in enumerate(self.rounds.fleet.members):
                 if member.corrects and self.store.completed():
                     with contextlib.suppress(CallError, StorageError):
@@ -72,8 +75,8 @@ class Corrections:
         for one in changed:
             experiments[one.round][agent] = one
         after = recompute(problem, reports, experiments)
-        amends = problem.vector(state.amends) + after.debt - before.debt
-        state = replace(state, sums=after.sums, amends=problem.keyed(amends))
+        debt_change = problem.vector(state.amends) + after.debt - before.debt
+        state = replace(state, sums=after.sums, amends=problem.keyed(debt_change))
         counts_last = not self.rounds.fleet.members[agent].terms.needs_fallback_use
         if counts_last and changed[-1].round == store.last_reported(name):
             state.counted = state.counted | {name: problem.keyed(use_in(problem, agent, changed[-1]), agent)}
@@ -88,7 +91,7 @@ class Corrections:
 
 
 def _corrected(problem: Problem, agent: int, old: Experiment, result: ReportedResult) -> Experiment:
-    """Readings that were withdrawn cannot stand in as an estimate."""
+    """The experiment with its corrected result. If its readings were withdrawn, its use is guessed afresh."""
     estimate = use_in(problem, agent, old) if old.estimated else problem.guess(agent)
     new = accounts.experiment(problem, old.round, agent, accounts.counted_use(problem, agent, estimate, result), result)
     return new.model_copy(update={"late": old.late})

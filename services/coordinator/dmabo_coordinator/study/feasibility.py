@@ -24,7 +24,10 @@ class Obstacle:
 
 
 def check_balances(study: Study, knobs: Mapping[str, Mapping[str, Knob]] | None = None) -> None:
-    """Without `knobs`, from the file alone: a balance that takes in a remote agent has to wait until it joins."""
+    """Raise `BadInput` if no settings can meet the balances.
+
+    Without `knobs`, the ranges come from the study file, and balances that include a remote agent are skipped.
+    """
     if knobs is None:
         sites = study.sites
         knobs = {name: {key: _knob(key, p) for key, p in site.parameters.items()} for name, site in sites.items()}
@@ -52,7 +55,10 @@ def obstacle(problem: Problem) -> Obstacle | None:
 
 
 def _solvable(problem: Problem, names: list[str]) -> bool:
-    """In shares of each range, on rows scaled to their reach, so that the solver's tolerance has no unit."""
+    """Whether these balances can all be met, as a linear feasibility problem.
+
+    Each parameter is scaled to [0, 1] and each row by its range, so that the solver's tolerance has no unit.
+    """
     rows = [at for at, row in enumerate(problem.rows) if row.budget in names]
     if not rows:
         return True

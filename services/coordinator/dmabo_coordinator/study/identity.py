@@ -19,7 +19,7 @@ _FIX = (
 
 
 def check(store: Store, study: Study, admit: Collection[str]) -> None:
-    """Until its first plan, a state belongs to no problem in particular."""
+    """Refuse a study that differs from the stored one. Until the first plan is stored, any study is accepted."""
     for name in admit:
         if name not in study.agents:
             raise BadInput(f"cannot admit '{name}', which is not in the study", suggest(name, study.agents))
@@ -29,7 +29,7 @@ def check(store: Store, study: Study, admit: Collection[str]) -> None:
 
 
 def claim(store: Store, study: Study, admit: Collection[str]) -> str:
-    """The study's id."""
+    """Record the study's problem in the state, and return the study's id."""
     check(store, study, admit)
     if store.get("plan") is None:
         store.database.write("DELETE FROM agents", ())
@@ -43,7 +43,7 @@ def claim(store: Store, study: Study, admit: Collection[str]) -> str:
 
 
 def outline(study: Study, budgets: Mapping[str, Bounds]) -> Outline:
-    """All that readers learn of the study file. Oracles and addresses are not part of it."""
+    """The part of the study file that the status shows. It leaves out oracles and addresses."""
     objective, sites = study.objective, study.sites
     listed = [
         Budget(name=name, kind="limit", unit=limit.unit, agents=limit.agents, **vars(budgets[name]))
@@ -74,7 +74,7 @@ def outline(study: Study, budgets: Mapping[str, Bounds]) -> Outline:
 
 
 def _problem(study: Study) -> dict[str, Any]:
-    """Defaults are left out, so that a key added in a later version makes no difference."""
+    """The keys that define the problem. Defaults are left out, so that a later version's new keys change nothing."""
     defining = {"objective": {"minimize", "maximize"}, "limits": True, "balances": True, "model": True}
     problem = study.model_dump(include=defining, exclude_defaults=True)  # type: ignore[arg-type]
     for budget in (*problem.get("limits", {}).values(), *problem.get("balances", {}).values()):
@@ -84,7 +84,7 @@ def _problem(study: Study) -> dict[str, Any]:
 
 
 def _without(problem: Any, agents: Collection[str]) -> Any:
-    """With every mention of these agents taken out."""
+    """The problem with every mention of these agents taken out."""
     if isinstance(problem, list):
         return [item for item in problem if item not in agents]
     if not isinstance(problem, dict):

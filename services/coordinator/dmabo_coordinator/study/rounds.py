@@ -14,8 +14,8 @@ from dmabo_common.rpc.v1.offers_pb2 import STANCE_EXPLORE
 from dmabo_common.schema import method
 from dmabo_common.tasks import together
 from dmabo_coordinator.fleet import replies
-from dmabo_coordinator.fleet.fleet import Fleet, Gone
-from dmabo_coordinator.fleet.market import FleetMarket, among_those_present, on_wire
+from dmabo_coordinator.fleet.fleet import AgentGone, Fleet
+from dmabo_coordinator.fleet.market import FleetMarket, on_wire, retry_on_dropout
 from dmabo_coordinator.fleet.replies import ReportedResult
 from dmabo_coordinator.methods.base import Memory, Method, Plan, Ticket
 from dmabo_coordinator.methods.clearing.method import ClearingMethod
@@ -31,7 +31,7 @@ _WAIT_SECONDS = 20.0
 
 @dataclass
 class RoundState:
-    """What one round hands to the next."""
+    """What one round hands to the next. It is stored under the key "books", so the field names must not change."""
 
     memory: Memory = field(default_factory=dict)  # the method's
     sums: Memory = field(default_factory=dict)  # the metrics'
@@ -60,7 +60,7 @@ class Rounds:
 
     async def plan(self, problem: Problem, number: int) -> Plan:
         market = self.market(problem, number)
-        return await among_those_present(lambda: self.method.plan(market, problem, number, self.state.memory))
+        return await retry_on_dropout(lambda: self.method.plan(market, problem, number, self.state.memory))
 
     def commit_plan(self, problem: Problem, number: int, plan: Plan) -> None:
         with self.store.transaction():
@@ -93,20 +93,20 @@ class Rounds:
                 if one.error:
                     self.store.log("warning", f"round {number} {one.status}: {one.error}", one.agent)
             self.store.put("books", vars(state))
-        self.await_owed(problem)
+        self.collect_late_results(problem)
         return report
 
-    def await_owed(self, problem: Problem) -> None:
+    def collect_late_results(self, problem: Problem) -> None:
         for agent, name in enumerate(problem.agents):
             if name in self.state.owed and agent not in self.fleet.away:
-                self.fleet.dismiss(agent, until=partial(self._collect, problem, agent))
+                self.fleet.mark_away(agent, until=partial(self._collect_late_result, problem, agent))
 
     async def _observe(self, problem: Problem, number: int, agent: int, ticket: Ticket | None) -> ReportedResult:
         if ticket is None:
             return ReportedResult("absent")
         try:
             return await self.fleet.within_deadline(agent, self._result(problem, number, agent, ticket))
-        except Gone:
+        except AgentGone:
             return ReportedResult("absent")
 
     async def _result(self, problem: Problem, number: int, agent: int, ticket: Ticket | None) -> ReportedResult:
@@ -118,7 +118,7 @@ class Rounds:
             self.on_trip(f"{member.name} tripped in round {number}: {result.error}")
         return result
 
-    async def _collect(self, problem: Problem, agent: int) -> None:
+    async def _collect_late_result(self, problem: Problem, agent: int) -> None:
         """Wait for a result that missed its round, and keep it."""
         name = problem.agents[agent]
         number = self.state.owed[name]

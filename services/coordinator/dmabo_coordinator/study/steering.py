@@ -34,14 +34,14 @@ class Steering:
         store.put("outline", outline(study, self.budgets))
 
     def pause(self, reason: str = "a person paused it") -> None:
-        """Experiments under way finish first. Then the equipment goes to its fallback."""
+        """Pause once the experiments under way have finished. The equipment then goes to its fallback."""
         self._refuse_if_over("paused")
         if self.hold == "stopped":
             raise Conflict("the study is stopped, so it cannot be paused", "resume it first")
         self._set_hold("paused", reason)
 
     def stop(self) -> None:
-        """Experiments under way are cut off. Resuming takes the study up again."""
+        """Stop now, cutting off the experiments under way. The study can still be resumed."""
         self._refuse_if_over("stopped")
         self._set_hold("stopped", "a person stopped it")
 
@@ -57,9 +57,9 @@ class Steering:
     def set_budget(
         self, name: str, *, min: float | None = None, max: float | None = None, equals: float | None = None
     ) -> None:
-        """It applies from the first round whose experiments have not begun."""
+        """Change the bounds of a limit or balance, from the first round whose experiments have not begun."""
         self._refuse_if_over("changed")
-        new = self._moved(name, min, max, equals)
+        new = self._new_bounds(name, min, max, equals)
         budgets = self.budgets | {name: new}
         if all(member.journal for member in self.fleet.members):
             if found := obstacle(Problem(self.study, budgets, self.fleet.knobs)):
@@ -69,7 +69,7 @@ class Steering:
         with self.store.transaction():
             self.store.put("budgets", self.store.get("budgets") | {name: vars(new)})
             self.store.put("outline", outline(self.study, budgets))
-            self.store.log("info", f"{name} changed from {_words(self.budgets[name])} to {_words(new)}")
+            self.store.log("info", f"{name} changed from {_describe(self.budgets[name])} to {_describe(new)}")
         self.budgets = budgets
 
     async def until(self, *holds: str | None) -> None:
@@ -77,7 +77,7 @@ class Steering:
             await self._changed.wait()
 
     async def unless(self, hold: str, work: Awaitable[T]) -> T | None:
-        """The work's result, or None if that hold came first and cancelled it."""
+        """Return the result of `work`, or cancel it and return None if the study enters that hold first."""
         task, held = asyncio.ensure_future(work), asyncio.create_task(self.until(hold))
         try:
             await asyncio.wait([task, held], return_when=asyncio.FIRST_COMPLETED)
@@ -85,7 +85,7 @@ class Steering:
         finally:
             await cancel(task, held)
 
-    def _moved(self, name: str, low: float | None, high: float | None, equals: float | None) -> Bounds:
+    def _new_bounds(self, name: str, low: float | None, high: float | None, equals: float | None) -> Bounds:
         if name not in self.budgets:
             raise BadInput(f"unknown limit or balance '{name}'", suggest(name, self.budgets))
         written = self.study.limits.get(name) or self.study.balances[name]
@@ -117,7 +117,7 @@ class Steering:
             )
 
 
-def _words(bounds: Bounds) -> str:
+def _describe(bounds: Bounds) -> str:
     if bounds.min == bounds.max:
         return f"{bounds.min:g}"
     return ", ".join(f"{key} {value:g}" for key, value in vars(bounds).items() if value is not None)

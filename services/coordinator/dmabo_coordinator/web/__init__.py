@@ -1,1 +1,1 @@
-"""The HTTP API and the dashboard."""
+"""The HTTP API, the dashboard and its one-file report, and the Prometheus metrics."""

@@ -1,4 +1,7 @@
-"""Who may ask what. There are no cookies, so a browser never lends another site its user's authority."""
+"""Access control: checks each request's host name, origin and token.
+
+There are no cookies, so another web site cannot make a browser send requests with its user's authority.
+"""
 
 from __future__ import annotations
 
@@ -62,10 +65,10 @@ class Guard:
 
     def _refusal(self, scope: Scope) -> Response | None:
         headers, reading = Headers(scope=scope), scope["method"] in ("GET", "HEAD")
-        if not self._is_ours(host := host_name(headers.get("host", "localhost"))):
+        if not self._is_allowed_host(host := host_name(headers.get("host", "localhost"))):
             fix = f"if that is its own name or its proxy's, start it with --allow-host {host or 'NAME'}"
             return refusal(403, f"this server does not answer to the name '{host}'", fix)
-        if self._is_foreign(headers, reading):
+        if self._is_cross_site(headers, reading):
             fix = "open the dashboard's own link; for a proxy, start the server with --allow-host NAME"
             return refusal(403, "this request comes from another web site", fix)
         needs_token = scope["path"].startswith(_DATA_PATHS) and (self.policy.private or not reading)
@@ -76,15 +79,18 @@ class Guard:
             return refusal(401, "the token is missing or wrong", fix, {"WWW-Authenticate": "Bearer"})
         return None
 
-    def _is_ours(self, host: str) -> bool:
-        """DNS rebinding needs a name, so every address passes, whatever the server listens on."""
+    def _is_allowed_host(self, host: str) -> bool:
+        """Whether to answer to this Host header. Any IP address passes, since DNS rebinding needs a name."""
         try:
             return bool(ipaddress.ip_address(host))
         except ValueError:
             return host in ("localhost", self.policy.own_host, *self.policy.hosts)
 
-    def _is_foreign(self, headers: Headers, reading: bool) -> bool:
-        """Browsers send Sec-Fetch-Site only to loopback and over HTTPS. Elsewhere the origin has to tell."""
+    def _is_cross_site(self, headers: Headers, reading: bool) -> bool:
+        """Whether the request comes from another web site.
+
+        Browsers send Sec-Fetch-Site only to loopback and over HTTPS, so elsewhere the Origin header decides.
+        """
         if site := headers.get("sec-fetch-site"):
             followed_link = reading and headers.get("sec-fetch-dest") == "document"
             return site not in ("same-origin", "none") and not followed_link
@@ -93,7 +99,7 @@ class Guard:
         return origin.partition("://")[2] != headers.get("host") and host_name(origin) not in self.policy.hosts
 
     def _has_token(self, headers: Headers) -> bool:
-        """The page has a header of its own, since a proxy's password may take up Authorization."""
+        """Whether the request has the token. The page uses Dmabo-Token, as a proxy may take up Authorization."""
         scheme, _, bearer = headers.get("authorization", "").partition(" ")
         given = headers.get("dmabo-token") or (bearer.strip() if scheme.lower() == "bearer" else "")
         return secrets.compare_digest(given.encode(), self.policy.token.encode())

@@ -15,32 +15,32 @@ from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web import streams
 from dmabo_coordinator.web.errors import documented
 from dmabo_coordinator.web.report import report_page
-from dmabo_coordinator.web.source import Study
+from dmabo_coordinator.web.source import Served
 
 router = APIRouter(prefix="/api/v1", tags=["read"], responses=documented(401, 403))
 
 _LARGEST = 2**53
 After = Annotated[int, Query(ge=0, lt=_LARGEST, description="Begin after this round, or event id.")]
-Limit = Annotated[int, Query(ge=1, le=5000, description="A full page has a `Link` header to the next.")]
+Size = Annotated[int, Query(ge=1, le=5000, description="A full page has a `Link` header to the next.")]
 _PAGE = 1000
 
 
 @router.get("/status")
-def status(study: Study) -> Status:
+def status(study: Served) -> Status:
     """Where the study stands: its state, budgets, latest round and recommendation."""
     with study.records() as records:
         return records.status()
 
 
 @router.get("/recommendation")
-def recommendation(study: Study) -> Advice:
+def recommendation(study: Served) -> Advice:
     """The settings to keep, or the reason why there are none."""
     with study.records() as records:
         return Advice(**records.get("advice", {}))
 
 
 @router.get("/rounds", responses=documented(422))
-def rounds(study: Study, request: Request, response: Response, after: After = 0, limit: Limit = _PAGE) -> list[Round]:
+def rounds(study: Served, request: Request, response: Response, after: After = 0, limit: Size = _PAGE) -> list[Round]:
     """Each round's totals and prices, with the bounds that were in force."""
     with study.records() as records:
         page = records.rounds(after, limit)
@@ -49,7 +49,7 @@ def rounds(study: Study, request: Request, response: Response, after: After = 0,
 
 
 @router.get("/agents")
-def agents(study: Study) -> list[AgentStatus]:
+def agents(study: Served) -> list[AgentStatus]:
     """Each agent's health, latest experiment and latest failure."""
     with study.records() as records:
         return records.agent_statuses()
@@ -57,7 +57,7 @@ def agents(study: Study) -> list[AgentStatus]:
 
 @router.get("/experiments", responses=documented(400, 422))
 def experiments(
-    study: Study, request: Request, response: Response, agent: str, after: After = 0, limit: Limit = _PAGE
+    study: Served, request: Request, response: Response, agent: str, after: After = 0, limit: Size = _PAGE
 ) -> list[Experiment]:
     """One agent's rounds, as far as it shares them."""
     with study.records() as records:
@@ -67,7 +67,7 @@ def experiments(
 
 
 @router.get("/model", responses=documented(400, 409, 422))
-async def model(study: Study, agent: str, parameter: Annotated[tuple[str, ...], Query(max_length=2)] = ()) -> Model:
+async def model(study: Served, agent: str, parameter: Annotated[tuple[str, ...], Query(max_length=2)] = ()) -> Model:
     """An agent's models over one or two parameters; by default its first two."""
     return await study.model(agent, parameter)
 
@@ -76,11 +76,11 @@ async def model(study: Study, agent: str, parameter: Annotated[tuple[str, ...], 
     "/events", response_model=list[Event], responses={200: {"content": {streams.MEDIA_TYPE: {}}}, **documented(422)}
 )
 def events(
-    study: Study,
+    study: Served,
     request: Request,
     response: Response,
     after: After = 0,
-    limit: Limit = _PAGE,
+    limit: Size = _PAGE,
     last_event_id: Annotated[int, Header(ge=0, lt=_LARGEST, description="Where a stream takes up again.")] = 0,
 ) -> list[Event] | Response:
     """The event log. With `Accept: text/event-stream`, server-sent events named `event`, `round` and `status`."""
@@ -93,7 +93,7 @@ def events(
 
 
 @router.get("/export", responses={200: {"content": {"text/csv": {}}}, **documented(400, 422)})
-def export(study: Study, format: exports.Format = "csv", agent: str | None = None) -> Response:
+def export(study: Served, format: exports.Format = "csv", agent: str | None = None) -> Response:
     """CSV of the rounds, or JSON of everything. With `agent`, that agent's experiments."""
     records = Records(study.state)
     try:
@@ -106,19 +106,19 @@ def export(study: Study, format: exports.Format = "csv", agent: str | None = Non
 
 
 @router.get("/report", responses={200: {"content": {"text/html": {}}}}, response_class=Response)
-async def report(study: Study) -> Response:
+async def report(study: Served) -> Response:
     """The dashboard as one HTML file that needs no server."""
     return HTMLResponse(await report_page(study), headers=_download("report.html"))
 
 
 def _link_next(request: Request, response: Response, keys: Sequence[int], limit: int) -> None:
-    """Relative, so that it holds under a proxy's sub-path."""
+    """Give a full page a `Link` header to the next. It is relative, so that it works under a proxy's sub-path."""
     if len(keys) == limit:
         response.headers["Link"] = f'<?{request.url.include_query_params(after=keys[-1]).query}>; rel="next"'
 
 
 def _chunks(pieces: Iterator[str], records: Records) -> Iterator[str]:
-    """Each chunk costs a hop between threads, so a line at a time would be slow."""
+    """Join the pieces into larger chunks, since each chunk costs a hop between threads. Close `records` at the end."""
     try:
         while chunk := "".join(islice(pieces, 50)):
             yield chunk

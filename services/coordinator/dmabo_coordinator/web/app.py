@@ -1,4 +1,4 @@
-"""Puts the routes together behind the guard."""
+"""Builds the FastAPI application: all the routes, behind the access checks."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from fastapi_offline import FastAPIOffline
 from dmabo_coordinator.web import api, control, page, prometheus
 from dmabo_coordinator.web.access import AccessRules, Guard
 from dmabo_coordinator.web.errors import explain_errors
-from dmabo_coordinator.web.source import Source, Study
+from dmabo_coordinator.web.source import Served, Source
 
 _monitoring = APIRouter(tags=["monitoring"])
 
@@ -21,7 +21,7 @@ async def healthz() -> dict[str, str]:
 
 
 @_monitoring.get("/metrics", response_class=PlainTextResponse)
-def metrics(study: Study) -> Response:
+def metrics(study: Served) -> Response:
     """For Prometheus."""
     with study.records() as records:
         return Response(prometheus.exposition(records), media_type=prometheus.MEDIA_TYPE)

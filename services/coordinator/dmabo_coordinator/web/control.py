@@ -13,7 +13,7 @@ from dmabo_common.reports import Status
 from dmabo_coordinator.study.steering import Steering
 from dmabo_coordinator.web import api
 from dmabo_coordinator.web.errors import documented
-from dmabo_coordinator.web.source import Source, Study
+from dmabo_coordinator.web.source import Served, Source
 
 #: Only tells OpenAPI of the token. The guard checks it, before any body is read.
 TOKEN = Security(HTTPBearer(auto_error=False, scheme_name="token"))
@@ -33,25 +33,25 @@ class BudgetChange(BaseModel):
 
 
 @router.post("/pause")
-async def pause(study: Study) -> Status:
+async def pause(study: Served) -> Status:
     """Experiments under way finish first. Then the equipment goes to its fallback."""
     return await _steered(study, Steering.pause)
 
 
 @router.post("/resume")
-async def resume(study: Study) -> Status:
+async def resume(study: Served) -> Status:
     """Take up a paused or stopped study."""
     return await _steered(study, Steering.resume)
 
 
 @router.post("/stop")
-async def stop(study: Study) -> Status:
+async def stop(study: Served) -> Status:
     """Cut off the experiments under way, and recommend from what is known."""
     return await _steered(study, Steering.stop)
 
 
 @router.post("/budget", responses=documented(400, 422))
-async def budget(study: Study, change: BudgetChange) -> Status:
+async def budget(study: Served, change: BudgetChange) -> Status:
     """Move a limit or a balance's total from the next round on. Everything learned is kept."""
     return await _steered(study, lambda steering: steering.set_budget(**vars(change)))
 

@@ -1,4 +1,4 @@
-"""From a number for every round to a few hundred points that tell the same story."""
+"""Downsamples a series with one value per round to a few hundred points for plotting, and finds its trend."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ def curve(values: Floats, places: Ints) -> Curve:
 
 
 def peaks(values: Floats, buckets: int) -> Ints:
-    """Where the largest value of each run of rounds lies."""
+    """The index of the largest value in each bucket of consecutive rounds."""
     width = max(-(-len(values) // buckets), 1)
     padded = np.pad(np.where(np.isnan(values), -np.inf, values), (0, -len(values) % width), constant_values=-np.inf)
     rows = padded.reshape(-1, width)
@@ -42,7 +42,7 @@ def peaks(values: Floats, buckets: int) -> Ints:
 
 
 def envelope(values: Floats, buckets: int, *also: Ints) -> Ints:
-    """Both ends, and the highest and lowest of each run of rounds, so that no spike is lost."""
+    """The indices to plot: both ends, and the highest and lowest of each bucket, so that no spike is lost."""
     ends = np.array([0, len(values) - 1])[: len(values)]
     return np.unique(np.concatenate([ends, peaks(values, buckets), peaks(-values, buckets), *also]))
 
@@ -52,7 +52,7 @@ def thinned(values: Floats, buckets: int) -> Curve:
 
 
 def steps(values: Floats, buckets: int) -> Curve:
-    """A bound, by its ends and both sides of each change."""
+    """Downsample a step function, such as a bound, to its ends and both sides of each change."""
     changes = np.flatnonzero(np.abs(np.diff(values)) > 0)
     if len(changes) > buckets:
         return thinned(values, buckets)
@@ -60,7 +60,7 @@ def steps(values: Floats, buckets: int) -> Curve:
 
 
 def running_mean(values: Floats) -> Floats:
-    """Summed as differences from one of the values, so that the mean of a constant is that constant exactly."""
+    """The cumulative mean, skipping NaN. It sums differences from the first value, so a constant stays exact."""
     known = np.isfinite(values)
     base = values[known][0] if known.any() else 0.0
     counts = np.cumsum(known)
@@ -68,7 +68,10 @@ def running_mean(values: Floats) -> Floats:
 
 
 def trend(values: Floats) -> Trend | None:
-    """A change counts when it is over two standard errors, and over 1% of the way that the study has come."""
+    """Whether the series is still rising or falling, or None if it is too short to tell.
+
+    A change counts if it is over two standard errors, and over 1% of the change since the first quarter.
+    """
     known = values[np.isfinite(values)]
     if len(known) < 2 * _FEWEST:
         return None
@@ -76,7 +79,7 @@ def trend(values: Floats) -> Trend | None:
     first, before, last = known[:window], known[-2 * window : -window], known[-window:]
     change = last.mean() - before.mean()
     noise = 2 * np.sqrt((last.var(ddof=1) + before.var(ddof=1)) / window)
-    way = abs(last.mean() - first.mean())
-    level = abs(change) <= max(noise, 0.01 * way)
+    progress = abs(last.mean() - first.mean())
+    level = abs(change) <= max(noise, 0.01 * progress)
     direction: Literal["rising", "level", "falling"] = "level" if level else "rising" if change > 0 else "falling"
-    return Trend(window=window, first=first.mean(), last=last.mean(), direction=direction, moved=bool(way > noise))
+    return Trend(window=window, first=first.mean(), last=last.mean(), direction=direction, moved=bool(progress > noise))

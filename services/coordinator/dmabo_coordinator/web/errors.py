@@ -1,4 +1,4 @@
-"""Every error leaves in one shape, with its cause and its fix."""
+"""Turns every error into a JSON response of one shape, with its cause and its fix."""
 
 from __future__ import annotations
 

@@ -16,7 +16,7 @@ from dmabo_common.reports import Experiment
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web import streams
 from dmabo_coordinator.web.snapshot import sampled_experiments, snapshot
-from dmabo_coordinator.web.source import Source, Study
+from dmabo_coordinator.web.source import Served, Source
 
 STATIC = Path(__file__).parent / "static"
 SWAGGER = "swagger"
@@ -30,14 +30,14 @@ router = APIRouter(include_in_schema=False)
 
 
 def plotly_script() -> Path:
-    """Found without importing plotly, which is slow."""
+    """The path of plotly.min.js, found without importing plotly, which is slow."""
     spec = find_spec("plotly")
     assert spec and spec.origin
     return Path(spec.origin).parent / "package_data" / "plotly.min.js"
 
 
 @router.api_route("/", methods=["GET", "HEAD"])
-async def index(study: Study, afterwards: BackgroundTasks) -> Response:
+async def index(study: Served, afterwards: BackgroundTasks) -> Response:
     afterwards.add_task(_read_ahead, study)
     return FileResponse(STATIC / "index.html", headers={"Content-Security-Policy": _POLICY})
 
@@ -68,22 +68,22 @@ async def docs() -> Response:
 
 
 @router.get("/dashboard/snapshots")
-async def snapshots(study: Study) -> Response:
-    return streams.follow(study, partial(_tell, study), _REDRAW_SECONDS)
+async def snapshots(study: Served) -> Response:
+    return streams.follow(study, partial(_snapshot_message, study), _REDRAW_SECONDS)
 
 
 @router.get("/dashboard/experiments")
-def experiments(study: Study, agent: str) -> list[Experiment]:
+def experiments(study: Served, agent: str) -> list[Experiment]:
     with study.records() as records:
         return sampled_experiments(records, agent)
 
 
 def _read_ahead(source: Source) -> None:
-    """While the browser fetches the scripts. An error is left for the stream to meet."""
+    """Start loading the rounds while the browser fetches the scripts. Any error is left for the stream to report."""
     with suppress(DmaboError), source.records() as records:
         source.series.catch_up(records, _READ_SECONDS)
 
 
-def _tell(source: Source, records: Records) -> str:
+def _snapshot_message(source: Source, records: Records) -> str:
     ready = source.series.catch_up(records, _READ_SECONDS)
     return streams.message("snapshot", snapshot(source, records)) if ready else ""

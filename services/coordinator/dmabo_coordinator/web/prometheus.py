@@ -34,10 +34,10 @@ _MEASURES = {
 
 def exposition(records: Records) -> bytes:
     with records.database.transaction():
-        return generate_latest(_Study(records.status(), records.agent_statuses()))
+        return generate_latest(_StudyCollector(records.status(), records.agent_statuses()))
 
 
-class _Study(Collector):
+class _StudyCollector(Collector):
     def __init__(self, status: Status, agents: Sequence[AgentStatus]) -> None:
         self.status, self.agents = status, agents
 
@@ -51,13 +51,13 @@ class _Study(Collector):
             yield family
 
     def _progress(self) -> Iterator[tuple[str, str, Samples]]:
-        status, advice = self.status, self.status.recommendation
+        status, best = self.status, self.status.recommendation
         phases = [({"status": phase}, phase == status.status) for phase in get_args(Phase)]
         yield "status", "1 for the state that the study is in.", phases
         yield "rounds_total", "How many rounds have ended.", [({}, status.rounds)]
         yield "planned_rounds", "How many rounds are to be run in all.", [({}, status.planned_rounds)]
-        yield "recommendation_available", "1 if there are settings to keep.", [({}, advice is not None)]
-        expected = [({"unit": status.objective.unit}, advice.objective if advice else None)]
+        yield "recommendation_available", "1 if there are settings to keep.", [({}, best is not None)]
+        expected = [({"unit": status.objective.unit}, best.objective if best else None)]
         yield "recommendation_objective", "The total objective expected of the recommendation.", expected
 
     def _latest_round(self) -> Iterator[tuple[str, str, Samples]]:

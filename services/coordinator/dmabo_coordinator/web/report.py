@@ -16,8 +16,8 @@ from dmabo_coordinator.web.source import Source
 _POLICY = "default-src 'none'; script-src 'unsafe-inline' data:; style-src 'unsafe-inline'; img-src data:"
 
 
-class Frozen(Report):
-    """By agent, in the order of the snapshot."""
+class ReportData(Report):
+    """The data embedded in a report. The lists are by agent, in the order of the snapshot."""
 
     snapshot: Snapshot
     experiments: list[list[Experiment]]
@@ -25,16 +25,16 @@ class Frozen(Report):
 
 
 async def report_page(source: Source) -> str:
-    frozen = await asyncio.to_thread(_read, source)
-    frozen.models = [await _model(source, agent.name) for agent in frozen.snapshot.agents]
-    return await asyncio.to_thread(_page, frozen)
+    report = await asyncio.to_thread(_read, source)
+    report.models = [await _model(source, agent.name) for agent in report.snapshot.agents]
+    return await asyncio.to_thread(_page, report)
 
 
-def _read(source: Source) -> Frozen:
+def _read(source: Source) -> ReportData:
     with source.records() as records:
         now = snapshot(source, records).model_copy(update={"steerable": False, "closing": False})
         samples = [sampled_experiments(records, agent.name, among=len(now.agents)) for agent in now.agents]
-        return Frozen(snapshot=now, experiments=samples)
+        return ReportData(snapshot=now, experiments=samples)
 
 
 async def _model(source: Source, agent: str) -> Model | None:
@@ -43,16 +43,16 @@ async def _model(source: Source, agent: str) -> Model | None:
     return None
 
 
-def _page(frozen: Frozen) -> str:
-    """Modules become data addresses. Those have no folder to be relative to, so an import map names them."""
+def _page(report: ReportData) -> str:
+    """Build the HTML. Scripts are embedded as data URLs, which cannot import by relative path, hence the import map."""
     modules = {
-        file.name: _address("text/javascript", file.read_bytes().replace(b'from "./', b'from "'))
+        file.name: _data_url("text/javascript", file.read_bytes().replace(b'from "./', b'from "'))
         for file in STATIC.glob("*.js")
     }
-    data = frozen.model_dump_json().replace("<", "\\u003c")  # so that no name can end the script
+    data = report.model_dump_json().replace("<", "\\u003c")  # so that no name can end the script
     assets = f"""
         <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
-        <link rel="icon" href="{_address("image/svg+xml", (STATIC / "icon.svg").read_bytes())}">
+        <link rel="icon" href="{_data_url("image/svg+xml", (STATIC / "icon.svg").read_bytes())}">
         <style>{(STATIC / "style.css").read_text(encoding="utf-8")}</style>
         <script id="frozen" type="application/json">{data}</script>
         <script>{plotly_script().read_text(encoding="utf-8")}</script>
@@ -63,5 +63,5 @@ def _page(frozen: Frozen) -> str:
     return head + assets + tail
 
 
-def _address(media_type: str, content: bytes) -> str:
+def _data_url(media_type: str, content: bytes) -> str:
     return f"data:{media_type};charset=utf-8;base64,{base64.b64encode(content).decode()}"

@@ -1,4 +1,4 @@
-"""Every round's totals as columns of numbers. A round never changes once it has ended, so each is read once."""
+"""A cache of every round's totals as columns of numbers. Each round is read once, and again only after a correction."""
 
 from __future__ import annotations
 
@@ -24,10 +24,10 @@ _FIELDS = {"limits": ("total", "min", "max", "excess"), "balances": ("total", "m
 class Series:
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._forget(restatements=0)
+        self._reset(recomputes=0)
 
-    def _forget(self, restatements: int) -> None:
-        self._restatements, self._count = restatements, 0
+    def _reset(self, recomputes: int) -> None:
+        self._recomputes, self._count = recomputes, 0
         self._blocks: list[tuple[int, Columns]] = []  # each with how many rounds it holds
         self._last_result: dict[str, float] = {}
 
@@ -35,8 +35,8 @@ class Series:
         """Read the rounds that are new. False if that time ran out first."""
         deadline = time.monotonic() + seconds
         with self._lock:
-            if (restatements := records.get("restatements", 0)) != self._restatements:  # a site corrected a result
-                self._forget(restatements)
+            if (recomputes := records.get("restatements", 0)) != self._recomputes:  # a site corrected a result
+                self._reset(recomputes)
             while batch := records.raw_rounds(self._count, _BATCH):
                 columns = [*_columns(batch), (("", "estimate"), self._estimates(records, batch))]
                 self._blocks.append((len(batch), {key: np.array(cells, dtype=float) for key, cells in columns}))
@@ -46,7 +46,7 @@ class Series:
         return True
 
     def read(self, records: Records, rounds: int) -> Columns:
-        """The first `rounds` rounds."""
+        """The columns of the first `rounds` rounds."""
         with self._lock:
             self.catch_up(records)
             if len(self._blocks) > 1:

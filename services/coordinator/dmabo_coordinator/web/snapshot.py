@@ -1,4 +1,4 @@
-"""All that the page draws. These shapes are between the page and its server, and no part of the API."""
+"""The data that the dashboard draws. These models are private to the page and its server, and not part of the API."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ def snapshot(source: Source, records: Records) -> Snapshot:
         status, agents = records.status(), records.agent_statuses()
         events = records.events(records.last_event() - _EVENTS)
     columns = defaultdict(lambda: np.full(status.rounds, np.nan), source.series.read(records, status.rounds))
-    buckets = _portion(_BUCKETS, len(status.budgets), full_up_to=10)
+    buckets = _points_per_curve(_BUCKETS, len(status.budgets), full_up_to=10)
     objective = np.fmax(columns["", "objective"], columns["", "estimate"])  # a round has one of them at most
     shown = envelope(objective, _BUCKETS)
     broken = sum((_beyond(budget, columns) for budget in status.budgets), np.zeros(status.rounds))
@@ -77,14 +77,14 @@ def snapshot(source: Source, records: Records) -> Snapshot:
 
 
 def sampled_experiments(records: Records, agent: str, among: int = 1) -> list[Experiment]:
-    """Evenly spaced rounds, and the latest. There are fewer where it is one sample `among` very many."""
-    rounds, most = records.completed(), _portion(_EXPERIMENTS, among, full_up_to=50)
+    """An agent's experiments in evenly spaced rounds, and its latest. Fewer are taken if `among` many agents."""
+    rounds, most = records.completed(), _points_per_curve(_EXPERIMENTS, among, full_up_to=50)
     sample = records.experiments(records.agent(agent).name, every=rounds // most + 1)
     return sample + records.experiments(agent, after=max(rounds - 1, sample[-1].round if sample else 0))
 
 
-def _portion(points: int, curves: int, full_up_to: int) -> int:
-    """More curves than `full_up_to` share the points that so many would get."""
+def _points_per_curve(points: int, curves: int, full_up_to: int) -> int:
+    """Up to `full_up_to` curves get `points` each. More curves share the same total, down to a minimum."""
     return max(points * full_up_to // max(curves, full_up_to), _FEWEST_POINTS)
 
 
@@ -93,7 +93,7 @@ def _beyond(budget: Budget, columns: Columns) -> Floats:
 
 
 def _budget_curves(budget: Budget, columns: Columns, buckets: int) -> BudgetCurves:
-    """The worst breach need not be the highest total, since a bound may move."""
+    """One budget's curves. The worst breaches are added apart, since under a moving bound they need not be peaks."""
     beyond = _beyond(budget, columns)
     total = beyond if budget.kind == "agree" else columns[budget.name, "total"]
     low, high = columns[budget.name, "min"], columns[budget.name, "max"]

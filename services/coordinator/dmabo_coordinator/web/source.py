@@ -25,7 +25,7 @@ from dmabo_coordinator.web.series import Series
 
 
 class Source:
-    """Made on the coordinator's event loop, and used from the server's."""
+    """The routes' access to a study. It is created on the coordinator's event loop, and used from the server's."""
 
     def __init__(self, state: Path, coordinator: Coordinator | None = None) -> None:
         self.state, self.coordinator = state, coordinator
@@ -64,7 +64,7 @@ def _source(request: Request) -> Source:
     return source
 
 
-Study = Annotated[Source, Depends(_source)]
+Served = Annotated[Source, Depends(_source)]
 
 
 def _check_inspectable(info: AgentInfo, parameters: Sequence[str]) -> None:

@@ -21,36 +21,36 @@ _HEARTBEAT_SECONDS = 5.0
 _TIME_SHARE = 0.1  # at most, since the server and the rounds share one interpreter
 _ALIVE = ": alive\n\n"
 
-Teller = Callable[[Records], str]  # what there is to say since the last call, or nothing if it needs another call
+MessageMaker = Callable[[Records], str]  # the messages since the last call, or "" if it must be called again
 
 
 def message(kind: str, data: BaseModel, id: int | None = None) -> str:
     return f"event: {kind}\n" + (f"id: {id}\n" if id else "") + f"data: {data.model_dump_json()}\n\n"
 
 
-def follow(source: Source, tell: Teller, period: float = 0.0) -> StreamingResponse:
-    """Calls `tell` at once, after changes but at most once in `period` seconds, and before the server closes."""
+def follow(source: Source, make_message: MessageMaker, period: float = 0.0) -> StreamingResponse:
+    """Stream what `make_message` returns: at once, after changes but at most once per `period` s, and on closing."""
     headers = {"X-Accel-Buffering": "no"}  # or nginx holds the messages back
-    return StreamingResponse(_messages(source, tell, period), media_type=MEDIA_TYPE, headers=headers)
+    return StreamingResponse(_messages(source, make_message, period), media_type=MEDIA_TYPE, headers=headers)
 
 
-async def _messages(source: Source, tell: Teller, period: float) -> AsyncIterator[str]:
+async def _messages(source: Source, make_message: MessageMaker, period: float) -> AsyncIterator[str]:
     with source.records() as records, _watching(source):
-        seen, due, spoke = None, 0.0, 0.0
+        seen, due, last_sent = None, 0.0, 0.0
         while not source.closing.is_set():
             started = time.monotonic()
             if started >= due and (revision := (records.revision(), records.is_live())) != seen:
-                text = await run_in_threadpool(tell, records)
+                text = await run_in_threadpool(make_message, records)
                 # The first message may have had to read the whole study.
                 cost = 0.0 if seen is None else time.monotonic() - started
                 seen, due = (revision, started + max(period, cost / _TIME_SHARE)) if text else (None, 0.0)
-                spoke = started
+                last_sent = started
                 yield text or _ALIVE
-            elif started - spoke > _HEARTBEAT_SECONDS:
-                spoke = started
+            elif started - last_sent > _HEARTBEAT_SECONDS:
+                last_sent = started
                 yield _ALIVE
             await asyncio.sleep(_TICK_SECONDS)
-        yield await run_in_threadpool(tell, records)
+        yield await run_in_threadpool(make_message, records)
 
 
 @contextmanager
@@ -63,7 +63,7 @@ def _watching(source: Source) -> Iterator[None]:
 
 
 class News:
-    """The log after a given event, each round that ends from now on, and the status."""
+    """Makes the API's event stream: the log after a given event, each round that ends from now on, and the status."""
 
     def __init__(self, event: int) -> None:
         self.event, self.round = event, -1

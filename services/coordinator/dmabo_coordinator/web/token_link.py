@@ -1,4 +1,4 @@
-"""The dashboard's link. Its token rides in the fragment, which a browser sends to no server and so to no log."""
+"""The dashboard's link. Its token is in the URL fragment, which browsers never send, so it reaches no server log."""
 
 from __future__ import annotations
 

@@ -43,7 +43,7 @@ def test_mounts_environment_and_no_network(simulator, tmp_path, monkeypatch):
     assert run(oracle).readings == {"gain": 7, "level": 3, "network": 0}
 
 
-def test_a_failure_keeps_its_last_words_at_the_site(simulator):
+def test_a_failure_keeps_its_error_output_at_the_site(simulator):
     error = fails(simulator(arguments=["fail"]))
     assert type(error) is ExperimentFailed
     assert "diverged" in str(error) and error.public == "the container exited with code 3"

@@ -1,4 +1,4 @@
-"""Trip levels, and the way back. The code is shared by all drivers, and most tests use Modbus."""
+"""Trip levels, and restoring the equipment. The code is shared by all drivers, and most tests use Modbus."""
 
 import json
 
@@ -90,7 +90,7 @@ def test_a_full_disk_costs_neither_the_trip_nor_the_fallback(modbus):
     assert modbus.plant.setpoint == 20
 
 
-def test_nothing_is_written_until_the_way_back_is_stored(modbus):
+def test_nothing_is_written_until_the_restore_steps_are_stored(modbus):
     class FullDisk(Notes):
         def remember(self, key, value):
             raise OSError("no space left")
@@ -100,7 +100,7 @@ def test_nothing_is_written_until_the_way_back_is_stored(modbus):
     assert modbus.plant.writes == []
 
 
-def test_the_stored_form_of_the_way_back(modbus):
+def test_the_stored_form_of_the_restore_steps(modbus):
     notes = Notes()
     notes.stored["equipment.held"] = json.dumps({"setpoint": {"before": 123}})
     rest(oracle_for(modbus, notes))

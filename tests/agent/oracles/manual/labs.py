@@ -1,9 +1,9 @@
 """A manual site, and a person at it."""
 
-from dmabo.state.manual_agents import desk, desks
+from dmabo.state.manual_agents import open_manual_agent, open_manual_agents
 from dmabo_agent.journal import Entry, Journal, open_journals
 from dmabo_agent.oracles.manual.answer import Answer
-from dmabo_agent.oracles.manual.inbox import NOTE, Request
+from dmabo_agent.oracles.manual.inbox import NOTE, ManualRequest
 from dmabo_common.errors import BadInput
 
 PARAMETERS = {
@@ -17,7 +17,7 @@ def waiting_lab(state, *, name="lab", parameters=PARAMETERS, units=None):
     """A state folder as an agent leaves it while round 1 is pending."""
     journal = Journal(database := open_journals(state / "site.db"), name)
     journal.secret("id")
-    request = Request(parameters=parameters, context=[], units=units or {"yield": "g", "power": "kW"})
+    request = ManualRequest(parameters=parameters, context=[], units=units or {"yield": "g", "power": "kW"})
     journal.remember(NOTE, request.model_dump(exclude_defaults=True))
     settings = {key: p.choices[0] if p.choices else p.min for key, p in request.parameters.items()}
     journal.write(Entry(1, "running", settings | ({"heat": 61.23456789} if "heat" in settings else {}), {}))
@@ -25,23 +25,23 @@ def waiting_lab(state, *, name="lab", parameters=PARAMETERS, units=None):
     return state
 
 
-def slips(state):
+def entries(state):
     try:
-        with desks(state) as found:
-            return [slip for one in found.values() for slip in one.slips()]
+        with open_manual_agents(state) as found:
+            return [entry for one in found.values() for entry in one.entries()]
     except BadInput:  # the agent has not made its journal yet
         return []
 
 
 def pending(state, round):
-    return next((slip for slip in slips(state) if slip.open and slip.round == round), None)
+    return next((entry for entry in entries(state) if entry.open and entry.round == round), None)
 
 
 def enter(state, round, **answer):
-    with desk(state, None) as one:
+    with open_manual_agent(state, None) as one:
         return one.enter(round, Answer(**answer))
 
 
 def correct(state, round, **answer):
-    with desk(state, None) as one:
+    with open_manual_agent(state, None) as one:
         return one.correct(round, Answer(**answer))

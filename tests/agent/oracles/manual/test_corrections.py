@@ -21,7 +21,7 @@ def debts(run):
 
 
 @pytest.mark.parametrize("method", ["clearing", "primal-dual"])
-def test_a_slip_is_undone_in_the_models_the_record_the_metrics_and_the_debts(tmp_path, method):
+def test_a_wrong_entry_is_undone_in_the_models_the_record_the_metrics_and_the_debts(tmp_path, method):
     async def scene(rig):
         await rig.south.start(oracle=MANUAL)
         async with rig.coordinator(method=method, rounds=3) as run:

@@ -9,7 +9,7 @@ from dmabo.cli import app
 from dmabo_agent.oracles.manual import typed_values
 from dmabo_common.errors import BadInput
 from dmabo_common.schema.parameter import Parameter
-from tests.agent.oracles.manual.labs import pending, slips, waiting_lab
+from tests.agent.oracles.manual.labs import entries, pending, waiting_lab
 
 
 @pytest.fixture
@@ -115,7 +115,7 @@ def test_the_only_state_folder_here_needs_no_flag(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     waiting_lab(tmp_path / "lab.state")
     CliRunner().invoke(app, ["manual", "enter", "1", "--skipped", "holiday"], catch_exceptions=False)
-    assert [slip.outcome for slip in slips(tmp_path / "lab.state")] == ["skipped"]
+    assert [entry.outcome for entry in entries(tmp_path / "lab.state")] == ["skipped"]
     waiting_lab(tmp_path / "annex.state")
     with pytest.raises(BadInput, match=r"one of: annex\.state, lab\.state"):
         CliRunner().invoke(app, ["manual", "show"], catch_exceptions=False)
@@ -126,4 +126,4 @@ def test_each_of_several_agents_has_its_own_entries(manual, tmp_path):
     with pytest.raises(BadInput, match="one of: annex, lab"):
         manual("enter", "1", "--skipped", "holiday")
     manual("enter", "1", "--skipped", "holiday", "--agent", "annex")
-    assert [slip.outcome for slip in slips(tmp_path)] == ["skipped", "pending"]
+    assert [entry.outcome for entry in entries(tmp_path)] == ["skipped", "pending"]

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from benchmarks.launcher import lasting_port
-from tests.agent.oracles.manual.labs import pending, slips, waiting_lab
+from tests.agent.oracles.manual.labs import entries, pending, waiting_lab
 from tests.services import study
 from tests.support import eventually, require_tool
 
@@ -72,7 +72,7 @@ def test_entering_and_correcting_by_keyboard_alone(services, page):
         keys.press(key)
         keys.type(text)
     expect(page.get_by_role("status")).to_contain_text("yield = 5.4 g, power = 1.5 kW")
-    assert slips(state)[0].settings[0].value == "60"
+    assert entries(state)[0].settings[0].value == "60"
 
 
 def test_context_comes_first_and_the_settings_follow_by_themselves(services, page):
@@ -94,7 +94,7 @@ def test_context_comes_first_and_the_settings_follow_by_themselves(services, pag
     page.get_by_label("power").fill("2")  # the cost is still there
     page.keyboard.press("Enter")
     expect(page.get_by_text("Round 2: read the conditions")).to_be_visible()
-    assert [line.value for line in slips(services.state)[0].context + slips(services.state)[0].readings] == [
+    assert [line.value for line in entries(services.state)[0].context + entries(services.state)[0].readings] == [
         "12.5",
         "3",
         "2",

@@ -1,4 +1,7 @@
-"""Equipment behind a site file. The names here are all that a driver in another package needs."""
+"""The oracle for real equipment: writes set-points and reads sensors through the drivers that a site file names.
+
+The names exported here are all that a driver in another package needs.
+"""
 
 from dmabo_agent.oracles.equipment.credentials import Secret, Tls
 from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, Point, Sample

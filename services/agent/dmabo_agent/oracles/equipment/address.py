@@ -1,4 +1,4 @@
-"""Where on a network a device is."""
+"""Parses a device's network address into a host and a port."""
 
 from __future__ import annotations
 

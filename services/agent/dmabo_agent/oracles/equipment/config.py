@@ -20,7 +20,7 @@ class Range(Section):
     max: Number | None = None
 
     def passed(self, value: float) -> str:
-        """Which end the value is beyond, in words, or nothing."""
+        """Which bound the value breaks, such as "above 80", or "" if it is in range."""
         if self.max is not None and value > self.max:
             return f"above {self.max:g}"
         return f"below {self.min:g}" if self.min is not None and value < self.min else ""
@@ -40,10 +40,10 @@ class Scaled(Section):
     offset: Number = 0.0
 
     def from_raw(self, raw: float) -> float:
-        return _tidy(raw * self.scale + self.offset)
+        return _round_off_noise(raw * self.scale + self.offset)
 
     def to_raw(self, value: float) -> float:
-        return _tidy((value - self.offset) / self.scale)
+        return _round_off_noise((value - self.offset) / self.scale)
 
     @field_validator("scale")
     @classmethod
@@ -53,7 +53,7 @@ class Scaled(Section):
         return scale
 
 
-def _tidy(number: float) -> float:
+def _round_off_noise(number: float) -> float:
     """Drop the last digit's noise, so that 213 * 0.1 is 21.3."""
     return float(f"{number:.15g}")
 
@@ -84,7 +84,7 @@ class Output(Scaled):
     values: dict[Value, Value] | None = None
 
     def mapped(self, choice: Value) -> Value | None:
-        return next((raw for key, raw in (self.values or {}).items() if _stands_for(key, choice)), None)
+        return next((raw for key, raw in (self.values or {}).items() if _key_matches(key, choice)), None)
 
     def raw(self, value: Value) -> Value:
         if (mapped := self.mapped(value)) is not None:
@@ -94,8 +94,8 @@ class Output(Scaled):
         return self.to_raw(value)
 
 
-def _stands_for(key: Value, choice: Value) -> bool:
-    """Keys in a file are text, also those that look like numbers or switches."""
+def _key_matches(key: Value, choice: Value) -> bool:
+    """Whether a key under `values:` means this choice. Keys are text, even those that look like numbers or booleans."""
     if isinstance(choice, str) or not isinstance(key, str):
         return key == choice
     return key.lower() == str(choice).lower() or choice in meanings(key).values()
@@ -136,7 +136,7 @@ class ProcedureSettings(Section):
     @field_validator("settle", mode="plain")
     @classmethod
     def _time_or_rule(cls, data: Any) -> float | Steady:
-        """The branch is chosen here, so that an error speaks of that branch alone."""
+        """Parse `settle` as a duration or a `Steady` rule. Choosing here keeps an error from mentioning both."""
         return Steady.model_validate(data) if isinstance(data, Mapping) else _SECONDS.validate_python(data)
 
     @model_validator(mode="after")

@@ -20,7 +20,7 @@ class Secret(Section):
     file: str | None = None
 
     def reveal(self, origin: Origin) -> str:
-        """Read on every connection, so that a changed password needs no restart."""
+        """Read the secret. This is done on every connection, so that a changed password needs no restart."""
         if self.file is not None:
             return read_bytes(existing(self.file, origin)).decode("utf-8-sig", "replace").rstrip("\r\n")
         if not (secret := os.environ.get(self.env or "")):
@@ -30,7 +30,7 @@ class Secret(Section):
     @model_validator(mode="before")
     @classmethod
     def _not_in_the_file(cls, data: Any) -> Any:
-        # The usual message for a wrong value quotes it.
+        # Refused here, since the usual message for a wrong value would quote the secret.
         if not isinstance(data, Mapping):
             raise Invalid("a secret cannot stand in this file", "write {env: NAME} or {file: PATH}")
         return data
@@ -42,7 +42,7 @@ class Secret(Section):
 
 
 class Tls(Section):
-    """`tls: true` trusts the system's authorities. The peer's name is always checked."""
+    """TLS options. `tls: true` trusts the system's authorities. The peer's name is always checked."""
 
     ca: str | None = None
     certificate: str | None = None
@@ -77,7 +77,7 @@ class Tls(Section):
 
 
 class Login(Section):
-    """For the `Connection` of a protocol that has users."""
+    """A user name and password, to mix into the `Connection` of a protocol that has users."""
 
     username: str | None = None
     password: Secret | None = None

@@ -35,7 +35,7 @@ class Sample:
 
 
 class Connection(Section):
-    """The value of the protocol's key. A bare string there is the address."""
+    """How to reach a device: the value of the protocol's key in a site file. A bare string is the address."""
 
     address: str
     timeout: Period = 5.0
@@ -86,11 +86,11 @@ class Driver(ABC, Generic[C, P]):
 
     @abstractmethod
     async def close(self) -> None:
-        """Also called after an `open` that failed half-way."""
+        """Disconnect. This is also called after an `open` that failed half-way."""
 
     @abstractmethod
     async def read(self, point: P) -> Sample | None:
-        """None means that a device that pushes has sent nothing yet."""
+        """Read a point's raw value. None means that a device that pushes has sent nothing yet."""
 
     @abstractmethod
     async def write(self, point: P, value: Value) -> None: ...

@@ -16,7 +16,7 @@ B = TypeVar("B", bound=Section)
 
 
 def split(entry: Mapping[str, Any], shared: type[A], own: type[B], origin: Origin) -> tuple[A, B]:
-    """One mapping in the file holds both the shared keys and those of a protocol's point."""
+    """Split one mapping of the file into the keys that all protocols share and those of this protocol's point."""
     entry = own.respell(shared.respell(entry))
     require_known(entry, [*shared._keys(), *own._keys()], "key", origin)
     ours = {key: value for key, value in entry.items() if key in shared._keys()}
@@ -32,7 +32,7 @@ def require_known(names: Iterable[str], known: Iterable[str], what: str, origin:
 
 
 def extremes(parameter: Parameter, spec: Output, origin: Origin) -> list[Value]:
-    """The values that, if they can be written, show that all can."""
+    """The values to check at load: the choices or both bounds, and the fallback. If these can be written, all can."""
     if spec.values is not None and parameter.choices is None:
         raise origin.error("values needs a parameter with choices", "use scale and offset instead", "values")
     values: list[Value] = [*(parameter.choices or parameter.bounds)]

@@ -1,4 +1,4 @@
-"""Leaving equipment as it should be left, also by a process that starts after a crash."""
+"""Returns equipment to its fallback. How to do so is stored first, so that it also works after a crash."""
 
 from __future__ import annotations
 
@@ -11,11 +11,11 @@ from dmabo_common.errors import listing
 from dmabo_common.schema.parameter import Value
 from dmabo_common.tasks import together
 
-# The note maps each parameter that may have been written to the way back:
+# The note maps each parameter that may have been written to the step that restores it:
 # {"release": true}, {"fallback": value} or {"before": raw value}.
 NOTE = "equipment.held"
 
-WayBack = dict[str, Any]
+RestoreStep = dict[str, Any]
 
 
 class Fallback:
@@ -23,34 +23,34 @@ class Fallback:
         self._setpoints, self._notes = setpoints, notes
 
     async def prepare(self) -> None:
-        """Make the way back durable. Nothing may be written before this returns."""
+        """Store how to restore each set-point. Nothing may be written to the equipment before this returns."""
         held = self._held()
         if new := [point for name, point in self._setpoints.items() if name not in held]:
-            ways = await together(map(_way_back, new))
-            self._notes.remember(NOTE, held | {point.name: way for point, way in zip(new, ways, strict=True)})
+            steps = await together(map(_restore_step, new))
+            self._notes.remember(NOTE, held | {point.name: step for point, step in zip(new, steps, strict=True)})
 
     async def apply(self) -> None:
-        """Every point is tried, whatever happens to the others. Those that fail stay due."""
+        """Restore every set-point, whatever happens to the others. Those that fail stay noted for the next call."""
         held = self._held()
         due = [point for name, point in reversed(list(self._setpoints.items())) if name in held]
         errors: dict[str, ExperimentFailed] = {}
         devices = dict.fromkeys(point.link for point in due)
-        await together(self._leave([p for p in due if p.link is link], held, errors) for link in devices)
+        await together(self._restore_device([p for p in due if p.link is link], held, errors) for link in devices)
         if due:
-            # Only now, so that a full disk cannot keep a point from its fallback.
+            # Update the note after the writes, so that a full disk cannot keep a point from its fallback.
             self._notes.remember(NOTE, {name: held[name] for name in errors} or None)
         if errors:
             public = f"the fallback of {listing(errors)} could not be written"
             raise Unreachable(f"{public}: {'; '.join(map(str, errors.values()))}", public)
 
-    async def _leave(
-        self, points: list[Setpoint], held: dict[str, WayBack], errors: dict[str, ExperimentFailed]
+    async def _restore_device(
+        self, points: list[Setpoint], held: dict[str, RestoreStep], errors: dict[str, ExperimentFailed]
     ) -> None:
-        """All writes go out before the first read-back, which may be slow."""
+        """Restore one device's set-points. All writes go out before the first read-back, which may be slow."""
         sent: dict[str, Value | None] = {}
         for point in points:
             try:
-                sent[point.name] = await _go_back(point, held[point.name])
+                sent[point.name] = await _restore(point, held[point.name])
             except ExperimentFailed as error:
                 errors[point.name] = error
         for name, raw in sent.items():
@@ -60,11 +60,11 @@ class Fallback:
             except ExperimentFailed as error:
                 errors[name] = error
 
-    def _held(self) -> dict[str, WayBack]:
+    def _held(self) -> dict[str, RestoreStep]:
         return dict(self._notes.recall(NOTE) or {})
 
 
-async def _way_back(point: Setpoint) -> WayBack:
+async def _restore_step(point: Setpoint) -> RestoreStep:
     if await point.can_release():
         return {"release": True}
     if point.parameter.fallback is not None:
@@ -72,12 +72,12 @@ async def _way_back(point: Setpoint) -> WayBack:
     return {"before": await point.present()}
 
 
-async def _go_back(point: Setpoint, way: WayBack) -> Value | None:
-    """The raw value that was sent, if any. A fallback in today's file goes before the noted one."""
-    if "release" in way:
+async def _restore(point: Setpoint, step: RestoreStep) -> Value | None:
+    """Restore a point and return the raw value sent, if any. The site file's fallback overrides the stored one."""
+    if "release" in step:
         await point.release()
         return None
-    fallback = way.get("fallback") if point.parameter.fallback is None else point.parameter.fallback
-    raw: Value = way["before"] if fallback is None else await point.raw(fallback)
+    fallback = step.get("fallback") if point.parameter.fallback is None else point.parameter.fallback
+    raw: Value = step["before"] if fallback is None else await point.raw(fallback)
     await point.restore(raw)
     return raw

@@ -48,7 +48,7 @@ class Formula:
             raise Invalid(f"'{text}' is not a formula", _FIX) from None
 
     def __call__(self, values: Mapping[str, float]) -> float:
-        """NaN where the formula has no value, as on division by zero."""
+        """Evaluate the formula. The result is NaN where it is undefined, as on division by zero."""
         try:
             return self._term(values)
         except (ArithmeticError, ValueError):

@@ -21,7 +21,7 @@ class DeviceLink:
         self.points: list[Point] = []  # those that are read
         self._lock = asyncio.Lock()
         self._opened = False  # even half-way
-        self._sound = False
+        self._usable = False
 
     async def read(self, name: str, point: Point) -> Sample | None:
         return await self.call(name, "could not be read", lambda: self.driver.read(point))
@@ -30,7 +30,7 @@ class DeviceLink:
         """Make a request about the point `name`. It must be safe to make twice."""
         async with self._lock:
             try:
-                return await self._twice(request)
+                return await self._with_retry(request)
             except DeviceError as error:
                 kind = ExperimentFailed if isinstance(error, OutOfRange) else Unreachable
                 raise kind.about(name, problem, str(error)) from None
@@ -39,40 +39,40 @@ class DeviceLink:
 
     async def close(self) -> None:
         async with self._lock:
-            await self._drop()
+            await self._disconnect()
 
-    async def _twice(self, request: Callable[[], Awaitable[T]]) -> T:
-        """Devices drop idle connections and networks lose packets, so one failure means little."""
+    async def _with_retry(self, request: Callable[[], Awaitable[T]]) -> T:
+        """Make the request, with one retry, since devices drop idle connections and networks lose packets."""
         try:
-            return await self._once(request)
+            return await self._attempt(request)
         except DeviceError:
             raise
         except Exception:
-            return await self._once(request)
+            return await self._attempt(request)
 
-    async def _once(self, request: Callable[[], Awaitable[T]]) -> T:
-        if not self._sound:
-            await self._drop()
+    async def _attempt(self, request: Callable[[], Awaitable[T]]) -> T:
+        if not self._usable:
+            await self._disconnect()
             self._opened = True
-            await self._limited(self.driver.open(self.points))
+            await self._with_timeout(self.driver.open(self.points))
         # A request that is cut off may still be answered, and the next one would get that answer.
-        self._sound = False
+        self._usable = False
         try:
-            result = await self._limited(request())
+            result = await self._with_timeout(request())
         except DeviceError:
-            self._sound = True
+            self._usable = True
             raise
-        self._sound = True
+        self._usable = True
         return result
 
-    async def _drop(self) -> None:
-        self._sound = False
+    async def _disconnect(self) -> None:
+        self._usable = False
         if self._opened:
             with contextlib.suppress(Exception):
-                await self._limited(self.driver.close())
+                await self._with_timeout(self.driver.close())
             self._opened = False
 
-    async def _limited(self, step: Awaitable[T]) -> T:
+    async def _with_timeout(self, step: Awaitable[T]) -> T:
         task = asyncio.current_task()
         assert task is not None
         cancels = task.cancelling()

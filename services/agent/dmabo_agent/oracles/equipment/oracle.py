@@ -36,9 +36,9 @@ class EquipmentOracle(Oracle):
             await self._fallback.prepare()
             return await procedure.run()
         except ExperimentFailed as error:
-            raise await self._secure(procedure, error) from None
+            raise await self._fall_back_if_unsafe(procedure, error) from None
 
-    async def _secure(self, procedure: Procedure, error: ExperimentFailed) -> ExperimentFailed:
+    async def _fall_back_if_unsafe(self, procedure: Procedure, error: ExperimentFailed) -> ExperimentFailed:
         """Fall back if a trip level is passed or cannot be seen. Returns the error to report."""
         try:
             if await procedure.safe_after(error):

@@ -1,4 +1,4 @@
-"""Every point of a site as it stands, for `dmabo check --connect`. One that fails hides no other."""
+"""Reads every point of a site for `dmabo check --connect`. A point that fails does not stop the others being read."""
 
 from __future__ import annotations
 
@@ -40,5 +40,5 @@ async def _reading(wiring: Wiring, name: str, settings: Settings) -> PointValue:
 
 
 def _readable(point: Setpoint) -> bool:
-    """A point that is not read back is still read once, for the way back, unless it has a fallback."""
+    """Whether the agent ever reads this set-point: to confirm writes, or to save its value if it has no fallback."""
     return point.echo is not None or point.parameter.fallback is None

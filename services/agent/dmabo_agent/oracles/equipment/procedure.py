@@ -18,10 +18,10 @@ from dmabo_common.tasks import together
 class Procedure:
     def __init__(self, wiring: Wiring, settings: Settings) -> None:
         self._wiring, self._plan, self._asked = wiring, wiring.plan, settings
-        self._aims = {name: wiring.setpoints[name].within_reach(value) for name, value in settings.items()}
-        self._scanner = Scanner(wiring, self._aims, tripping=True)
+        self._targets = {name: wiring.setpoints[name].within_reach(value) for name, value in settings.items()}
+        self._scanner = Scanner(wiring, self._targets, tripping=True)
         self._sent: dict[str, Value] = {}
-        self._blind = False
+        self._trip_unreadable = False
 
     async def check_trips(self) -> None:
         await self._scanner.scan(self._wiring.trips)
@@ -33,8 +33,8 @@ class Procedure:
         return work.result()
 
     async def safe_after(self, error: ExperimentFailed) -> bool:
-        """Whether the settings may stay. Raises a trip that the failure was hiding."""
-        if isinstance(error, Tripped) or self._blind:
+        """Whether the settings may stay in force after this error. Raises `Tripped` if a trip level is now passed."""
+        if isinstance(error, Tripped) or self._trip_unreadable:
             return False
         try:
             await self.check_trips()
@@ -45,12 +45,12 @@ class Procedure:
         return True
 
     async def _watch(self, name: str, work: asyncio.Task[Outcome]) -> None:
-        """Each trip level has its own loop, so that a slow device delays no other."""
+        """Check one trip level until the work ends. Each has its own loop, so that a slow device delays no other."""
         while not work.done():
             try:
                 await self._scanner.scan([name])
             except ExperimentFailed:
-                self._blind = True
+                self._trip_unreadable = True
                 raise
             await asyncio.wait([work], timeout=self._plan.every)
 
@@ -67,14 +67,14 @@ class Procedure:
 
     async def _write(self) -> None:
         for name, point in self._wiring.setpoints.items():
-            self._sent[name] = await point.raw(self._aims[name])
+            self._sent[name] = await point.raw(self._targets[name])
             await point.move(self._sent[name])
         await together(point.confirm(self._sent[name]) for name, point in self._wiring.setpoints.items())
         await self._verify()
 
     async def _verify(self) -> None:
         for name, point in self._wiring.setpoints.items():
-            self._scanner.settings[name] = point.applied(self._aims[name], await point.verify(self._sent[name]))
+            self._scanner.settings[name] = point.applied(self._targets[name], await point.verify(self._sent[name]))
 
     async def _until_steady(self, rule: Steady) -> None:
         began = monotonic()

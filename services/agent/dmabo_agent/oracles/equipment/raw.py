@@ -1,4 +1,4 @@
-"""Numbers as devices hold them."""
+"""Converts the raw values that devices hold into numbers."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ _SWITCHES = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
 
 
 def as_number(raw: Value) -> float:
-    """NaN for text that is neither a number nor the position of a switch."""
+    """A raw value as a float. Text that is neither a number nor a word such as "on" or "off" gives NaN."""
     try:
         return float(raw)
     except (ValueError, OverflowError):

@@ -1,4 +1,4 @@
-"""From values over time to the readings of an experiment. No I/O: simulators use this too."""
+"""Reduces samples over time to the readings of an experiment. It does no I/O, so the FMU oracle uses it too."""
 
 from __future__ import annotations
 
@@ -83,7 +83,7 @@ class Readings:
 
     @property
     def sampled(self) -> list[str]:
-        """A formula with no `take` is worked out once, from the results of the others."""
+        """The readings sampled over the window. A formula with no `take` is instead computed once, from the results."""
         return [name for name, spec in self.specs.items() if spec.formula is None or spec.take]
 
     def results(self, times: Sequence[float], scans: Sequence[Values], settings: Settings) -> Values:
@@ -99,7 +99,7 @@ class Readings:
     def _take(self, spec: Reading, times: Sequence[float], series: list[float]) -> float:
         if spec.take in _PICKS:
             return _PICKS[spec.take](series)
-        # Samples are not evenly spaced. Taken about the first, the mean of a constant is exact.
+        # A time-weighted mean, as samples are unevenly spaced. Subtracting the first keeps a constant exact.
         span = times[-1] - times[0]
         mean = series[0] + (float(np.trapezoid(np.subtract(series, series[0]), times)) / span if span else 0.0)
         return mean * self._window / spec.per if spec.take == "integral" else mean

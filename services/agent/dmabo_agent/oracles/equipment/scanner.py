@@ -1,4 +1,4 @@
-"""Readings as they are at this moment, vetted and held against their trip levels."""
+"""Takes the present value of readings, and checks each against its trip level and its plausible range."""
 
 from __future__ import annotations
 

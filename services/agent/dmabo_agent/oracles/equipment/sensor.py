@@ -23,7 +23,7 @@ class Sensor:
         self._changed = 0.0
 
     def reset(self) -> None:
-        """The same value in two experiments does not show that it stood still between them."""
+        """Forget the last value, since the same value in two experiments does not show that the sensor is stuck."""
         self._last = None
 
     async def read(self, since: float = -math.inf) -> float:

@@ -26,27 +26,27 @@ class Setpoint:
     link: DeviceLink
     point: Point
     echo: Point | None  # where it is read back
-    patience: float  # seconds for which the echo may lag
+    confirm_seconds: float  # seconds for which the echo may lag
     written: Value | None = None  # the last raw value that the device acknowledged
     # The raw values of experiments that may be in force: the last that was read back, and all sent since.
-    _possible: list[Value] = field(default_factory=list, init=False)
+    _maybe_in_force: list[Value] = field(default_factory=list, init=False)
 
     def within_reach(self, value: Value) -> Value:
         """The nearest allowed value within `max_move` of all that may be in force.
 
-        Offers are made about `written`, so this changes one only after a write whose fate is unknown.
+        Offers are already within reach of `written`, so this changes one only after a write that was not confirmed.
         """
         if not self.parameter.max_move:
             return value
         axis = Dimension(self.parameter)
-        for raw in self._possible:
+        for raw in self._maybe_in_force:
             low, high = axis.reach(float(self.value(raw)))
             if not low <= float(value) <= high:
                 value = axis.setting(min(max(float(value), low), high))
         return value
 
     async def raw(self, value: Value) -> Value:
-        """A value in the user's units, as this point can hold it."""
+        """Convert a value in the user's units to a raw value that this point can hold."""
         raw = self.spec.raw(value)
         problem = "could not be written"
         if is_number(raw) and await self.link.call(self.name, problem, lambda: self.link.driver.is_whole(self.point)):
@@ -54,19 +54,19 @@ class Setpoint:
         return raw
 
     async def move(self, raw: Value) -> None:
-        """Write an experiment's value. One that gets no answer may have landed all the same."""
-        self._possible.append(raw)
+        """Write an experiment's value. If no answer comes, it still counts as possibly in force."""
+        self._maybe_in_force.append(raw)
         try:
             await self._write(raw)
         except ExperimentFailed as error:
             if not isinstance(error, Unreachable):  # the device refused it
-                self._possible.pop()
+                self._maybe_in_force.pop()
             raise
 
     async def restore(self, raw: Value) -> None:
-        """Write the way back, from which `max_move` does not count."""
+        """Write the fallback or the earlier value. `max_move` does not apply to the move away from it."""
         await self._write(raw)
-        self._possible.clear()
+        self._maybe_in_force.clear()
 
     async def can_release(self) -> bool:
         return await self.link.call(self.name, "could not be read", lambda: self.link.driver.can_release(self.point))
@@ -74,13 +74,13 @@ class Setpoint:
     async def release(self) -> None:
         await self.link.call(self.name, "could not be released", lambda: self.link.driver.release(self.point))
         self.written = None
-        self._possible.clear()
+        self._maybe_in_force.clear()
 
     async def present(self) -> Value:
         """The raw value that is in force."""
         source = self.point if self.point.echoes else self.echo
         assert source is not None
-        deadline = monotonic() + self.patience
+        deadline = monotonic() + self.confirm_seconds
         while not (sample := await self.link.read(self.name, source)):
             if monotonic() > deadline:
                 raise Unreachable.about(self.name, "could not be read", "the device has not sent its state")
@@ -92,11 +92,11 @@ class Setpoint:
     async def confirm(self, sent: Value) -> Value:
         """Wait for the device to show what was sent, and return the raw value that it shows."""
         shown = sent if self.echo is None else await self._echoed(self.echo, sent)
-        del self._possible[:-1]
+        del self._maybe_in_force[:-1]
         return shown
 
     async def verify(self, sent: Value) -> Value:
-        """As `confirm`, once the value has been taken: any difference now is someone else's doing."""
+        """Check that a confirmed value still holds, and return it. A difference now means that someone overrode it."""
         sample = await self.link.read(self.name, self.echo) if self.echo else None
         if sample is None:
             return await self.confirm(sent)
@@ -105,7 +105,7 @@ class Setpoint:
         return sample.value
 
     def value(self, raw: Value) -> Value:
-        """A raw value in the user's units."""
+        """Convert a raw value to the user's units."""
         for choice in (self.parameter.choices or []) if self.spec.values else []:
             if self._agree(self.spec.raw(choice), raw):
                 return choice
@@ -122,7 +122,7 @@ class Setpoint:
         self.written = raw
 
     async def _echoed(self, echo: Point, sent: Value) -> Value:
-        deadline = monotonic() + self.patience
+        deadline = monotonic() + self.confirm_seconds
         while not (sample := await self.link.read(self.name, echo)) or not self._agree(sent, sample.value):
             if monotonic() > deadline:
                 raise self._mismatch("did not take the value written", sent, sample.value if sample else None)

@@ -1,4 +1,4 @@
-"""From the `oracle` mapping of a site file to devices, set-points and sensors. Connects to nothing."""
+"""Builds the devices, set-points and sensors from the `oracle` mapping of a site file, without connecting."""
 
 from __future__ import annotations
 
@@ -53,11 +53,11 @@ class Wiring:
         link = self._device(LiveOutput.respell(entry), origin)
         spec, point = split(entry, LiveOutput, link.driver.point_type, origin)
         for value in extremes(parameter, spec, origin):
-            _ask(partial(point.check_write, spec.raw(value)), f"{value!r} cannot be written", origin)
+            _run_check(partial(point.check_write, spec.raw(value)), f"{value!r} cannot be written", origin)
         echo = point if spec.read_back else None
         if isinstance(spec.read_back, dict):
             echo = (origin / "read_back").validate(link.driver.point_type, spec.read_back)
-            _ask(echo.check_read, "this point cannot be read", origin / "read_back")
+            _run_check(echo.check_read, "this point cannot be read", origin / "read_back")
         elif not point.echoes and (spec.read_back or parameter.fallback is None):
             fix = "give `read_back:` a point, or set it to false and give the parameter a fallback"
             raise origin.error("this point does not show what it holds", fix)
@@ -72,7 +72,7 @@ class Wiring:
             return origin.validate(LiveReading, entry)
         link = self._device(entry, origin)
         spec, point = split(entry, LiveReading, link.driver.point_type, origin)
-        _ask(point.check_read, "this point cannot be read", origin)
+        _run_check(point.check_read, "this point cannot be read", origin)
         link.points.append(point)
         self.sensors[name] = Sensor(name, spec, link, point)
         return spec
@@ -107,7 +107,7 @@ def _link(device: Mapping[str, Any], known: Mapping[str, EntryPoint], origin: Or
     return DeviceLink(driver(connection, origin))
 
 
-def _ask(check: Callable[[], None], problem: str, origin: Origin) -> None:
+def _run_check(check: Callable[[], None], problem: str, origin: Origin) -> None:
     try:
         check()
     except Invalid as error:

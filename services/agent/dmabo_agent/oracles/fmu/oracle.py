@@ -35,7 +35,7 @@ class FmuVariable(Section):
 
 
 class Simulation(Section):
-    """Every time but `timeout` is simulated time."""
+    """The options of an `fmu` oracle. Every time but `timeout` is simulated time."""
 
     fmu: str
     write: Entries = Field({})
@@ -64,7 +64,7 @@ class FmuOracle(Oracle):
         self._inputs = {name: self._input(name, self.origin / "write" / name) for name in site.parameters}
         require_context(site, plan.context, "[program, argument]")
         self._context = Program(plan.context or [], self.origin / "context")
-        self._inputs |= {name: self._condition(name, self.origin / "write" / name) for name in site.context}
+        self._inputs |= {name: self._context_input(name, self.origin / "write" / name) for name in site.context}
         self._start, self._window = self._span(model.defaultExperiment)
         self._outputs: dict[str, str] = {}
         read = plan.read or {name: {} for name, v in self._numeric.items() if v.causality == "output"}
@@ -95,7 +95,7 @@ class FmuOracle(Oracle):
             self._context.check()
 
     async def _simulate(self, experiment: ExperimentRequest) -> tuple[list[float], dict[str, list[float]]]:
-        """In a process of its own: a model is native code, and may crash or never return."""
+        """Simulate in a child process, since a model is native code that may crash or never return."""
         given = {**experiment.context, **experiment.settings}
         inputs = {variable: spec.raw(given[name]) for name, (spec, variable) in self._inputs.items()}
         request = {
@@ -158,8 +158,8 @@ class FmuOracle(Oracle):
             raise origin.error(f"'{variable}' holds whole numbers", "give the parameter `type: int` or choices")
         return spec, variable
 
-    def _condition(self, name: str, origin: Origin) -> tuple[Output, str]:
-        """Where a context reading goes."""
+    def _context_input(self, name: str, origin: Origin) -> tuple[Output, str]:
+        """The scaling of a context reading, and the model variable that it sets."""
         scaled, point = split(self._plan.write.get(name, {}), Scaled, FmuVariable, origin)
         reals = {key: v for key, v in self._settable.items() if v.type.startswith(_REAL)}
         return Output(**scaled.model_dump()), _known(point.variable or name, reals, "real input or parameter", origin)
@@ -173,7 +173,7 @@ class FmuOracle(Oracle):
 
 
 def _known(variable: str, known: Mapping[str, object], what: str, origin: Origin) -> str:
-    """FMPy drops a misspelt output without a word."""
+    """Check that the model has this variable, since FMPy silently drops a misspelt output."""
     if variable not in known:
         raise origin.error(f"the model has no {what} '{variable}'", suggest(variable, known))
     return variable

@@ -12,7 +12,7 @@ import fmpy
 
 def main() -> None:
     request = json.load(sys.stdin)
-    # Native code prints where it likes, so the result gets standard output to itself.
+    # Native code may print, so send that to standard error and keep standard output for the result.
     with os.fdopen(os.dup(1), "w") as reply:
         os.dup2(2, 1)
         result = fmpy.simulate_fmu(fmpy.extract(sys.argv[1], Path.cwd() / "model"), **request)

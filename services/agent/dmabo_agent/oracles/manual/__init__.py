@@ -1,1 +1,1 @@
-"""People as oracles: what they are asked, and the way by which their answers reach the agent."""
+"""Manual entry, where the oracle is a person: what they are asked for, and how their answers reach the agent."""

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ConfigDict
 
 from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.manual import typed_values
-from dmabo_agent.oracles.manual.entry_form import standing
-from dmabo_agent.oracles.manual.inbox import Request
+from dmabo_agent.oracles.manual.entry_form import outcome_of
+from dmabo_agent.oracles.manual.inbox import ManualRequest
 from dmabo_agent.oracles.reply import printable
 from dmabo_common.errors import BadInput, listing, suggest
 from dmabo_common.files.numerals import decimal_marks, split_unit
@@ -19,12 +19,12 @@ from dmabo_common.schema.parameter import Value
 
 T = TypeVar("T")
 
-# The reason that a person gives could hold values, so these leave the site in its place.
+# What the coordinator is told in place of the person's own reason, which could hold private values.
 _PUBLIC = {"failed": "a person entered it as failed", "skipped": "a person skipped it"}
 
 
 class Answer(BaseModel):
-    """As typed. What is blank or left out stays as it was."""
+    """What a person typed, not yet parsed. A field that is blank or left out keeps its earlier value."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -35,31 +35,31 @@ class Answer(BaseModel):
     reason: str = ""
 
 
-def filled(entry: Entry, answer: Answer, request: Request) -> Entry:
-    """The round with the answer in it. One that has no settings yet takes its context alone."""
+def with_answer(entry: Entry, answer: Answer, request: ManualRequest) -> Entry:
+    """The entry with the answer parsed and merged in. A round that has no settings yet accepts only context."""
     texts = (*answer.readings.values(), *answer.context.values(), *answer.settings.values())
     marks = decimal_marks(split_unit(text)[0] for text in texts)
-    context = _read("context", answer.context, dict.fromkeys(request.context, ""), typed_values.number, marks)
-    readings = _read("readings", answer.readings, request.units, typed_values.number, marks)
-    settings = _read("settings", answer.settings, request.parameters, typed_values.setting, marks)
-    entry = replace(entry, context=_complete("context", {**entry.context, **context}, request.context))
+    context = _parse_part("context", answer.context, dict.fromkeys(request.context, ""), typed_values.number, marks)
+    readings = _parse_part("readings", answer.readings, request.units, typed_values.number, marks)
+    settings = _parse_part("settings", answer.settings, request.parameters, typed_values.setting, marks)
+    entry = replace(entry, context=_require_all("context", {**entry.context, **context}, request.context))
     if not entry.settings:
         if readings or settings or answer.outcome not in (None, "ok"):
             raise BadInput(f"round {entry.round} takes only its context here", f"give {listing(request.context)}")
         return entry
     entry = replace(entry, settings={**entry.settings, **settings})
-    outcome = answer.outcome or ("ok" if readings or entry.status == "running" else standing(entry))
+    outcome = answer.outcome or ("ok" if readings or entry.status == "running" else outcome_of(entry))
     if outcome == "ok":
-        readings = _complete("readings", {**entry.readings, **readings}, list(request.units))
+        readings = _require_all("readings", {**entry.readings, **readings}, list(request.units))
         return replace(entry, status="ok", readings=readings, error="", public_error="")
     if readings:
         raise BadInput(f"a round that is {outcome} has no readings", "leave them out, or enter it as run")
-    reason = printable(answer.reason.strip()) or (entry.error if outcome == standing(entry) else _PUBLIC[outcome])
+    reason = printable(answer.reason.strip()) or (entry.error if outcome == outcome_of(entry) else _PUBLIC[outcome])
     entry = replace(entry, readings={}, error=reason, public_error=_PUBLIC[outcome])
     return replace(entry, status="failed" if outcome == "failed" else "unreachable")
 
 
-def _read(
+def _parse_part(
     part: str,
     texts: Mapping[str, str],
     known: Mapping[str, T],
@@ -78,7 +78,7 @@ def _read(
     return values
 
 
-def _complete(part: str, values: dict[str, Any], needed: list[str]) -> dict[str, Any]:
+def _require_all(part: str, values: dict[str, Any], needed: list[str]) -> dict[str, Any]:
     if missing := [name for name in needed if name not in values]:
         raise BadInput("it is missing", f"give {listing(missing)} too", f"{part}.{missing[0]}")
     return values

@@ -1,4 +1,4 @@
-"""A round as a person sees it."""
+"""A round as the terminal and the web form show it: its fields as text, with their units."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ from pydantic import BaseModel
 
 from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.manual import typed_values
-from dmabo_agent.oracles.manual.inbox import Request
+from dmabo_agent.oracles.manual.inbox import ManualRequest
 from dmabo_common.schema.parameter import Parameter, Value
 
-Standing = Literal["pending", "ok", "failed", "skipped"]
+ManualOutcome = Literal["pending", "ok", "failed", "skipped"]
 
 
 class FormField(BaseModel):
@@ -22,11 +22,11 @@ class FormField(BaseModel):
     choices: list[str] = []
 
 
-class Slip(BaseModel):
-    """One round, ready to be shown. Until its context is in, it has neither settings nor readings."""
+class ManualEntry(BaseModel):
+    """One round, ready to be shown. Until its context is entered, it has neither settings nor readings."""
 
     round: int
-    outcome: Standing
+    outcome: ManualOutcome
     open: bool  # it waits for a person
     reason: str
     context: list[FormField]
@@ -34,16 +34,16 @@ class Slip(BaseModel):
     readings: list[FormField]
 
 
-def slip_of(entry: Entry, request: Request) -> Slip:
+def manual_entry_of(entry: Entry, request: ManualRequest) -> ManualEntry:
     parameters = request.parameters.items()
-    return Slip(
+    return ManualEntry(
         round=entry.round,
-        outcome=standing(entry),
+        outcome=outcome_of(entry),
         open=is_open(entry),
         reason=entry.error,
-        context=_lines(entry.context, dict.fromkeys(request.context, "")),
+        context=_fields(entry.context, dict.fromkeys(request.context, "")),
         settings=[_setting(name, entry.settings[name], one) for name, one in parameters if name in entry.settings],
-        readings=_lines(entry.readings, request.units if entry.settings else {}),
+        readings=_fields(entry.readings, request.units if entry.settings else {}),
     )
 
 
@@ -51,7 +51,7 @@ def is_open(entry: Entry) -> bool:
     return entry.status == "running" and bool(entry.settings or not entry.context)
 
 
-def standing(entry: Entry) -> Standing:
+def outcome_of(entry: Entry) -> ManualOutcome:
     if entry.status == "ok" or entry.status == "failed":
         return entry.status
     return "pending" if entry.status == "running" else "skipped"
@@ -62,7 +62,7 @@ def _setting(name: str, value: Value, parameter: Parameter) -> FormField:
     return FormField(name=name, unit=parameter.unit, value=typed_values.shown(value, parameter), choices=choices)
 
 
-def _lines(values: Mapping[str, Value], units: Mapping[str, str]) -> list[FormField]:
+def _fields(values: Mapping[str, Value], units: Mapping[str, str]) -> list[FormField]:
     return [
         FormField(name=name, unit=unit, value=typed_values.shown(values.get(name, ""))) for name, unit in units.items()
     ]

@@ -1,6 +1,7 @@
-"""A journal has one writer, its agent. People write to a second one beside it, which the agent only reads.
+"""The inbox, `manual.db`, which carries people's entries to the agent.
 
-So an entry is safe once it is typed, whether or not the agent is running.
+Only the agent may write its journal, so people write to this second one beside it, which the agent only reads. An entry
+is therefore stored as soon as it is typed, whether or not the agent is running.
 """
 
 from __future__ import annotations
@@ -18,8 +19,8 @@ FILE = "manual.db"
 NOTE = "manual"
 
 
-class Request(BaseModel):
-    """What the agent wants of people. It stands in the journal, so that they need no site file."""
+class ManualRequest(BaseModel):
+    """What the agent asks people to enter. It is stored in the journal, so that they need no site file."""
 
     parameters: dict[str, Parameter]
     context: list[str]
@@ -28,7 +29,7 @@ class Request(BaseModel):
 
 
 class Inbox:
-    """An entry that is still `running` holds its round's context alone."""
+    """One agent's entries in the inbox. An entry with the status `running` holds only its round's context."""
 
     def __init__(self, journal: Journal) -> None:
         assert journal.database.path
@@ -43,6 +44,6 @@ class Inbox:
 
     @contextmanager
     def writing(self) -> Iterator[Journal]:
-        """People take turns."""
+        """Open the inbox as its only writer, so that two people cannot write at once."""
         with closing(open_journals(self.path)) as database:
             yield Journal(database, self._owner)

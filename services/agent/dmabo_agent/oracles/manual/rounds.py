@@ -6,40 +6,42 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from dmabo_agent.journal import Entry, Journal
-from dmabo_agent.oracles.manual.answer import Answer, filled
-from dmabo_agent.oracles.manual.entry_form import Slip, is_open, slip_of
-from dmabo_agent.oracles.manual.inbox import NOTE, Inbox, Request
+from dmabo_agent.oracles.manual.answer import Answer, with_answer
+from dmabo_agent.oracles.manual.entry_form import ManualEntry, is_open, manual_entry_of
+from dmabo_agent.oracles.manual.inbox import NOTE, Inbox, ManualRequest
 from dmabo_common.errors import BadInput
 
 
-class Desk:
+class ManualAgent:
+    """A manual agent as people reach it through its state folder: lists its rounds, and saves answers to them."""
+
     def __init__(self, journal: Journal) -> None:
         self.name, self._journal, self._inbox = journal.agent, journal, Inbox(journal)
-        self.request = Request(**journal.recall(NOTE))
+        self.request = ManualRequest(**journal.recall(NOTE))
 
-    def slips(self) -> list[Slip]:
-        return [slip_of(entry, self.request) for entry in self._rounds(self._inbox.entries()).values()]
+    def entries(self) -> list[ManualEntry]:
+        return [manual_entry_of(entry, self.request) for entry in self._rounds(self._inbox.entries()).values()]
 
-    def enter(self, round: int, answer: Answer) -> Slip:
-        """It names the round, so that an answer sent twice cannot be taken for the next one's."""
-        return self._file(round, answer, correcting=False)
+    def enter(self, round: int, answer: Answer) -> ManualEntry:
+        """Answer a pending round. The round is named, so that an answer sent twice is not taken for the next."""
+        return self._save(round, answer, correcting=False)
 
-    def correct(self, round: int, answer: Answer) -> Slip:
-        return self._file(round, answer, correcting=True)
+    def correct(self, round: int, answer: Answer) -> ManualEntry:
+        return self._save(round, answer, correcting=True)
 
-    def _file(self, round: int, answer: Answer, *, correcting: bool) -> Slip:
+    def _save(self, round: int, answer: Answer, *, correcting: bool) -> ManualEntry:
         with self._inbox.writing() as inbox:
             rounds = self._rounds({entry.round: entry for entry in inbox.entries()})
-            entry = _chosen(rounds, round, correcting)
+            entry = _editable_entry(rounds, round, correcting)
             only_context = correcting and entry.status == "running"
-            new = filled(replace(entry, settings={}) if only_context else entry, answer, self.request)
+            new = with_answer(replace(entry, settings={}) if only_context else entry, answer, self.request)
             if new == entry:
                 raise BadInput(f"this changes nothing in round {round}", "give the values that were wrong")
             inbox.write(new)
-        return slip_of(new, self.request)
+        return manual_entry_of(new, self.request)
 
     def _rounds(self, entered: Mapping[int, Entry]) -> dict[int, Entry]:
-        """The journal as it will be once the agent has read the inbox, and then any context that it asks for."""
+        """The journal's rounds with the inbox's entries merged in, and then any round that waits for its context."""
         rounds = {entry.round: entry for entry in self._journal.entries()}
         latest, asked = max(rounds, default=0), self.request.context_round
         # Only the latest can still be answered, and not before the agent has said which readings it needs.
@@ -52,7 +54,7 @@ class Desk:
         return rounds
 
 
-def _chosen(rounds: Mapping[int, Entry], round: int, correcting: bool) -> Entry:
+def _editable_entry(rounds: Mapping[int, Entry], round: int, correcting: bool) -> Entry:
     if round not in rounds:
         pending = [number for number, entry in rounds.items() if is_open(entry)]
         fix = f"round {pending[0]} is pending" if pending else "wait until it is asked for"

@@ -14,8 +14,11 @@ from dmabo_common.schema.parameter import Parameter, Value, is_number
 
 
 def number(text: str, unit: str, marks: Collection[str], likely: tuple[float, float] = (0, 0)) -> float:
-    """Of two meanings, the only likely one is taken. Failing that, `1.500` is 1.5 unless a comma is in `marks`,
-    the decimal marks that the same entry uses elsewhere."""
+    """Parse a number written with a decimal point or comma, and perhaps its unit.
+
+    If the text has two meanings and only one lies in the range `likely`, that one is taken. Otherwise `1.500` is 1.5,
+    unless a comma is among `marks`, the decimal marks that the same entry uses elsewhere.
+    """
     digits, given = split_unit(text)
     options = meanings(digits)
     if not options:
@@ -32,7 +35,7 @@ def number(text: str, unit: str, marks: Collection[str], likely: tuple[float, fl
 
 
 def setting(text: str, parameter: Parameter, marks: Collection[str]) -> Value:
-    """What was really used may lie between steps or beyond the range, but far beyond it is a slip."""
+    """Parse a setting as really used. It may lie between steps or out of range, but far out is taken for a typo."""
     if parameter.choices is not None:
         return _choice(text, parameter, marks)
     value, (low, high) = number(text, parameter.unit, marks, parameter.bounds), parameter.bounds
@@ -44,7 +47,7 @@ def setting(text: str, parameter: Parameter, marks: Collection[str]) -> Value:
 
 
 def shown(value: Value, parameter: Parameter | None = None) -> str:
-    """A continuous setting is rounded to what a person could set: under a ten-thousandth of its range."""
+    """Format a value. A continuous setting is rounded, by less than a ten-thousandth of its range."""
     if not isinstance(value, float):
         return str(value).lower() if isinstance(value, bool) else str(value)
     digits = 15

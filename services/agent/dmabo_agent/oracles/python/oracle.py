@@ -16,16 +16,16 @@ from dmabo_agent.oracles.python.worker_pool import WorkerPool
 from dmabo_agent.oracles.simulator import SimulatorOptions, require_context
 from dmabo_common.schema.site import Site
 
-Target = str | Callable[..., Any]
+FunctionRef = str | Callable[..., Any]
 
 
 class PythonOptions(SimulatorOptions):
-    python: Target
-    context: Target | None = None
+    python: FunctionRef
+    context: FunctionRef | None = None
 
 
 class PythonOracle(Oracle):
-    """It keeps its own time, so that importing a heavy simulator does not count against `timeout`."""
+    """Calls a function. It applies `timeout` itself, so that importing a heavy simulator does not count against it."""
 
     def __init__(self, site: Site, notes: Notes) -> None:
         super().__init__(site, notes)
@@ -66,7 +66,7 @@ class PythonOracle(Oracle):
     def _workers(self) -> WorkerPool:
         return WorkerPool.join(self.origin.resolve("."), self)
 
-    async def _call(self, target: Target, given: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
+    async def _call(self, target: FunctionRef, given: Mapping[str, Any], offered: Mapping[str, Any]) -> Any:
         try:
             if callable(target):
                 reply = await asyncio.wait_for(_in_thread(target, given, offered), self.options.timeout)
@@ -97,12 +97,12 @@ class PythonOracle(Oracle):
             cause = f"there is no file {self.origin.resolve(where)}"
             raise self.origin.error(cause, "give the path from the folder of this file", key)
 
-    async def _check_call(self, target: Target, key: str, given: list[str], offered: list[str]) -> None:
+    async def _check_call(self, target: FunctionRef, key: str, given: list[str], offered: list[str]) -> None:
         names = given, [*offered, "round"]
         if callable(target):
             reply = {"result": worker_main.mismatch(target, *names)}
         else:
-            self._workers  # noqa: B018 - every oracle signs in before any picks a process
+            self._workers  # noqa: B018 - every oracle joins the pool before any picks a process
             await asyncio.sleep(0)
             try:
                 reply = await self._in_worker(target, {"check": names})
@@ -118,7 +118,7 @@ class PythonOracle(Oracle):
 
 
 async def _in_thread(function: Callable[..., Any], *arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """A notebook's function cannot be killed. A daemon thread at least lets the program end without it."""
+    """Call a function object in a daemon thread. It cannot be killed, but the program can exit while it hangs."""
     reply: concurrent.futures.Future[dict[str, Any]] = concurrent.futures.Future()
     reply.set_running_or_notify_cancel()
     threading.Thread(target=lambda: reply.set_result(worker_main.call(function, *arguments)), daemon=True).start()

@@ -23,7 +23,7 @@ from typing import IO, Any
 
 
 def call(function: Callable[..., Any], given: Mapping[str, Any], offered: Mapping[str, Any]) -> dict[str, Any]:
-    """The reply to one call. Of what is `offered`, the function gets only what it names."""
+    """Call the function and build the reply. It gets all of `given`, and those of `offered` that it names."""
     try:
         named = signature(function).parameters
         result = function(**{name: value for name, value in offered.items() if name in named} | dict(given))
@@ -113,7 +113,7 @@ def _listen(source: IO[bytes], requests: queue.SimpleQueue[bytes]) -> None:
 
 
 def main() -> None:
-    # The oracle may print, or start programs that read. Neither must touch the conversation.
+    # The oracle may print, or start programs that read. Keep both away from the request and reply pipes.
     source, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)

@@ -32,7 +32,7 @@ class OracleProcess:
         self._process: Process | None = None
 
     async def ask(self, request: Mapping[str, Any]) -> dict[str, Any]:
-        """Cancelling kills the process. The next request starts another."""
+        """Send a request and return the reply. Cancelling kills the process, and the next request starts another."""
         if self._process is None or self._process.returncode is not None:
             await self.close()
             self._process = await spawn([sys.executable, "-P", script.__file__], self.folder)
@@ -61,7 +61,7 @@ class OracleProcess:
 
 
 class WorkerPool:
-    """The oracles of a large fleet share processes. More are started only while all are held by slow calls."""
+    """The processes of one folder's oracles. A large fleet shares them, and more start only if all are slow."""
 
     _by_loop: WeakKeyDictionary[asyncio.AbstractEventLoop, dict[Path, WorkerPool]] = WeakKeyDictionary()
 
@@ -90,13 +90,13 @@ class WorkerPool:
         if len(self._users) <= _OWN_PROCESS:
             yield self._users[user]
             return
-        worker = self._idle.pop() if self._idle else await self._turn()
+        worker = self._idle.pop() if self._idle else await self._wait_for_worker()
         try:
             yield worker
         finally:
-            self._offer(worker)
+            self._hand_over(worker)
 
-    async def _turn(self) -> OracleProcess:
+    async def _wait_for_worker(self) -> OracleProcess:
         turn = asyncio.get_running_loop().create_future()
         self._waiting.append(turn)
         if self._grower is None or self._grower.done():
@@ -106,10 +106,10 @@ class WorkerPool:
             return worker
         except asyncio.CancelledError:
             if not turn.cancelled():
-                self._offer(turn.result())
+                self._hand_over(turn.result())
             raise
 
-    def _offer(self, worker: OracleProcess) -> None:
+    def _hand_over(self, worker: OracleProcess) -> None:
         while self._waiting:
             with suppress(asyncio.InvalidStateError):  # that caller has given up
                 return self._waiting.popleft().set_result(worker)
@@ -124,4 +124,4 @@ class WorkerPool:
             if all(calls) and calls == [worker.calling_since for worker in self._shared]:
                 for _ in range(min(3 * len(calls), len(self._waiting), _MOST_PROCESSES - len(calls))):
                     self._shared.append(OracleProcess(self.folder))
-                    self._offer(self._shared[-1])
+                    self._hand_over(self._shared[-1])

@@ -1,4 +1,4 @@
-"""Drivers, found by the key that a site file names."""
+"""The built-in drivers, one file per protocol. `protocols` lists them by site-file key, with any that are installed."""
 
 from __future__ import annotations
 

@@ -72,7 +72,7 @@ class BacnetObject(Point):
         return f"{kind}:{int(number)}"
 
     @model_validator(mode="after")
-    def _below_people(self) -> Self:
+    def _below_operator(self) -> Self:
         if self.priority <= OPERATOR and not self.above_operator:
             cause = f"at priority {self.priority} an operator could not override the study"
             raise Invalid(cause, "use 9 to 16, or add `above_operator: true`", "priority")
@@ -100,12 +100,12 @@ class Bacnet(Driver[BacnetConnection, BacnetObject]):
         self._link = NormalLinkLayer(address, bind_socket=local)
         self._app.nsap.bind(self._link, address=address)
         if network := self.connection.network:
-            # Told the route, the library does not ask who has it.
+            # Give the library the route, so that it does not broadcast to find the router.
             await self._app.nsap.update_router_references(None, self._device, [network])
             self._device = RemoteStation(network, self.connection.mac)
 
     def _bind(self) -> tuple[socket.socket, tuple[str, int]]:
-        """Our own socket: the library's may broadcast, and waits for ever when the port is taken."""
+        """Bind a socket of our own, since the library's may broadcast, and waits for ever if the port is taken."""
         with socket.socket(type=socket.SOCK_DGRAM) as route:
             route.connect(host_and_port(self.connection.address, PORT))  # sends nothing
             interface, remote = route.getsockname()[0], route.getpeername()
@@ -150,14 +150,14 @@ class Bacnet(Driver[BacnetConnection, BacnetObject]):
         await self._command(point, Null(()))
 
     async def _property(self, point: BacnetObject, name: str, index: int | None = None) -> Any:
-        """None if the object has no such property."""
+        """Read a property, or return None if the object does not have it."""
         try:
-            return await _answer(self._app.read_property(self._device, point.object, name, index))
+            return await _translate_errors(self._app.read_property(self._device, point.object, name, index))
         except _NoSuchProperty:
             return None
 
     async def _command(self, point: BacnetObject, value: object) -> None:
-        await _answer(
+        await _translate_errors(
             self._app.write_property(self._device, point.object, "present-value", value, None, point.priority)
         )
 
@@ -166,8 +166,8 @@ class _NoSuchProperty(DeviceError):
     pass
 
 
-async def _answer(request: Awaitable[Any]) -> Any:
-    """The library's errors derive from BaseException, so they would pass every other handler."""
+async def _translate_errors(request: Awaitable[Any]) -> Any:
+    """Await a request and convert the library's errors, which derive from BaseException and escape other handlers."""
     try:
         return await request
     except AbortPDU as error:

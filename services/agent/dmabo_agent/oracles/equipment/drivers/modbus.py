@@ -90,7 +90,7 @@ class Modbus(Driver[ModbusConnection, Register]):
         else:
             self._client = AsyncModbusTcpClient(host, port=port, timeout=patience, reconnect_delay=0)
         if not await self._client.connect():
-            # pymodbus keeps the reason to itself, so meet it again.
+            # pymodbus does not say why it failed, so connect directly to raise the real error.
             _, writer = await asyncio.open_connection(host, port, ssl=tls)
             writer.close()
             raise ConnectionError("the connection failed")
@@ -106,7 +106,7 @@ class Modbus(Driver[ModbusConnection, Register]):
             "discrete": self._client.read_discrete_inputs,
         }[point.table]
         count = 1 if point.is_bit else point.datatype.value[1]
-        reply = _accepted(await request(point.number, count=count, device_id=self.connection.device_id), point)
+        reply = _raise_if_refused(await request(point.number, count=count, device_id=self.connection.device_id), point)
         return Sample(reply.bits[0] if point.is_bit else point.decode(reply.registers))
 
     async def write(self, point: Register, value: Value) -> None:
@@ -120,14 +120,14 @@ class Modbus(Driver[ModbusConnection, Register]):
                 reply = await client.write_register(point.number, words[0], device_id=device)
         if reply.exception_code == ExcCodes.ILLEGAL_VALUE:
             raise OutOfRange(f"register {point.number} refused {value}")
-        _accepted(reply, point)
+        _raise_if_refused(reply, point)
 
     async def is_whole(self, point: Register) -> bool:
         return not point.is_float
 
 
-def _accepted(reply: ModbusPDU, point: Register) -> ModbusPDU:
-    """pymodbus returns a device's refusal like any other reply."""
+def _raise_if_refused(reply: ModbusPDU, point: Register) -> ModbusPDU:
+    """Return the reply, or raise `DeviceError` for a refusal, which pymodbus returns like any other reply."""
     if not reply.isError():
         return reply
     names = {int(code): code.name.lower().replace("_", " ") for code in ExcCodes}

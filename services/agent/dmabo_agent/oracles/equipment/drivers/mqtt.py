@@ -85,16 +85,16 @@ class Mqtt(Driver[MqttConnection, Topic]):
 
     async def open(self, points: Sequence[Topic]) -> None:
         self._client = client = self._configured()
-        self._inbox = _Inbox(client)
+        self._receiver = _Receiver(client)
         await asyncio.to_thread(client.connect, *self.connection.endpoint, keepalive=30)
         client.loop_start()
-        if (code := await self._inbox.reply()).is_failure:
+        if (code := await self._receiver.reply()).is_failure:
             raise ConnectionError(f"the broker refused the connection: {code}")
         self._denied: dict[str, ReasonCode] = {}
         for topic in dict.fromkeys(point.topic for point in points):
             # Without noLocal, our own write would pass for the device's answer.
             client.subscribe(topic, options=SubscribeOptions(qos=0, noLocal=True))
-            if (code := await self._inbox.reply()).is_failure:
+            if (code := await self._receiver.reply()).is_failure:
                 self._denied[topic] = code
 
     async def close(self) -> None:
@@ -105,25 +105,25 @@ class Mqtt(Driver[MqttConnection, Topic]):
         self._require_connection()
         if point.topic in self._denied:
             raise DeviceError(f"the broker denied {point.topic}: {self._denied[point.topic]}")
-        if point.topic not in self._inbox.latest:
+        if point.topic not in self._receiver.latest:
             return None
-        payload, arrived = self._inbox.latest[point.topic]
+        payload, arrived = self._receiver.latest[point.topic]
         return Sample(point.decode(payload), monotonic() - arrived)
 
     async def write(self, point: Topic, value: Value) -> None:
         self._require_connection()
         # A retained set-point would come back to the device long after the study.
         self._client.publish(point.topic, point.encode(value), qos=1, retain=False)
-        code = await self._inbox.reply()
+        code = await self._receiver.reply()
         if code.is_failure or code.value == NO_SUBSCRIBERS:
             raise DeviceError(f"the broker did not deliver to {point.topic}: {code}")
 
     def _require_connection(self) -> None:
-        if self._inbox.lost:
+        if self._receiver.lost:
             raise ConnectionError("the broker closed the connection")
 
 
-class _Inbox:
+class _Receiver:
     """What paho's thread receives, handed to the event loop. One request is open at a time."""
 
     def __init__(self, client: Client) -> None:
@@ -150,5 +150,5 @@ class _Inbox:
         self._put(None)
 
     def _received(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
-        # Nothing tells how old a retained message is.
+        # A retained message has no known age, so it counts as infinitely old.
         self.latest[message.topic] = bytes(message.payload), -math.inf if message.retain else monotonic()

@@ -99,7 +99,7 @@ class OpcUa(Driver[OpcUaConnection, OpcUaVariable]):
         return [CertProperties(file, "pem" if b"-----BEGIN" in file else "der") for file in files]
 
     def _application_uri(self, certificate: CertProperties) -> str:
-        """Servers refuse a client that calls itself anything but what its certificate says."""
+        """The application URI in the certificate. Servers refuse a client that gives any other."""
         load = x509.load_pem_x509_certificate if certificate.extension == "pem" else x509.load_der_x509_certificate
         assert isinstance(certificate.path_or_content, bytes)
         try:

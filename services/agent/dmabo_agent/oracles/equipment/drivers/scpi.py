@@ -83,13 +83,13 @@ class Scpi(Driver[ScpiConnection, Command]):
         self._thread = ThreadPoolExecutor(1)
 
     async def open(self, points: Sequence[Command]) -> None:
-        await self._in_turn(self._open)
+        await self._in_thread(self._open)
 
     async def close(self) -> None:
-        await asyncio.shield(self._in_turn(lambda: self._instrument.close()))
+        await asyncio.shield(self._in_thread(lambda: self._instrument.close()))
 
     async def read(self, point: Command) -> Sample:
-        reply = await self._in_turn(self._instrument.query, point.query)
+        reply = await self._in_thread(self._instrument.query, point.query)
         fields = [reply] if point.field is None else reply.split(",")[point.field :]
         if not fields:
             raise DeviceError(f"the reply {reply!r:.60} has no field {point.field}")
@@ -103,9 +103,9 @@ class Scpi(Driver[ScpiConnection, Command]):
 
     async def write(self, point: Command, value: Value) -> None:
         text = value if isinstance(value, str) else f"{value:.12g}"
-        await self._in_turn(self._send, (point.command or "").replace("{value}", text))
+        await self._in_thread(self._send, (point.command or "").replace("{value}", text))
 
-    def _in_turn(self, step: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:
+    def _in_thread(self, step: Callable[..., T], *arguments: Any) -> asyncio.Future[T]:
         return asyncio.get_running_loop().run_in_executor(self._thread, step, *arguments)
 
     def _open(self) -> None:
@@ -119,11 +119,11 @@ class Scpi(Driver[ScpiConnection, Command]):
             write_termination=ending,
         )
         self._instrument = cast(MessageBasedResource, resource)
-        # Opening succeeds with nothing listening, and a write with no reply would seem to as well.
+        # Check that an instrument is there: opening and writing both succeed with nothing listening.
         self._instrument.query("*IDN?")
 
     def _send(self, command: str) -> None:
-        """An instrument never answers a command. A refusal shows only in its error queue."""
+        """Send a command and check the error queue, the only place where an instrument reports a refusal."""
         if not self.connection.error_queue:
             self._instrument.write(command)
             self._instrument.query("*IDN?")
