@@ -193,5 +193,6 @@ def pooling(jobs: Jobs) -> None:
 
 def commands(jobs: Jobs) -> None:
     times = jobs.alone(start_up_times)
-    rows = [(name, seconds, verdict(seconds < 0.5) if "dmabo" in name else "") for name, seconds in times.items()]
-    publish("commands", table(("command", "seconds", "target: under 0.5"), rows))
+    met = {name: verdict(seconds < (0.7 if "--url" in name else 0.5)) for name, seconds in times.items()}
+    rows = [(name, seconds, met[name] if "dmabo" in name else "") for name, seconds in times.items()]
+    publish("commands", table(("command", "seconds", "target: under 0.5, or 0.7 by URL"), rows))

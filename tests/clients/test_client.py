@@ -15,6 +15,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from dmabo import BadInput, Client, DmaboError
 from dmabo.deploy.certs import save
 from dmabo_common.rpc.bundles import Bundle
+from tests.support import free_port
 
 NO_ROUNDS = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\n[]"
 
@@ -39,21 +40,42 @@ def answering(answer, tls=None):
             server.shutdown()
 
 
-def test_a_reverse_proxy_gets_its_password_and_its_path():
+def test_a_reverse_proxy_gets_its_password_and_its_path(caplog):
+    caplog.set_level("INFO")
     with answering(NO_ROUNDS) as (address, heard):
         assert Client(f"http://me:p%40ss@{address}/wörks/#token=secret").experiments("a&b c") == []
     assert heard[0].startswith("GET /w%C3%B6rks/api/v1/experiments?agent=a%26b+c&after=0 ")
     assert "Authorization: Basic bWU6cEBzcw==\r\n" in heard[0]
     assert "Dmabo-Token: secret\r\n" in heard[0]
+    assert "p%40ss" not in caplog.text
 
 
 def test_another_machine_is_reached_through_the_proxy(monkeypatch):
-    monkeypatch.setattr("dmabo.endpoint.is_loopback", lambda host: False)
+    monkeypatch.setattr("dmabo.client.is_loopback", lambda host: False)
     with answering(b"") as (far, direct), answering(NO_ROUNDS) as (proxy, heard):
         monkeypatch.setenv("http_proxy", f"http://{proxy}")
         monkeypatch.setenv("no_proxy", "")
         assert Client(far).rounds() == []
     assert (heard[0].split()[1], direct) == (f"http://{far}/api/v1/rounds?after=0", [])
+
+
+def test_a_proxy_is_used_only_where_the_variables_say_so(monkeypatch):
+    monkeypatch.setattr("dmabo.client.is_loopback", lambda host: False)
+    with answering(NO_ROUNDS) as (far, direct), answering(b"") as (proxy, heard):
+        monkeypatch.setenv("http_proxy", proxy)
+        monkeypatch.setenv("all_proxy", f"socks://{proxy}")
+        monkeypatch.setenv("no_proxy", "fd00::/8,127.0.0.1")
+        assert Client(far).rounds() == []
+    assert (len(direct), heard) == (1, [])
+
+
+@pytest.mark.parametrize("proxy", ["socks://127.0.0.1:{}", "socks5://127.0.0.1:{}", "127.0.0.1:{}x"])
+def test_an_unusable_proxy_is_an_error_of_ours(monkeypatch, proxy):
+    monkeypatch.setattr("dmabo.client.is_loopback", lambda host: False)
+    monkeypatch.setenv("http_proxy", proxy.format(free_port()))
+    monkeypatch.setenv("no_proxy", "")
+    with answering(NO_ROUNDS) as (far, _), pytest.raises(DmaboError, match="no coordinator answers"):
+        Client(far).rounds()
 
 
 def test_the_token_follows_no_redirect():

@@ -38,8 +38,7 @@ def local_folder(state: Path | None) -> Path:
 
 @contextmanager
 def connect(state: Path | None, url: str | None) -> Iterator[Client]:
-    from dmabo.client import USUAL_LINK, Client
-    from dmabo.endpoint import NoCoordinator
+    from dmabo.client import USUAL_LINK, Client, NoCoordinator
 
     link = _live_link(folder) if (folder := chosen_folder(state, url)) else url
     try:

@@ -108,4 +108,6 @@ def test_status_leaves_out_the_libraries_that_are_slow_to_import(deaf, flag):
     )
     imported = set(re.findall(r"\| +([\w.]+)", ran.stderr.decode()))
     assert "dmabo.cli.display" in imported
-    assert not imported & {"httpx", "rich.console", "asyncio", "dmabo_common.schema", "numpy"}
+    assert not imported & {"asyncio", "dmabo_common.schema", "numpy"}
+    if flag == "--state":  # a request needs httpx, which imports rich.console
+        assert not imported & {"httpx", "rich.console"}
