@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = ["BadInput", "Client", "DmaboError", "Result", "run"]
 
-_HOMES = {
+_MODULE_OF = {
     "BadInput": "dmabo_common.errors",
     "Client": "dmabo.client",
     "DmaboError": "dmabo_common.errors",
@@ -26,7 +26,7 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    """Imported on use, so that the command line starts without numpy."""
-    if name not in _HOMES:
+    """Import a public name on first use, so that the command line starts without numpy."""
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'dmabo' has no attribute '{name}'")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module(_MODULE_OF[name]), name)

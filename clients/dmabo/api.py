@@ -53,7 +53,7 @@ def run(
     interrupted = Event()
     network = Network.load(tls, insecure, listen)
     work = _run(loaded, None if state is None else Path(state), network, resume, on_round, interrupted)
-    # A notebook already runs an event loop in this thread.
+    # The study gets a thread of its own, since a notebook already runs an event loop in this one.
     with threadpool_limits(1), ThreadPoolExecutor(1) as thread:
         running = thread.submit(asyncio.run, work)
         try:
@@ -78,13 +78,13 @@ async def _run(
             coordinator.on_round = on_round
         if resume or coordinator.steering.hold == "stopped":
             coordinator.steering.resume()
-        playing = asyncio.create_task(coordinator.run(leave_when_paused=True))
-        while not playing.done() and not interrupted.is_set():
-            await asyncio.wait([playing], timeout=0.1)
-        if playing.done():
-            playing.result()
+        running = asyncio.create_task(coordinator.run(leave_when_paused=True))
+        while not running.done() and not interrupted.is_set():
+            await asyncio.wait([running], timeout=0.1)
+        if running.done():
+            running.result()
         else:
-            await cancel(playing)
+            await cancel(running)
             await coordinator.wind_down()
         store = coordinator.store
         experiments = {name: store.experiments(name) for name in study.agents}

@@ -1,1 +1,1 @@
-"""What coordinator and agent share: file schemas, the protocol, channels and storage."""
+"""What coordinator and agent share: file readers and schemas, the gRPC protocol, reports, errors and SQLite storage."""

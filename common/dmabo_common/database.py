@@ -15,19 +15,19 @@ from dmabo_common.errors import BadInput, DmaboError
 
 @dataclass(frozen=True)
 class Schema:
-    """`steps[n]` takes a file from version n to n + 1. A released step never changes."""
+    """A database's migrations: `steps[n]` takes a file from version n to n + 1. Never change a released step."""
 
     application_id: int
     steps: tuple[str, ...]
 
 
 class StorageError(DmaboError):
-    """A write or read failed. What was committed before is whole."""
+    """A write or read failed. What was committed before it is intact."""
 
 
 class Database:
     def __init__(self, path: Path | None, schema: Schema, *, write: bool = True) -> None:
-        """With no path the data lives in memory. Readers take no lock and never hold up the writer."""
+        """Open the file, or with no path a database in memory. Readers take no lock and never block the writer."""
         self.path = path
         with ExitStack() as cleanup, self._explained(BadInput):
             if path and write:
@@ -61,7 +61,7 @@ class Database:
             self._connection.executemany(sql, lines)
 
     def check_json(self, table: str, *columns: str) -> None:
-        """SQLite checks its pages, but not what the rows hold. A refusal closes the file."""
+        """Close and refuse the file if these columns hold invalid JSON, which SQLite's own check does not notice."""
         for column in columns:
             for (doubtful,) in self.rows(f"SELECT CAST({column} AS BLOB) FROM {table} WHERE NOT json_valid({column})"):
                 try:
@@ -71,13 +71,13 @@ class Database:
                     raise self._refusal(f"this file is damaged (a row of {table} cannot be read)", _RESTORE) from None
 
     def copy_to(self, path: Path) -> None:
-        """A new file with what was committed at one moment. It reads every row, so it fails on damage."""
+        """Write a consistent snapshot to a new file. It reads every row, so it fails if the database is damaged."""
         with self._explained(StorageError):
             self._connection.execute("VACUUM INTO ?", (str(path.absolute()),))
 
     @contextmanager
     def transaction(self) -> Iterator[None]:
-        """All or nothing, and for a reader one consistent view. An inner one joins the outer."""
+        """An atomic transaction, which gives a reader one consistent view. A nested one joins the outer one."""
         if self._connection.in_transaction:
             yield
             return
@@ -90,7 +90,7 @@ class Database:
                 self._connection.rollback()
 
     def _lock(self, path: Path) -> sqlite3.Connection:
-        """SQLite's own file lock works on every system, and ends with the process that holds it."""
+        """Take the writer's lock. It is SQLite's file lock, which works on every system and ends with its process."""
         lock = sqlite3.connect(path.with_suffix(".lock"), timeout=2, isolation_level=None, check_same_thread=False)
         try:
             lock.execute("PRAGMA journal_mode = OFF")

@@ -1,4 +1,4 @@
-"""What differs between the problem that a state folder holds and the one that is asked for."""
+"""Refuses to resume a state folder with a different problem, and lists the differences."""
 
 from __future__ import annotations
 

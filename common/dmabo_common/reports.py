@@ -6,14 +6,14 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-Value = bool | int | float | str  # not the schema's, whose import would slow down `dmabo status`
+Value = bool | int | float | str  # repeated here, since importing the schema would slow `dmabo status`
 Phase = Literal["waiting", "running", "paused", "stopped", "interrupted", "finished", "failed"]
 Ending = Literal["ok", "failed", "unreachable", "interrupted", "tripped", "absent"]
 Health = Literal["waiting", "ok", "unreachable", "refused", "faulty", "absent"]
 
 
 class Report(BaseModel):
-    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)  # a command builds only those that it uses
+    model_config = ConfigDict(allow_inf_nan=False, defer_build=True)  # built on first use, for a quick start
 
 
 class Bounds(Report):
@@ -55,7 +55,7 @@ class Round(Report):
 
 
 class Experiment(Report):
-    """One agent's round, as far as the agent shares it."""
+    """One agent's experiment in one round, with as much detail as the agent shares."""
 
     round: int
     agent: str
@@ -151,7 +151,7 @@ class SiteRecommendation(Report):
 
 
 class SiteStatus(Report):
-    """One agent, as its own journal has it."""
+    """One agent's status, read from its own journal."""
 
     name: str
     rounds: int = Field(description="How many of its experiments have ended.")
@@ -169,7 +169,7 @@ class Axis(Report):
 
 
 class Slice(Report):
-    """One number for each grid point, with the last axis varying fastest."""
+    """The predicted mean and standard deviation of a reading at each grid point. The last axis varies fastest."""
 
     reading: str
     means: list[float]

@@ -16,8 +16,8 @@ def run(x, round, tally):
 """
 
 
-class Desk:
-    """A folder with an oracle that notes each run, and the command line."""
+class Workdir:
+    """A working directory with an oracle that logs each run, and ways to run `dmabo` in it."""
 
     def __init__(self, folder):
         self.folder, self.processes = folder, []
@@ -39,13 +39,13 @@ class Desk:
         return [int(line) for line in (self.folder / tally).read_text().split()]
 
     def dmabo(self, *arguments):
-        """In this process. Errors are raised, as `main` would get them."""
+        """Run a command in this process. Errors are raised, as `main` would get them."""
         result = CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
         assert result.exit_code == 0, result.output
         return result
 
     def start(self, *arguments):
-        """In a process of its own. Returns it, and a function that waits for words in its output and returns that."""
+        """Start a command as a process. Returns it, and a function that returns its output once that has some words."""
         log = self.folder / f"{len(self.processes)}.log"
         with log.open("w") as file:
             command = [sys.executable, "-m", "dmabo", *map(str, arguments)]
@@ -54,14 +54,12 @@ class Desk:
 
 
 @pytest.fixture
-def desk(tmp_path, monkeypatch):
+def workdir(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for setup in (
-        "dmabo.runtime.logs.show_logs",
-        "dmabo.cli.progress.show_warnings",
-    ):  # they would take over pytest's logging
+    # These would take over pytest's logging.
+    for setup in ("dmabo.runtime.logs.show_logs", "dmabo.cli.progress.show_warnings"):
         monkeypatch.setattr(setup, lambda *_: None)
-    yield (desk := Desk(tmp_path))
-    for process in desk.processes:
+    yield (workdir := Workdir(tmp_path))
+    for process in workdir.processes:
         process.kill()
         process.wait()

@@ -1,4 +1,4 @@
-"""The client against what may stand between it and a coordinator. tests/coordinator/web has it against a real one."""
+"""The client against proxies, redirects and broken answers. tests/coordinator/web tests it against a coordinator."""
 
 import socketserver
 import ssl
@@ -22,7 +22,7 @@ NO_ROUNDS = b"HTTP/1.1 200 OK\r\nContent-Length: 2\r\n\r\n[]"
 
 @contextmanager
 def answering(answer, tls=None):
-    """Yields its address, and the list of the requests that it has had."""
+    """Run a server that always gives this answer. Yields its address, and the list of the requests that it has had."""
     heard = []
 
     class Handler(socketserver.StreamRequestHandler):

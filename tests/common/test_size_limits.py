@@ -27,7 +27,7 @@ STUDIES = {
 
 
 @pytest.mark.parametrize("name", STUDIES)
-def test_a_study_may_reach_a_ceiling_but_not_pass_it(name):
+def test_a_study_may_reach_a_size_limit_but_not_pass_it(name):
     most = getattr(size_limits, name)
     load_study(STUDIES[name](most))
     with pytest.raises(BadInput, match=f"{most}|{most:,}"):

@@ -10,7 +10,7 @@ from tests.support import require_tool, unavailable
 
 @pytest.fixture(scope="session")
 def base():
-    """Images that were built on it go at the very end, so that the tests share their layers until then."""
+    """The base image. Images built on it are removed only when the tests end, so that they share their layers."""
     if subprocess.run([require_tool("docker"), "info"], capture_output=True).returncode:
         unavailable("Docker is not running")
     if os.geteuid():

@@ -60,7 +60,7 @@ class Stack:
         return json.loads(docker("inspect", self.container(service)))[0]
 
     def get(self, path):
-        """What the API answers, as soon as it does."""
+        """GET a path of the API, retrying until the coordinator answers."""
 
         def answer():
             try:

@@ -1,4 +1,7 @@
-"""The command line. Commands import what they need when they run, so that `--help` and `status` start at once."""
+"""The command line: the commands, grouped by subject, and what they print.
+
+Commands import what they need when they run, so that `--help` and `status` start at once.
+"""
 
 from __future__ import annotations
 
@@ -16,7 +19,7 @@ def main() -> None:
     _prepare_process()
     try:
         if sys.argv[1:2] == ["status"]:
-            _run_briefly("reading")
+            _run_without_gc("results")
         else:
             _run()
     except DmaboError as error:
@@ -25,7 +28,7 @@ def main() -> None:
 
 
 def __getattr__(name: str) -> Any:
-    """`app` holds every command, and is put together on use."""
+    """Build `app`, the Typer application with every command, when it is asked for."""
     if name != "app":
         raise AttributeError(f"module 'dmabo.cli' has no attribute '{name}'")
     from dmabo.cli.root import application
@@ -35,11 +38,13 @@ def __getattr__(name: str) -> Any:
 
 def _prepare_process() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")  # children only ever exec
+    os.environ.setdefault(
+        "GRPC_ENABLE_FORK_SUPPORT", "0"
+    )  # child processes always exec, so they never use gRPC's state
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them opens every installed package
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name or a unit may lie outside the terminal's code page
-    atexit.register(gc.freeze)  # or a fifth of a short command's time goes on collecting garbage as Python ends
+    atexit.register(gc.freeze)  # skips the last garbage collection, a fifth of a short command's time
 
 
 def _run(*modules: str) -> None:
@@ -48,8 +53,8 @@ def _run(*modules: str) -> None:
     application(*modules)(prog_name="dmabo")
 
 
-def _run_briefly(module: str) -> None:
-    """For a command that scripts poll. Nearly all its time goes on imports, which leave no garbage to collect."""
+def _run_without_gc(module: str) -> None:
+    """Run with garbage collection off, to speed up `status`. Its time goes on imports, which leave no garbage."""
     gc.disable()
     try:
         _run(module)

@@ -25,7 +25,7 @@ _STARTER = "starter"
 
 @contextmanager
 def example(name: str, scratch: Path) -> Iterator[Path]:
-    """The example's study file. One with simulated devices keeps them running meanwhile."""
+    """Yield an example's study file. If it has simulated devices, they run until the context ends."""
     names = sorted(path.parent.name for path in EXAMPLES.glob("*/study.yaml"))
     if name not in names:
         raise BadInput(f"there is no example '{name}'", suggest(name, names))

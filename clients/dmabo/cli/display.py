@@ -1,4 +1,4 @@
-"""How a study or a site stands, in words and tables."""
+"""Prints the status of a study or a site, as sentences and tables."""
 
 from __future__ import annotations
 

@@ -12,7 +12,7 @@ from dmabo_common.schema.site import Site
 
 
 def print_points(site: Site) -> bool:
-    """True if every point was read."""
+    """Read and print each of the site's points. Returns whether all could be read."""
     points = asyncio.run(_probe(site))
     line(f"{site.name}:" if points else f"{site.name}: this oracle has no points to read")
     for row in aligned([(point.name, _describe(point)) for point in points], gap="  "):

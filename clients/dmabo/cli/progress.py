@@ -12,7 +12,7 @@ from rich import progress as bars
 from rich.console import Console
 
 from dmabo.cli.display import amount
-from dmabo.cli.terminal import tame
+from dmabo.cli.terminal import printable
 from dmabo_common.reports import Round, Status
 
 _stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
@@ -21,7 +21,7 @@ _REPEATS_SHOWN = 3
 
 
 def say(text: str, style: str | None = None) -> None:
-    _stderr.print(tame(text), style=style, soft_wrap=True)
+    _stderr.print(printable(text), style=style, soft_wrap=True)
 
 
 def show_warnings() -> None:
@@ -29,7 +29,7 @@ def show_warnings() -> None:
 
 
 class _Warnings(logging.Handler):
-    """An oracle that fails in every round would otherwise bury everything else."""
+    """Prints warnings, but a repeated failure only a few times, so that it does not bury the others."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -46,7 +46,7 @@ class _Warnings(logging.Handler):
 
 @contextmanager
 def bar(status: Status) -> Iterator[Callable[[Round], None]]:
-    """Yields what to call after each round. Outside a terminal, a line now and then stands in for the bar."""
+    """Show a progress bar, and yield the function to call after each round. Outside a terminal it prints lines."""
     goal, total = status.objective, status.planned_rounds
     text = bars.TextColumn("{task.description}", markup=False)
     columns = bars.SpinnerColumn(), bars.BarColumn(), bars.MofNCompleteColumn(), bars.TimeElapsedColumn(), text
@@ -54,7 +54,7 @@ def bar(status: Status) -> Iterator[Callable[[Round], None]]:
         task = shown.add_task("starting", total=total, completed=status.rounds)
 
         def advance(report: Round) -> None:
-            line = tame(f"{goal.name} {amount(report.objective, goal.unit)}")
+            line = printable(f"{goal.name} {amount(report.objective, goal.unit)}")
             shown.update(task, completed=report.round, description=line)
             if shown.disable and report.round % max((total or 100) // 10, 1) == 0:
                 say(f"round {report.round}{f'/{total}' if total else ''}: {line}")

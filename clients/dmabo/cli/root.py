@@ -1,4 +1,4 @@
-"""The command `dmabo` itself, with the others beneath it."""
+"""Builds the top-level `dmabo` command from the modules that define its subcommands."""
 
 from __future__ import annotations
 
@@ -7,11 +7,11 @@ from typing import Annotated
 
 import typer
 
-_MODULES = ("studies", "services", "reading", "steering", "manual", "operations")  # in the order of --help
+_MODULES = ("studies", "services", "results", "steering", "manual", "deployment")  # in the order of --help
 
 
 def application(*modules: str) -> typer.Typer:
-    """With the commands of these modules, or of all."""
+    """The Typer application with the commands of these modules, or of all modules if none is named."""
     app = typer.Typer(
         callback=_root,
         add_completion=False,

@@ -47,14 +47,14 @@ class Run:
             serving(coordinator, self.state, "127.0.0.1", self.port) as link,
         ):
             progress.say(f"Dashboard: {link}" + (f"\nState: {self.state}" if self.kept else ""))
-            await self._play(coordinator)
+            await self._run_rounds(coordinator)
             self._report(coordinator)
             self._exit_code = int(not all(map(coordinator.store.has_succeeded, self.study.agents)))
             if self.linger:
                 progress.say(f"The dashboard stays up at {link} until you press Ctrl-C.")
                 await asyncio.Event().wait()
 
-    async def _play(self, coordinator: Coordinator) -> None:
+    async def _run_rounds(self, coordinator: Coordinator) -> None:
         if coordinator.steering.hold == "stopped":
             coordinator.steering.resume()
         elif coordinator.steering.hold:

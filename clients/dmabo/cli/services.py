@@ -1,4 +1,4 @@
-"""The long-lived services."""
+"""The commands that start a long-lived service: `coordinator` and `agent`."""
 
 from __future__ import annotations
 

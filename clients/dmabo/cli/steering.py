@@ -1,4 +1,4 @@
-"""pause, resume, stop and budget."""
+"""The commands that steer a running study: `pause`, `resume`, `stop` and `budget`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""demo, init, check and run."""
+"""The commands that create, check and run a study: `demo`, `init`, `check` and `run`."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Finds the study that a command means, with as little typing as possible."""
+"""Finds the study that a command acts on: from --state, from --url, or from the state folders that are here."""
 
 from __future__ import annotations
 
@@ -16,23 +16,23 @@ if TYPE_CHECKING:
 
 
 def chosen_folder(state: Path | None, url: str | None) -> Path | None:
-    """None means that the study is to be asked over HTTP."""
+    """The state folder to read: --state, or that of the study running here. None means asking over HTTP."""
     if state and url is not None:
         raise BadInput("--state and --url each name a study", "give one of them")
     if state or url is not None:
         return state
     running = [folder for folder in _folders_here() if _is_running(folder)]
     if len(running) > 1:
-        raise BadInput("several studies are running here", _pick(running))
+        raise BadInput("several studies are running here", _state_hint(running))
     return next(iter(running), None)
 
 
 def local_folder(state: Path | None) -> Path:
-    """For a command that has no use for HTTP. With nothing running here, it takes the only state folder."""
+    """The state folder for a command that cannot use HTTP: --state, the one running here, or the only one here."""
     if folder := chosen_folder(state, None):
         return folder
     if len(here := _folders_here()) != 1:
-        raise BadInput("no study is running in this folder", _pick(here))
+        raise BadInput("no study is running in this folder", _state_hint(here))
     return here[0]
 
 
@@ -45,7 +45,7 @@ def connect(state: Path | None, url: str | None) -> Iterator[Client]:
         yield Client(USUAL_LINK if link is None else link)
     except NoCoordinator:
         if link is None and (here := _folders_here()):
-            raise DmaboError(f"no study is running in this folder or at {USUAL_LINK}", _pick(here)) from None
+            raise DmaboError(f"no study is running in this folder or at {USUAL_LINK}", _state_hint(here)) from None
         raise
 
 
@@ -57,13 +57,13 @@ def study_records(folder: Path) -> Iterator[Records]:
         if is_site(folder):
             raise BadInput("this is the state of a site, not of a study", "give the coordinator's", str(folder))
         if others := [*sorted(folder.glob("*.state")), *_folders_here()]:
-            raise BadInput("this folder holds no study", _pick(others), str(folder))
+            raise BadInput("this folder holds no study", _state_hint(others), str(folder))
     with closing(Records(folder)) as records:
         yield records
 
 
 def _live_link(folder: Path) -> str:
-    """A link that was left behind will not do, since its port may belong to another study by now."""
+    """The link of the coordinator that serves this folder now. An old link's port may belong to another study."""
     from dmabo_coordinator.web.token_link import stored_link
 
     with study_records(folder) as records:
@@ -85,5 +85,5 @@ def _folders_here() -> list[Path]:
     return sorted(Path().glob("*.state"))
 
 
-def _pick(folders: list[Path]) -> str:
+def _state_hint(folders: list[Path]) -> str:
     return f"give --state with one of: {listing(dict.fromkeys(folders))}" if folders else "give --state"

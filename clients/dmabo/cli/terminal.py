@@ -1,4 +1,4 @@
-"""Lines and tables on standard output. Text comes from users and devices, so none of it is read as control codes."""
+"""Prints lines and tables. Control characters are blanked, since the text comes from users and devices."""
 
 from __future__ import annotations
 
@@ -13,20 +13,20 @@ if TYPE_CHECKING:
 
 
 def line(text: str = "", *, bold: bool | None = None, dim: bool | None = None) -> None:
-    typer.secho(tame(text), bold=bold, dim=dim)
+    typer.secho(printable(text), bold=bold, dim=dim)
 
 
 def caution(text: str) -> None:
-    typer.secho(tame(text), fg="yellow")
+    typer.secho(printable(text), fg="yellow")
 
 
 def as_json(report: Report) -> None:
-    """In UTF-8, whatever the terminal's code page."""
+    """Print a report as JSON in UTF-8, whatever the terminal's code page."""
     typer.echo(report.model_dump_json().encode())
 
 
 def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """A row stays one line however long it is, so that it can be copied and searched. No rows, no table."""
+    """Print a table, unless it has no rows. Rows are never wrapped, so that they can be copied and searched."""
     if rows:
         header, *body = aligned([headers, *rows])
         line()
@@ -35,11 +35,11 @@ def table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 def aligned(rows: Sequence[Sequence[str]], gap: str = "   ") -> list[str]:
-    cells = [[tame(cell).replace("\n", " ") for cell in row] for row in rows]
+    cells = [[printable(cell).replace("\n", " ") for cell in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
     padded = ([cell + " " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)] for row in cells)
     return [gap.join(row).rstrip() for row in padded]
 
 
-def tame(text: str) -> str:
+def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)

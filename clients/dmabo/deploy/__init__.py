@@ -1,1 +1,1 @@
-"""`dmabo deploy`: a study as containers, for Docker Compose and Docker Swarm alike."""
+"""`dmabo deploy` and `dmabo certs`: a study as containers for Docker Compose or Swarm, and its TLS certificates."""

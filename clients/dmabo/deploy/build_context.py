@@ -1,4 +1,4 @@
-"""What a site needs from this machine in order to run on another: files, secrets and variables."""
+"""Finds the files, secrets and environment variables that a site needs in order to run in a container."""
 
 from __future__ import annotations
 
@@ -21,7 +21,8 @@ from dmabo_coordinator.storage import records
 MARK = ".dmabo-deploy"
 
 _MOST_FILES, _MOST_BYTES = 20_000, 2**30
-_PRIVATE_FOLDERS = {MARK, AUTHORITY, records.FILE, SITE_JOURNAL, "pyvenv.cfg", "conda-meta"}  # told by what they hold
+# A folder that holds one of these is not copied.
+_PRIVATE_FOLDERS = {MARK, AUTHORITY, records.FILE, SITE_JOURNAL, "pyvenv.cfg", "conda-meta"}
 _PRIVATE_ENDINGS = (".pem", ".key", ".p12", ".pfx", "__pycache__")
 _PYTHON_KEYS, _FILE_KEYS, _SECRET_KEYS = ("python", "context"), ("history", "fmu"), ("file", "key", "certificate")
 _FREE_FORM = {"args", "env", "mounts"}  # the keys below these are the user's own
@@ -31,13 +32,13 @@ _FREE_FORM = {"args", "env", "mounts"}  # the keys below these are the user's ow
 class BuildContext:
     site: Site
     named: set[Path] = field(default_factory=set)  # files and folders that the site names
-    code: set[Path] = field(default_factory=set)  # folders whose programs may use any neighbour
-    modules: set[Path | str] = field(default_factory=set)  # where Python starts: a file, or a module's name
+    code: set[Path] = field(default_factory=set)  # copied whole, since a program may use any file beside it
+    modules: set[Path | str] = field(default_factory=set)  # the files or module names whose imports are followed
     secrets: set[Path] = field(default_factory=set)
     variables: set[str] = field(default_factory=set)
     notes: list[str] = field(default_factory=list)
     history: Path | None = None
-    #: The site's `oracle` and `history`, with every path that travels made relative.
+    #: The site's `oracle` and `history`, with the path of every copied file made relative.
     portable: dict[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -51,12 +52,12 @@ class BuildContext:
 
     @property
     def root(self) -> Path:
-        """The folder that is mirrored, so that every relative path still holds."""
+        """The deepest folder that holds all of the site's files. The image mirrors it, so relative paths hold."""
         files = [path.parent for path in self.named | self.secrets]
         return Path(os.path.commonpath([self.folder, *self.code, *files]))
 
     def files(self, private: Collection[Path]) -> set[Path]:
-        """Of the `private` files, only those that this site names itself."""
+        """The files to copy into the image. Those in `private` are left out, unless this site names them itself."""
         found, size = {path for path in self.named if path.is_file()}, 0
         for folder in self.code | (self.named - found):
             for path in _walk(folder, set()):
@@ -76,6 +77,7 @@ class BuildContext:
         return self._take(value, at) if isinstance(value, str) and value else value
 
     def _take(self, text: str, at: KeyPath) -> str:
+        """Note what one string of the site file refers to, and return the string to write in the container's file."""
         key = "" if _FREE_FORM & {str(part).lower() for part in at[:-1]} else str(at[-1]).lower()
         if key in _PYTHON_KEYS and "python" in self.site.oracle:
             return self._take_function(text, at)
@@ -119,14 +121,14 @@ class BuildContext:
         return path
 
     def _path(self, text: str) -> Path:
-        """Links are left as they are, since the copy must lie where the site file looks for it."""
-        return plain(self.site.origin.resolve(".") / os.path.expanduser(text))  # noqa: PTH111 - never raises
+        """The absolute path. Symbolic links are not resolved, since the copy must lie where the site file looks."""
+        return absolute_path(self.site.origin.resolve(".") / os.path.expanduser(text))  # noqa: PTH111 - never raises
 
     def _relative(self, path: Path) -> str:
         return Path(os.path.relpath(path, self.folder)).as_posix()
 
 
-def plain(path: Path) -> Path:
+def absolute_path(path: Path) -> Path:
     return Path(os.path.normpath(path.absolute()))
 
 

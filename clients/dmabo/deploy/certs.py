@@ -1,4 +1,4 @@
-"""`dmabo certs`: a study's authority, and a bundle for its coordinator and for each agent."""
+"""`dmabo certs`: makes a study's certificate authority, and a TLS bundle for its coordinator and for each agent."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _CLOCK_SKEW = timedelta(days=1)
 
 @dataclass(frozen=True)
 class Issued:
-    holder: PeerIdentity
+    peer: PeerIdentity
     path: Path
     expiry: datetime
     action: Literal["new", "renewed", "kept"]
@@ -36,14 +36,14 @@ def write_certs(folder: Path, agents: Iterable[str], days: int = BUNDLE_DAYS) ->
     """Make what is missing, renew what is about to expire, and leave the rest as it is."""
     try:
         authority = _authority(folder)
-        return [_provide(folder, authority, holder, days) for holder in [COORDINATOR, *map(PeerIdentity, agents)]]
+        return [_keep_or_issue(folder, authority, peer, days) for peer in [COORDINATOR, *map(PeerIdentity, agents)]]
     except OSError as error:
         raise BadInput(f"cannot write to {folder}: {error.strerror}", "choose another --out") from None
 
 
 def new_authority() -> Bundle:
     key = ec.generate_private_key(ec.SECP256R1())
-    # A name of its own, so that TLS reports another study's certificate as foreign and not as forged.
+    # Each authority has a unique name, so that TLS reports another study's certificate as foreign and not as forged.
     name = _name(f"dmabo authority {os.urandom(8).hex()}")
     certificate = (
         _draft(name, name, key, datetime.now(UTC) + _AUTHORITY_LIFE)
@@ -53,26 +53,26 @@ def new_authority() -> Bundle:
     return Bundle(key, certificate, certificate)
 
 
-def issue(authority: Bundle, holder: PeerIdentity, expiry: datetime) -> Bundle:
+def issue(authority: Bundle, peer: PeerIdentity, expiry: datetime) -> Bundle:
     assert isinstance(authority.key, ec.EllipticCurvePrivateKey)
     key = ec.generate_private_key(ec.SECP256R1())
     either_end = [ExtendedKeyUsageOID.SERVER_AUTH, ExtendedKeyUsageOID.CLIENT_AUTH]
     certificate = (
-        _draft(_name(holder.label), authority.certificate.subject, key, min(expiry, authority.expiry))
+        _draft(_name(peer.label), authority.certificate.subject, key, min(expiry, authority.expiry))
         .add_extension(x509.BasicConstraints(ca=False, path_length=None), critical=True)
         .add_extension(x509.ExtendedKeyUsage(either_end), critical=False)
-        .add_extension(names_of(holder), critical=False)
+        .add_extension(names_of(peer), critical=False)
         .sign(authority.key, hashes.SHA256())
     )
     return Bundle(key, certificate, authority.certificate)
 
 
 def save(bundle: Bundle, path: Path) -> None:
-    """Whole or not at all, and never readable by others, even for a moment."""
+    """Write a bundle atomically, to a file that only its owner can ever read."""
     draft = path.with_suffix(".part")
     draft.unlink(missing_ok=True)
     with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
-        file.writelines(dict.fromkeys(bundle.pem()))  # an authority's two certificates are one
+        file.writelines(dict.fromkeys(bundle.pem()))  # an authority's own certificate is written only once
         file.flush()
         os.fsync(file.fileno())
     draft.replace(path)
@@ -92,17 +92,17 @@ def _authority(folder: Path) -> Bundle:
     return authority
 
 
-def _provide(folder: Path, authority: Bundle, holder: PeerIdentity, days: int) -> Issued:
-    path = folder / f"{holder.label}.pem"
+def _keep_or_issue(folder: Path, authority: Bundle, peer: PeerIdentity, days: int) -> Issued:
+    path = folder / f"{peer.label}.pem"
     old = Bundle.read(path) if path.exists() else None
-    if old and (old.holder != holder or old.authority != authority.certificate):
-        cause = f"this bundle is not the one that {AUTHORITY} made for {holder}"
+    if old and (old.holder != peer or old.authority != authority.certificate):
+        cause = f"this bundle is not the one that {AUTHORITY} made for {peer}"
         raise BadInput(cause, "move it out of this folder", str(path))
     if old and old.time_left > RENEWAL:
-        return Issued(holder, path, old.expiry, "kept")
-    bundle = issue(authority, holder, datetime.now(UTC) + timedelta(days=days))
+        return Issued(peer, path, old.expiry, "kept")
+    bundle = issue(authority, peer, datetime.now(UTC) + timedelta(days=days))
     save(bundle, path)
-    return Issued(holder, path, bundle.expiry, "renewed" if old else "new")
+    return Issued(peer, path, bundle.expiry, "renewed" if old else "new")
 
 
 def _name(text: str) -> x509.Name:

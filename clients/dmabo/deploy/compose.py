@@ -19,7 +19,7 @@ _ASK_HTTP = (
     f"import urllib.request as u; u.build_opener(u.ProxyHandler({{}})).open('http://127.0.0.1:{_HTTP_PORT}/healthz')"
 )
 
-#: A swarm would publish this port on every address, but `docker stack deploy` does not read the override file.
+#: The HTTP port is published here since a swarm, which would open it on every address, does not read this file.
 OVERRIDE = f"""\
 # Yours to edit: `dmabo deploy` writes it only once. Compose reads it by itself, and a swarm does not.
 version: "3.8"
@@ -31,8 +31,8 @@ services:
 
 @dataclass(frozen=True)
 class Container:
-    holder: PeerIdentity
-    file: str  # its study or site file, from its folder
+    peer: PeerIdentity
+    file: str  # its study or site file, relative to its folder
     version: str  # changes with anything in its image
     secrets: Mapping[str, tuple[str, str]]  # by path in the container: a name, and a file in SECRETS
     variables: Collection[str] = ()
@@ -40,7 +40,7 @@ class Container:
 
     @property
     def role(self) -> str:
-        return "coordinator" if self.holder == COORDINATOR else "agent"
+        return "coordinator" if self.peer == COORDINATOR else "agent"
 
 
 def address_of(agent: str) -> str:
@@ -49,8 +49,8 @@ def address_of(agent: str) -> str:
 
 def compose_file(study: str, containers: Sequence[Container], admit: Collection[str], dial_in: bool) -> dict[str, Any]:
     services = {
-        one.holder.label: _service(study, one)
-        | (_coordinator(one, admit, dial_in) if one.holder == COORDINATOR else _agent(one))
+        one.peer.label: _service(study, one)
+        | (_coordinator(one, admit, dial_in) if one.peer == COORDINATOR else _agent(one))
         for one in containers
     }
     return {
@@ -62,7 +62,7 @@ def compose_file(study: str, containers: Sequence[Container], admit: Collection[
 
 
 def _service(study: str, container: Container) -> dict[str, Any]:
-    label, needs = container.holder.label, container.requirements
+    label, needs = container.peer.label, container.requirements
     return {
         # Under `localhost` no public registry is ever asked for the image.
         "image": f"${{REGISTRY:-localhost}}/{slug(study)}-{label}:{container.version}",
@@ -77,13 +77,13 @@ def _service(study: str, container: Container) -> dict[str, Any]:
         "cap_drop": ["ALL"],
         "restart": "unless-stopped",
         "stop_grace_period": "60s",  # to write the fallback
-        "deploy": _in_a_swarm(container),
+        "deploy": _swarm_settings(container),
     }
 
 
-def _in_a_swarm(container: Container) -> dict[str, Any]:
-    """A volume stays on its node, so a container must not wander."""
-    variable = f"NODE_{container.holder.label.upper().replace('-', '_')}"
+def _swarm_settings(container: Container) -> dict[str, Any]:
+    """The `deploy` section. It pins the container to a node, since its volume cannot move with it."""
+    variable = f"NODE_{container.peer.label.upper().replace('-', '_')}"
     placement = {"placement": {"constraints": [f"${{{variable}:-node.role==manager}}"]}}
     # An agent is one container, and needs no load balancer, which not every kernel has. A published port does.
     return placement | ({"endpoint_mode": "dnsrr"} if container.role == "agent" else {})
@@ -113,7 +113,7 @@ def _command(container: Container, *flags: str) -> list[str]:
 
 
 def _health(*arguments: str) -> dict[str, Any]:
-    """Patient, since a swarm ends a container that fails it, and a simulator may take every core."""
+    """A health check with long time-outs, since a swarm ends a container that fails and a simulator may be busy."""
     return {"test": ["CMD", "python", *arguments], "interval": "30s", "timeout": "2m", "start_period": "5m"}
 
 

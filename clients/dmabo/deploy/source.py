@@ -1,4 +1,4 @@
-"""dmabo's own source, laid out as in its repository, so that the Dockerfiles build with or without a checkout."""
+"""Copies dmabo's source in its repository's layout, so that the Dockerfiles build with or without a checkout."""
 
 from __future__ import annotations
 

@@ -13,8 +13,8 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
-from dmabo.deploy import certs, compose, packages
-from dmabo.deploy.build_context import MARK, BuildContext, plain
+from dmabo.deploy import certs, compose, requirements
+from dmabo.deploy.build_context import MARK, BuildContext, absolute_path
 from dmabo.deploy.compose import Container
 from dmabo.deploy.source import write_source
 from dmabo_common.errors import BadInput, suggest
@@ -37,7 +37,7 @@ class Deployment:
 
 
 def deploy(study: Study, file: Path, out: Path, keys: Path, admit: Collection[str] = ()) -> Deployment:
-    """Running it again keeps the authority and the override file, and renews all else."""
+    """Write the deployment to `out`. A second run keeps the authority and the override file, and renews the rest."""
     _check(study, out, admit, kept=[file, keys])
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -69,26 +69,26 @@ def _check(study: Study, out: Path, admit: Collection[str], kept: Iterable[Path]
 
 class _Writer:
     def __init__(self, study: Study, file: Path, draft: Path, keys: Path) -> None:
-        self.study, self.draft, self.context = study, draft, draft / compose.CONTEXT
+        self.study, self.draft, self.image = study, draft, draft / compose.CONTEXT
         self.written = {key: value for key, value in Study.respell(Origin.read(file)[0]).items() if value is not None}
-        self.build_context = [BuildContext(site) for site in study.sites.values()]
+        self.contexts = [BuildContext(site) for site in study.sites.values()]
         self.private = {
-            plain(file),
-            *(path for one in self.build_context for path in (one.history, *one.secrets) if path),
+            absolute_path(file),
+            *(path for one in self.contexts for path in (one.history, *one.secrets) if path),
         }
-        self.bundles = {one.holder: one.path for one in certs.write_certs(keys, study.agents)}
-        # Compose mounts a secret with the rights of its file, so it is the folder that keeps others out.
+        self.bundles = {one.peer: one.path for one in certs.write_certs(keys, study.agents)}
+        # Compose mounts a secret with its file's permissions, so the files are readable and the folder is private.
         (draft / compose.SECRETS).mkdir(mode=0o700)
-        write_source(self.context)
-        self.source = _digest(self.context)
+        write_source(self.image)
+        self.source = _digest(self.image)
 
     def write(self, admit: Collection[str]) -> None:
-        containers = [self._coordinator(), *map(self._agent, self.build_context)]
+        containers = [self._coordinator(), *map(self._agent, self.contexts)]
         dial_in = any(isinstance(agent, Remote) and agent.dials_in for agent in self.study.agents.values())
         _dump(compose.compose_file(self.study.name, containers, admit, dial_in), self.draft / "docker-compose.yml")
 
     def notes(self) -> list[str]:
-        notes = [f"{one.site.name}: {note}" for one in self.build_context for note in dict.fromkeys(one.notes)]
+        notes = [f"{one.site.name}: {note}" for one in self.contexts for note in dict.fromkeys(one.notes)]
         for name, agent in self.study.agents.items():
             if isinstance(agent, Remote) and is_loopback((agent.address or "").rpartition(":")[0]):
                 notes.append(f"{name}: in a container, {agent.address} is the container itself; let the agent dial in")
@@ -105,49 +105,44 @@ class _Writer:
         _dump(data, self._home(COORDINATOR) / "study.yaml")
         return Container(COORDINATOR, "study.yaml", self._version(COORDINATOR), self._mount(COORDINATOR, {}))
 
-    def _agent(self, build_context: BuildContext) -> Container:
-        site, root = build_context.site, build_context.root
-        holder, home = PeerIdentity(site.name), self._home(PeerIdentity(site.name))
-        for path in build_context.files(self.private):
+    def _agent(self, context: BuildContext) -> Container:
+        site, root = context.site, context.root
+        peer, home = PeerIdentity(site.name), self._home(PeerIdentity(site.name))
+        for path in context.files(self.private):
             (home / path.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(path, home / path.relative_to(root))
-        file = build_context.folder.relative_to(root) / f"{holder.label}.yaml"
+        file = context.folder.relative_to(root) / f"{peer.label}.yaml"
         written = Site.respell(self.written["agents"][site.name])
-        _dump({"name": site.name, "share": site.share, **written, **build_context.portable}, home / file)
-        secrets = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(build_context.secrets)}
-        needs = self._requirements(build_context)
+        _dump({"name": site.name, "share": site.share, **written, **context.portable}, home / file)
+        secrets = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(context.secrets)}
+        needs = self._requirements(context)
         return Container(
-            holder,
-            file.as_posix(),
-            self._version(holder, needs),
-            self._mount(holder, secrets),
-            build_context.variables,
-            needs,
+            peer, file.as_posix(), self._version(peer, needs), self._mount(peer, secrets), context.variables, needs
         )
 
-    def _requirements(self, build_context: BuildContext) -> str:
-        """Named by its content, so that sites with the same needs share that layer of their images."""
-        content = "".join(f"{line}\n" for line in packages.requirements(build_context)).encode()
+    def _requirements(self, context: BuildContext) -> str:
+        """Write a requirements file and return its name: a hash, so that equal needs share an image layer."""
+        content = "".join(f"{line}\n" for line in requirements.needed_by(context)).encode()
         name = f"{compose.SITES}/requirements-{_hash([content])}.txt"
-        (self.context / name).write_bytes(content)
+        (self.image / name).write_bytes(content)
         return name
 
-    def _mount(self, holder: PeerIdentity, secrets: Mapping[str, Path]) -> dict[str, tuple[str, str]]:
-        bundle, mounted = self.bundles[holder], {}
+    def _mount(self, peer: PeerIdentity, secrets: Mapping[str, Path]) -> dict[str, tuple[str, str]]:
+        bundle, mounted = self.bundles[peer], {}
         for number, (target, path) in enumerate({compose.BUNDLE: bundle, **secrets}.items()):
-            copy = self.draft / compose.SECRETS / f"{holder.label}.{number}"
+            copy = self.draft / compose.SECRETS / f"{peer.label}.{number}"
             shutil.copyfile(path, copy)
             copy.chmod(0o644)
             # A swarm never changes a secret, so new content needs a new name. The bundle salts a password's hash.
             version = _hash([copy.name.encode(), bundle.read_bytes(), copy.read_bytes()])
-            mounted[target] = f"{holder.label}.{version}", copy.name
+            mounted[target] = f"{peer.label}.{version}", copy.name
         return mounted
 
-    def _version(self, holder: PeerIdentity, requirements: str = "") -> str:
-        return _hash(part.encode() for part in (self.source, requirements, _digest(self._home(holder))))
+    def _version(self, peer: PeerIdentity, needs: str = "") -> str:
+        return _hash(part.encode() for part in (self.source, needs, _digest(self._home(peer))))
 
-    def _home(self, holder: PeerIdentity) -> Path:
-        return self.context / compose.SITES / holder.label
+    def _home(self, peer: PeerIdentity) -> Path:
+        return self.image / compose.SITES / peer.label
 
 
 def _digest(folder: Path) -> str:
@@ -170,7 +165,7 @@ def _dump(data: Mapping[str, Any], path: Path) -> None:
 
 
 def _quoted(value: Any) -> Any:
-    """Text that starts with no letter is quoted, or `1,5` would be read back as a number."""
+    """Quote all text that does not start with a letter, since `1,5` would otherwise be read back as a number."""
     if isinstance(value, Mapping):
         return {key: _quoted(item) for key, item in value.items()}
     if isinstance(value, list):

@@ -29,7 +29,7 @@ log = logging.getLogger("dmabo")
 
 @dataclass(frozen=True)
 class Network:
-    """How a coordinator meets its remote agents."""
+    """The TLS settings and the dial-in address with which a coordinator reaches its remote agents."""
 
     security: Security = LOOPBACK_ONLY
     listen: str = f"127.0.0.1:{DIAL_PORT}"  # opened only if some agent dials in
@@ -46,6 +46,7 @@ LOCAL = Network()
 
 
 def checked(study: Study) -> Study:
+    """Return the study, or raise `BadInput` if its balances cannot be met."""
     check_balances(study)
     return study
 
@@ -60,16 +61,17 @@ async def assembled(
     admit: Collection[str] = (),
     network: Network = LOCAL,
 ) -> AsyncIterator[Coordinator]:
+    """Yield a coordinator that is ready to run. Its inline agents run in worker processes, unless `in_process`."""
     async with AsyncExitStack() as stack:
-        links = _called_links(study, network.security, stack)
+        links = _outgoing_links(study, network.security, stack)
         store = Store(state)
         stack.callback(store.close)
         identity.check(store, study, admit)  # before any agent opens its journal or its equipment
-        links |= await _dialled_links(study, network, stack) | await _inline_links(study, state, in_process, stack)
+        links |= await _dial_in_links(study, network, stack) | await _inline_links(study, state, in_process, stack)
         yield Coordinator(study, store, links, patient=patient, admit=admit)
 
 
-def _called_links(study: Study, security: Security, stack: AsyncExitStack) -> dict[str, Link]:
+def _outgoing_links(study: Study, security: Security, stack: AsyncExitStack) -> dict[str, Link]:
     links: dict[str, Link] = {}
     for name, agent in study.agents.items():
         if isinstance(agent, Remote) and agent.address:
@@ -81,13 +83,13 @@ def _called_links(study: Study, security: Security, stack: AsyncExitStack) -> di
     return links
 
 
-async def _dialled_links(study: Study, network: Network, stack: AsyncExitStack) -> dict[str, Link]:
+async def _dial_in_links(study: Study, network: Network, stack: AsyncExitStack) -> dict[str, Link]:
     names = [name for name, agent in study.agents.items() if isinstance(agent, Remote) and agent.dials_in]
-    board = DialInServer(names, network.security)
+    server = DialInServer(names, network.security)
     if names:
-        port = await stack.enter_async_context(board.serving(network.listen))
+        port = await stack.enter_async_context(server.serving(network.listen))
         log.info("agents may dial in to %s:%d", network.listen.rpartition(":")[0], port)
-    return dict(board.lines)
+    return dict(server.lines)
 
 
 async def _inline_links(study: Study, state: Path | None, in_process: bool, stack: AsyncExitStack) -> dict[str, Link]:

@@ -1,4 +1,4 @@
-"""`dmabo check`: everything that can be found wrong without moving equipment."""
+"""`dmabo check`: validates a study or site file, its history and its oracles, without moving equipment."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ def check_file(path: Path) -> Study | Site:
 
 
 def check_site(site: Site) -> Site:
-    """Which other readings its history must hold is not known until it joins a study."""
+    """Validate a site by itself. Its history is checked only for its own limits, since no study is known yet."""
     for name, limit in site.limits.items():
         if limit.cautious:
             site.require_start(name)
@@ -52,7 +52,7 @@ def check_site(site: Site) -> Site:
 
 @asynccontextmanager
 async def idle_oracles(sites: Sequence[Site]) -> AsyncIterator[list[Oracle]]:
-    """Checked, and with their journal in memory, so that a running agent's is left alone."""
+    """Yield the sites' oracles, checked but not run. Their journal is in memory, to spare a running agent's."""
     with closing(open_journals(None)) as scratch:
         oracles = [make_oracle(site, Journal(scratch, site.name)) for site in sites]
         try:

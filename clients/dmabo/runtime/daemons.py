@@ -35,7 +35,7 @@ def serve_study(
     allow_hosts: Collection[str] = (),
     private: bool = False,
 ) -> None:
-    """Ending leaves remote experiments running, so that restarting the coordinator costs none of them."""
+    """Run a coordinator until a signal ends it. Remote experiments go on running, so a restart loses none."""
 
     async def serve() -> None:
         async with (
@@ -52,7 +52,7 @@ def serve_study(
 
 
 def serve_site(site: Site, state: Path, address: str, security: Security, *, dial: bool) -> None:
-    """The address is the coordinator's if the agent dials, and otherwise its own."""
+    """Run an agent until a signal ends it. It listens on `address`, or with `dial` calls the coordinator there."""
     security.check(address)  # before the equipment is touched
 
     async def serve() -> None:

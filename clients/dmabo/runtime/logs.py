@@ -1,4 +1,4 @@
-"""The services' logs on standard error: one line for each thing that happened, whatever the text holds."""
+"""The services' logs on standard error, as text or JSON. Each record is one line, whatever its message holds."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ _OURS = ("dmabo", "dmabo_agent", "dmabo_common", "dmabo_coordinator")
 
 class Lines(logging.Formatter):
     def __init__(self, form: Format | None) -> None:
-        """With no format, the message stands alone, as it does beside a progress bar."""
+        """With `form` None, only the message is written, with no time or level, as suits a run with a progress bar."""
         super().__init__()
         self.form = form
 
@@ -31,12 +31,12 @@ class Lines(logging.Formatter):
 
 
 def escaped(text: str) -> str:
-    """Line breaks, terminal codes and marks that turn the direction of writing, spelt as Python spells them."""
+    """The text with line breaks, terminal codes and direction marks replaced by Python's escapes."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def show_logs(form: Format | None, level: int = logging.INFO) -> None:
-    """Libraries are heard from warnings upward, since some log every packet and every URL."""
+    """Send logs to standard error. Libraries show only warnings and errors, since some log every packet and URL."""
     handler = logging.StreamHandler()
     handler.setFormatter(Lines(form))
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
@@ -46,14 +46,14 @@ def show_logs(form: Format | None, level: int = logging.INFO) -> None:
 
 
 def format_in_use() -> Format | None:
-    """For worker processes, which write to the same stream."""
+    """This process's log format, to pass on to worker processes, which write to the same stream."""
     formatters = (handler.formatter for handler in logging.getLogger().handlers)
     return next((formatter.form for formatter in formatters if isinstance(formatter, Lines)), None)
 
 
 @contextmanager
 def logged(form: Format) -> Iterator[None]:
-    """A program that collects JSON must get the last words as JSON too."""
+    """Set up logging. In JSON format a fatal error is logged as JSON too, so that a log collector can parse it."""
     show_logs(form)
     try:
         yield

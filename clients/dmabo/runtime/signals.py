@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM as cancellation, so that every `finally` runs."""
+"""Turns Ctrl-C and SIGTERM into task cancellation, so that every `finally` runs."""
 
 from __future__ import annotations
 
@@ -9,7 +9,10 @@ from typing import Any
 
 
 async def until_signalled(work: Coroutine[Any, Any, None]) -> bool:
-    """True if a signal cut the work short. Further signals are ignored while equipment is being made safe."""
+    """Run `work`, and cancel it on SIGINT or SIGTERM. Returns whether a signal came.
+
+    Further signals are ignored, so that they cannot interrupt making the equipment safe.
+    """
     loop, task = asyncio.get_running_loop(), asyncio.create_task(work)
     signalled = False
 

@@ -1,4 +1,4 @@
-"""A worker process. It reads its sites from standard input and answers with its port, or with what is wrong."""
+"""A worker process's entry point. It reads its sites from standard input, and replies with its port or an error."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ def main() -> None:
     os.dup2(2, 1)
     journals, log_format = pickle.load(sys.stdin.buffer)
     show_logs(log_format, logging.WARNING)
-    # The coordinator reports the failed experiments of agents that share all.
+    # The coordinator logs the failed experiments of agents with `share: all`, so do not log them twice.
     if all(site.share == "all" for sites in journals.values() for site in sites):
         logging.getLogger("dmabo_agent.experiments.runner").setLevel(logging.ERROR)
     try:

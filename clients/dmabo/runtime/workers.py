@@ -39,7 +39,7 @@ async def in_workers(journals: Journals) -> AsyncIterator[dict[str, Link]]:
 
 
 class Worker:
-    """A link to one process, which is started again should it die."""
+    """A `Link` to one worker process, which it restarts if the process dies."""
 
     def __init__(self, journals: Journals) -> None:
         self.journals = journals
@@ -69,10 +69,10 @@ class Worker:
                 raise Unavailable("its worker process is starting")
             response = await self._link.call(request, timeout)
         except Unavailable:
-            await asyncio.shield(self._revive())
+            await asyncio.shield(self._restart_if_dead())
             raise
         except asyncio.CancelledError:
-            # gRPC cancels the calls on a channel that closes, as it does when another agent's call revives the worker.
+            # gRPC cancels the calls on a channel that closes, as it does when another agent's call restarts the worker.
             if (task := asyncio.current_task()) and task.cancelling():
                 raise
             raise Unavailable("its worker process is starting") from None
@@ -80,7 +80,7 @@ class Worker:
         return response
 
     async def close(self) -> None:
-        """The worker takes the end of its input as the sign to release its equipment and exit."""
+        """Stop the worker by closing its input, on which it releases its equipment and exits."""
         link, self._link = self._link, None
         if link:
             await link.close()
@@ -91,7 +91,7 @@ class Worker:
             except TimeoutError:
                 process.kill()
 
-    async def _revive(self) -> None:
+    async def _restart_if_dead(self) -> None:
         async with self._starting:
             if self._process and self._process.returncode is not None:
                 self._deaths += 1

@@ -17,7 +17,7 @@ from dmabo_coordinator.storage import records
 
 
 def back_up(state: Path, copy: Path) -> None:
-    """The copy appears whole, or not at all."""
+    """Copy a state folder. The copy is made under another name and then renamed, so it is never seen half done."""
     if not ((state / records.FILE).is_file() or is_site(state)):
         raise BadInput("this folder holds no study and no site", "give the folder that was --state", str(state))
     try:
@@ -37,10 +37,10 @@ def back_up(state: Path, copy: Path) -> None:
 
 
 def _copy_state(state: Path, draft: Path) -> None:
-    # The coordinator comes first. An agent that is ahead of it replays its results, but one behind is refused.
+    # Copy the coordinator first: on resuming, an agent ahead of it replays its results, but one behind is refused.
     if (state / records.FILE).is_file():
         _snapshot(state / records.FILE, records.SCHEMA, draft / records.FILE)
-    # Likewise, what people have entered comes after the journals that take it in.
+    # Likewise, copy manual entries after the journals that read them.
     for path in [*stored_journals(state), *state.glob(inbox.FILE), *state.glob(f"agents/{inbox.FILE}")]:
         _snapshot(path, journal.SCHEMA, draft / path.relative_to(state))
 

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:  # the schemas are slow to import, and `dmabo status` needs this module
     from dmabo_common.schema.site import Site
 
-# Stored state depends on this number. A file has one writer, so it also caps the worker processes.
+# Inline agents are hashed into this many journal files, so changing it would break stored states.
+# Each file has one writer, so it also caps the number of worker processes.
 _FILES = 16
 
 SITE_JOURNAL = "site.db"
@@ -29,6 +30,7 @@ def journal_of(state: Path, agent: str) -> Path:
 
 
 def journals(state: Path | None, sites: Iterable[Site]) -> dict[Path | None, list[Site]]:
+    """The sites, grouped by the journal file that they use. With no state folder, all share one in memory."""
     grouped: dict[Path | None, list[Site]] = {}
     for site in sites:
         grouped.setdefault(state and journal_of(state, site.name), []).append(site)

@@ -1,4 +1,4 @@
-"""Reads what an agent keeps to itself, from a site's state folder or from an inline agent's journal."""
+"""Reads an agent's private records, from a site's state folder or from an inline agent's journal."""
 
 from __future__ import annotations
 
@@ -55,7 +55,7 @@ class SiteRecords:
 
 @contextmanager
 def site_records(state: Path, agent: str | None) -> Iterator[SiteRecords | None]:
-    """None if the folder holds no such journal. A site's own folder needs no name."""
+    """Yield an agent's records, or None if the folder has none. In a site's own folder, `agent` may be None."""
     path = state / SITE_JOURNAL if is_site(state) else None if agent is None else journal_of(state, agent)
     if path is None or not path.is_file():
         yield None
@@ -71,7 +71,10 @@ def site_records(state: Path, agent: str | None) -> Iterator[SiteRecords | None]
 
 
 def add_inline_settings(state: Path, advice: Recommendation) -> dict[str, dict[str, str]]:
-    """An inline agent that shares little still has its journal in the study's folder. Returns the units of those."""
+    """Fill in the recommended settings that inline agents do not share, from their journals in the study's folder.
+
+    Returns the units of those agents' parameters.
+    """
     units = {}
     for name in list(advice.at_site):
         with site_records(state, name) as site:

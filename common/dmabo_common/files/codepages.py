@@ -1,4 +1,4 @@
-"""Text that is not Unicode. Its code page is not marked in the file, so it has to be guessed."""
+"""Decodes text that is not Unicode. The file does not name its code page, so the page has to be guessed."""
 
 from __future__ import annotations
 
@@ -33,7 +33,7 @@ _MISFIT = re.compile(
 
 
 def decode_legacy(raw: bytes, path: Path, expected: Collection[str]) -> str:
-    """By the likeliest page, with a warning unless the `expected` words confirm it."""
+    """Decode with the likeliest code page, and log a warning unless the `expected` words confirm it."""
     texts = {"cp1252": _utf8_or_western(raw)}
     for page in (locale.getencoding(), *_CODE_PAGES):
         with suppress(UnicodeDecodeError, LookupError):
@@ -50,7 +50,7 @@ def decode_legacy(raw: bytes, path: Path, expected: Collection[str]) -> str:
 
 
 def _utf8_or_western(raw: bytes) -> str:
-    """Code page 1252 for whatever is not UTF-8, since older programs often add to a UTF-8 file."""
+    """Decode as UTF-8, and any other bytes as code page 1252, since older programs often append to a UTF-8 file."""
     strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
     return raw.decode("utf-8", "surrogateescape").translate(strays)
 
@@ -61,6 +61,7 @@ def _found(words: Collection[str], text: str) -> int:
 
 
 def _oddness(text: str) -> int:
+    """How unlikely a decoding is: its letters outside the best-fitting alphabet, plus its misplaced characters."""
     text = "\n".join(line for line in text.split("\n") if not line.isascii())[:20_000]
     letters = re.sub(f"[\0-\x7f{_SYMBOLS}]", "", text).lower()
     strangers = min(len(re.sub(f"[{alphabet}]", "", letters)) for alphabet in _ALPHABETS)

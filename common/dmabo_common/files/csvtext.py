@@ -1,4 +1,4 @@
-"""CSV whose text stays text: a spreadsheet runs no cell of it as a formula."""
+"""Writes CSV with its text escaped, so that a spreadsheet never runs a cell as a formula."""
 
 from __future__ import annotations
 

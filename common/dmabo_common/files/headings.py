@@ -1,4 +1,4 @@
-"""Which heading of a table names which quantity, and in what unit."""
+"""Matches a table's headings to the names of quantities, and reads their units."""
 
 from __future__ import annotations
 
@@ -69,7 +69,7 @@ def _fit(heading: str, name: str, unit: str) -> tuple[int, str] | None:
 
 
 def unit_in(text: str) -> str:
-    """Without brackets. A dash says that there is no unit."""
+    """The unit in a text, without its brackets. A dash means that there is none."""
     return re.sub(r"^[\[(](.*)[\])]$", r"\1", text.translate(_BRACKETS).strip()).strip(" -\u2013\u2014")
 
 

@@ -26,7 +26,7 @@ _NOTATIONS = {".": (_grammar(".", ","), ","), ",": (_grammar(",", "."), ".")}
 
 
 def meanings(text: str) -> dict[str, float]:
-    """The value under each decimal mark that fits. `1,5` has one, `1,500` two and `abc` none."""
+    """The number's value under each decimal mark that fits it: `1,5` has one value, `1,500` two and `abc` none."""
     text = text.translate(_PLAIN).strip()
     return {
         decimal: float(text.replace(" ", "").replace(thousands, "").replace(decimal, "."))
@@ -36,7 +36,7 @@ def meanings(text: str) -> dict[str, float]:
 
 
 def lone_number(text: str) -> float:
-    """With no neighbours to go by, `1.500` is 1.5 and `1,500` is refused."""
+    """Parse a number with no others around it to show the decimal mark: `1.500` is 1.5, and `1,500` is refused."""
     options = meanings(text)
     if not options:
         raise BadInput(f"{text!r:.60} is not a number", "write a finite number alone, like 4.5, without a unit")
@@ -46,7 +46,7 @@ def lone_number(text: str) -> float:
 
 
 def decimal_marks(texts: Iterable[str]) -> set[str]:
-    """The marks that these texts are certain to use."""
+    """The decimal marks used by those of the texts that can be read in only one way."""
     return {mark for values in map(meanings, texts) if len(values) == 1 for mark in values}
 
 

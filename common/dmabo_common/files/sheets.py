@@ -21,7 +21,7 @@ _SEPARATORS = (",", ";", "\t", "|", " ")
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
-class Stored(str):
+class NumericCell(str):
     """A cell that a workbook holds as a number, so that its decimal mark is beyond doubt."""
 
 
@@ -44,7 +44,7 @@ class Sheet:
 
 
 def read_sheets(path: Path, expected: Collection[str]) -> list[Sheet]:
-    """The kind of file is told by its content, since extensions often lie."""
+    """A workbook's sheets, or a text file once for each separator. The content decides which, not the extension."""
     raw = read_bytes(path)
     if raw.startswith(_OLD_EXCEL):
         cause = "this is an old .xls workbook, or one with a password"
@@ -115,5 +115,5 @@ def _cell_text(cell: Any) -> str:
         return "" if cell.value is None else unescape(normalize(str(cell.value)))
     # A quoted or escaped % in the format is a mere label, and does not scale the value.
     if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format):
-        return Stored(f"{cell.value * 100:.15g}%")
-    return Stored(cell.value)
+        return NumericCell(f"{cell.value * 100:.15g}%")
+    return NumericCell(cell.value)

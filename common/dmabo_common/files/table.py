@@ -12,7 +12,7 @@ from pathlib import Path
 from dmabo_common.errors import BadInput, listing
 from dmabo_common.files.headings import Column, same_unit
 from dmabo_common.files.numerals import ambiguity, decimal_marks, meanings, split_unit
-from dmabo_common.files.sheets import Sheet, SheetRow, Stored
+from dmabo_common.files.sheets import NumericCell, Sheet, SheetRow
 
 log = logging.getLogger(__name__)
 
@@ -26,11 +26,11 @@ def is_blank(text: str) -> bool:
 
 @dataclass(frozen=True)
 class Expected:
-    """What the reader knows before it opens the table."""
+    """The columns, units and values that the caller expects, which help to find the table and read its numbers."""
 
     units: Mapping[str, str]  # of each column that is needed, "" where unknown
     ranges: Mapping[str, tuple[float, float]]  # in which a column's numbers usually lie
-    words: Collection[str]  # text that is a value
+    words: Collection[str]  # text that is a valid value, such as a parameter's choices
     sheet: str  # the one to prefer
 
 
@@ -61,18 +61,21 @@ class Table:
         return column.unit or (first if first not in ("", "%") and all(u == first for u in units) else "")
 
     def number(self, row: SheetRow, column: Column) -> float | None:
-        """None if the cell holds no number, or one in another unit."""
+        """The number in a cell, or None if it holds no number or one in another unit."""
         cell, unit = row[column.index], self.expected.units[column.name] or column.unit
         text, suffix = split_unit(cell)
         percentage = suffix == "%" and not unit
-        values = {".": float(text)} if isinstance(cell, Stored) else meanings(text)
+        values = {".": float(text)} if isinstance(cell, NumericCell) else meanings(text)
         if not values or (suffix and not percentage and not same_unit(suffix, unit)):
             return None
         mark = self._decimal_mark(row, column, text) if len(set(values.values())) > 1 else min(values)
         return values[mark] / (100 if percentage else 1)
 
     def _decimal_mark(self, row: SheetRow, column: Column, text: str) -> str:
-        """For a number such as 1,250, by the strongest clue there is."""
+        """Choose the decimal mark of an ambiguous number such as 1,250.
+
+        The clues, strongest first: its own column, the other columns, the file's separator, and the expected ranges.
+        """
         own = self._certain_marks[column.index]
         usual = {"."} if self.sheet.separator == "," and "." in text else set()
         others = (set().union(*self._certain_marks.values()), usual, self._plausible_marks)
@@ -88,7 +91,7 @@ class Table:
 
     @cached_property
     def _plausible_marks(self) -> set[str]:
-        """The decimal marks that alone bring some number into its usual range."""
+        """The decimal marks under which some number is in its expected range while under the other it is not."""
         fitting = [
             [mark for mark, value in meanings(text).items() if low <= value <= high]
             for name, (low, high) in self.expected.ranges.items()
@@ -98,4 +101,4 @@ class Table:
 
     def _typed(self, column: Column) -> Iterator[tuple[str, str]]:
         cells = (row[column.index] for row in self.rows)
-        return (split_unit(c) for c in cells if not isinstance(c, Stored) and c not in self.expected.words)
+        return (split_unit(c) for c in cells if not isinstance(c, NumericCell) and c not in self.expected.words)

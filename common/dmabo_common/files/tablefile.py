@@ -1,4 +1,4 @@
-"""Find the table in a file: below any title, with its units, and with its rows in line."""
+"""Finds the table in a file: skips any title, reads the units, and checks that the rows match the header."""
 
 from __future__ import annotations
 
@@ -57,7 +57,7 @@ def _find_header(path: Path, expected: Expected) -> tuple[Sheet, SheetRow]:
 
 
 def _with_row_of_units(table: Table) -> Table:
-    """Loggers and lab sheets often give the units in a row of their own, below the names."""
+    """Take the units from a row of their own below the names, as loggers and lab sheets often give them."""
     cells = {column: row[column.index] for row in table.rows[:1] for column in table.all_columns}
     given = {column: unit for column, cell in cells.items() if (unit := unit_in(cell))}
     words = {fold(word) for word in table.expected.words}
@@ -73,7 +73,7 @@ def _with_row_of_units(table: Table) -> Table:
 
 
 def _without_repeated_headers(table: Table) -> Table:
-    """Files that were joined repeat their header, which does no harm if it is the same."""
+    """Drop the repeated headers of files that were joined, and refuse one that differs from the first."""
     units = table.expected.units
     own = find_columns(table.header.cells, units)
     rows = []
@@ -87,7 +87,7 @@ def _without_repeated_headers(table: Table) -> Table:
 
 
 def _check_widths(table: Table) -> None:
-    """A separator too many or too few moves values into the wrong column."""
+    """Refuse or warn of rows with too many or too few cells, whose values may be in the wrong column."""
     width, separator = len(table.header.cells), table.sheet.separator
     needed = 1 + max(column.index for column in table.all_columns)
     data = [row for row in table.rows if any(map(meanings, row.cells)) and row[0] != "#"]
@@ -108,7 +108,7 @@ def _has_halves(cells: list[str]) -> bool:
 
 
 def _check_quotes(table: Table) -> None:
-    """Two stray quotes, such as inch marks, make one cell of all the rows between them."""
+    """Warn where two stray quotes, such as inch marks, have made one cell of all the rows between them."""
     for row in table.rows:
         lines = (line.split(table.sheet.separator) for cell in row.cells for line in cell.split("\n")[1:])
         if any(len(cells) >= len(table.columns) and any(map(meanings, cells)) for cells in lines):

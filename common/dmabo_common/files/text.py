@@ -1,4 +1,4 @@
-"""The one place where a file that a person saved becomes text."""
+"""Reads a user's file as text, in any encoding. Every reader of such files goes through here."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from dmabo_common import size_limits
 from dmabo_common.errors import BadInput, listing
 from dmabo_common.files.codepages import decode_legacy
 
-# UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
+# UTF-32 comes first, because its little-endian byte-order mark begins with that of UTF-16.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
 
 
@@ -60,13 +60,13 @@ def decode(raw: bytes, path: Path, expected: Collection[str] = ()) -> str:
 
 
 def normalize(text: str) -> str:
-    # Files that were joined have marks in the middle, and DOS programs end theirs with Ctrl-Z.
+    # Files that were joined have byte-order marks in the middle, and DOS programs end theirs with Ctrl-Z.
     text = re.sub("[\ufeff\u200b]", "", text).rstrip("\0\x1a")
     return unicodedata.normalize("NFC", re.sub(r"\r\r\n|\r\n?", "\n", text))
 
 
 def _wide_encoding(raw: bytes) -> str | None:
-    """UTF-16 or UTF-32, told by its mark or else by the zero bytes of plain ASCII characters."""
+    """Detect UTF-16 or UTF-32, by a byte-order mark or else by the zero bytes of ASCII characters."""
     for encoding in _WIDE:
         if raw.startswith("\ufeff".encode(encoding)):
             return encoding
@@ -78,5 +78,5 @@ def _wide_encoding(raw: bytes) -> str | None:
 
 
 def fold(name: str) -> str:
-    """What is left of a name without its letter case and its choice of spaces, hyphens and underscores."""
+    """A name's form for loose comparison, which ignores letter case and treats space, hyphen and underscore alike."""
     return re.sub(r"[\s_-]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()

@@ -14,8 +14,8 @@ from ruamel.yaml.reader import ReaderError
 from dmabo_common import size_limits
 from dmabo_common.errors import BadInput
 from dmabo_common.files.text import read_text
-from dmabo_common.files.yamlcommas import TAG, children, mend_numbers, node_error
-from dmabo_common.files.yamltext import line_of_mixed_indent, tidy
+from dmabo_common.files.yaml_numbers import TAG, children, node_error, normalize_numbers
+from dmabo_common.files.yaml_repair import line_of_mixed_indent, repair
 
 KeyPath = tuple[str | int, ...]
 
@@ -25,11 +25,11 @@ def read_yaml(path: Path) -> tuple[Any, dict[KeyPath, int]]:
     text = read_text(path)
     line = line_of_mixed_indent(text)
     if line is None:
-        return _Reader(path).read(tidy(text, tab_width=4))
+        return _Reader(path).read(repair(text, tab_width=4))
     readings, errors = [], []
     for tab_width in (4, 2, 8):
         try:
-            readings.append(_Reader(path).read(tidy(text, tab_width)))
+            readings.append(_Reader(path).read(repair(text, tab_width)))
         except BadInput as error:
             errors.append(error)
     if not readings:
@@ -52,7 +52,7 @@ class _Reader:
         try:
             root = self._document(text)
             self.expanded_size(root, depth=0)
-            mend_numbers(root, self.path)
+            normalize_numbers(root, self.path)
             return self.value(root, ()), self.lines
         except MaxDepthExceededError as error:
             raise self.too_deep(error.problem_mark.line) from None

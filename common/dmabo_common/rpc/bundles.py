@@ -1,4 +1,7 @@
-"""A bundle is one PEM file: its holder's private key and certificate, then the certificate of the study's authority."""
+"""Reads and checks TLS bundles.
+
+A bundle is one PEM file: a peer's private key and certificate, then the certificate of the study's authority.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +36,7 @@ class Bundle:
 
     @classmethod
     def read(cls, path: Path) -> Bundle:
-        """The authority's own file reads as a bundle that has no holder."""
+        """Read a bundle, and check that its parts belong together. The authority's own file is a bundle too."""
         fix = "give a file that `dmabo certs` wrote"
         if not path.is_file():
             raise BadInput("there is no certificate bundle here", fix, str(path))
@@ -50,13 +53,14 @@ class Bundle:
 
     @property
     def holder(self) -> PeerIdentity | None:
+        """The peer that the certificate names, or None if it is an authority's or another program's."""
         try:
             names = self.certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
         except x509.ExtensionNotFound:
             return None
         agents = (unquote(uri.removeprefix(_URN)) for uri in names.get_values_for_type(x509.UniformResourceIdentifier))
-        holder = PeerIdentity(next(agents, None))
-        return holder if holder.hostname in names.get_values_for_type(x509.DNSName) else None
+        peer = PeerIdentity(next(agents, None))
+        return peer if peer.hostname in names.get_values_for_type(x509.DNSName) else None
 
     @property
     def expiry(self) -> datetime:
@@ -71,25 +75,25 @@ class Bundle:
         return key, self.certificate.public_bytes(_PEM), self.authority.public_bytes(_PEM)
 
     def lapse(self) -> str:
-        """Why no peer would accept it just now, if none would."""
+        """Why the certificate is not valid now (expired, or not valid yet), or "" if it is valid."""
         if self.time_left <= timedelta():
             return f"expired on {self.expiry:%Y-%m-%d}"
         start = self.certificate.not_valid_before_utc
         return f"is not valid until {start:%Y-%m-%d %H:%M} UTC" if datetime.now(UTC) < start else ""
 
 
-def names_of(holder: PeerIdentity) -> x509.SubjectAlternativeName:
-    """The host name is what peers check. The name spelt out is for messages."""
-    spelt_out = [x509.UniformResourceIdentifier(_URN + quote(holder.agent, safe=""))] if holder.agent else []
-    return x509.SubjectAlternativeName([x509.DNSName(holder.hostname), *spelt_out])
+def names_of(peer: PeerIdentity) -> x509.SubjectAlternativeName:
+    """A certificate's alternative names: the host name that TLS checks, and the agent's own name for messages."""
+    spelt_out = [x509.UniformResourceIdentifier(_URN + quote(peer.agent, safe=""))] if peer.agent else []
+    return x509.SubjectAlternativeName([x509.DNSName(peer.hostname), *spelt_out])
 
 
-def load_bundle(path: Path, holder: PeerIdentity) -> Bundle:
-    """The bundle that this process is to present."""
+def load_bundle(path: Path, peer: PeerIdentity) -> Bundle:
+    """Read this process's own bundle, and check that it is for `peer` and is valid now."""
     bundle = Bundle.read(path)
-    if bundle.holder != holder:
-        cause = f"this certificate is for {bundle.holder or 'an authority or another program'}, not for {holder}"
-        raise BadInput(cause, f"give the bundle that `dmabo certs` lists for {holder}", str(path))
+    if bundle.holder != peer:
+        cause = f"this certificate is for {bundle.holder or 'an authority or another program'}, not for {peer}"
+        raise BadInput(cause, f"give the bundle that `dmabo certs` lists for {peer}", str(path))
     if lapse := bundle.lapse():
         raise BadInput(f"this certificate {lapse}", f"check this machine's clock, or {RENEW}", str(path))
     if bundle.time_left < RENEWAL:

@@ -1,4 +1,4 @@
-"""gRPC options for both ends. They stand together because a server drops clients that ping too often."""
+"""gRPC options for servers and clients. They must agree, since a server drops clients that ping too often."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ AGENT_PORT, DIAL_PORT = 50051, 50050
 
 def server_options() -> list[tuple[str, int | str]]:
     return [
-        *_both(),
+        *_shared_options(),
         ("grpc.http2.min_ping_interval_without_data_ms", KEEPALIVE_MS // 2),
         ("grpc.so_reuseport", 0),  # or a second agent would silently share the first one's port
     ]
@@ -23,11 +23,11 @@ def server_options() -> list[tuple[str, int | str]]:
 
 def client_options(address: str) -> list[tuple[str, int | str]]:
     return [
-        *_both(),
+        *_shared_options(),
         ("grpc.initial_reconnect_backoff_ms", 200),
         ("grpc.max_reconnect_backoff_ms", 5_000),
         ("grpc.dns_min_time_between_resolutions_ms", 1_000),  # a container comes back under a new address
-        ("grpc.enable_http_proxy", int(_may_be_far(address.rpartition(":")[0]))),
+        ("grpc.enable_http_proxy", int(_may_need_proxy(address.rpartition(":")[0]))),
     ]
 
 
@@ -38,12 +38,12 @@ def is_loopback(host: str) -> bool:
         return host.lower().rstrip(".") == "localhost"
 
 
-def _may_be_far(host: str) -> bool:
-    """A proxy can reach neither our loopback nor a bare name, such as a container's."""
+def _may_need_proxy(host: str) -> bool:
+    """False for loopback and for a bare name, such as a container's, since a proxy can reach neither."""
     return not is_loopback(host) and ("." in host or ":" in host)
 
 
-def _both() -> list[tuple[str, int]]:
+def _shared_options() -> list[tuple[str, int]]:
     return [
         ("grpc.max_receive_message_length", size_limits.MESSAGE_BYTES),
         ("grpc.max_send_message_length", size_limits.MESSAGE_BYTES),

@@ -1,7 +1,7 @@
-"""Whom a certificate is for.
+"""The identity in a certificate: the coordinator, or an agent by name.
 
-It names its holder by a host name that can never resolve. TLS checks that name in place of the address,
-so a site may move, and its own name may hold any letter.
+A certificate names its peer by a made-up host name under `.invalid`. TLS checks that name in place of the address,
+so a site may change its address, and an agent's name may hold any letter.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ RENEW = "run `dmabo certs` again, copy the renewed bundle over the old one, and 
 
 @dataclass(frozen=True)
 class PeerIdentity:
-    """An agent, or with no name the coordinator."""
+    """The agent of that name, or the coordinator if `agent` is None."""
 
     agent: str | None = None
 
@@ -32,7 +32,7 @@ class PeerIdentity:
 
     @property
     def label(self) -> str:
-        """For its file, container and volume. It depends on no other agent's name, so it never changes."""
+        """The name of its bundle, container and volume. Adding or renaming other agents never changes it."""
         return "coordinator" if self.agent is None else f"agent-{slug(self.agent)}"
 
 
@@ -40,7 +40,7 @@ COORDINATOR = PeerIdentity()
 
 
 def slug(name: str) -> str:
-    """A short name that is already fit for a host stays as it is. Any other gets a hash, to keep it distinct."""
+    """A form of the name that is valid in a host name. If it had to be changed, a hash keeps it distinct."""
     letters = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
     plain = "-".join(re.findall("[a-z0-9]+", letters.lower()))[:20].strip("-")
     return name if plain == name else f"{plain}-{_digest(name)[:8]}".lstrip("-")

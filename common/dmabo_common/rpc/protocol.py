@@ -23,10 +23,10 @@ CALLS: dict[type[Message], tuple[str, type[Message]]] = {
 
 
 class Link(Protocol):
-    """The way to an agent. The request's type says which call it is."""
+    """A connection to an agent, over any transport. The request's type says which call is made."""
 
     async def call(self, request: Any, timeout: float) -> Any:
-        """The response, or a `CallError`."""
+        """Return the response, or raise a `CallError`."""
 
     async def close(self) -> None: ...
 
@@ -42,7 +42,7 @@ class Unavailable(CallError):
 
 
 class NotJoined(CallError):
-    """The agent has restarted since it heard the terms."""
+    """The agent has restarted since it was sent the study's terms, and must join again."""
 
     code = "ABORTED"
 
@@ -54,7 +54,7 @@ class Unfit(CallError):
 
 
 class Refused(CallError):
-    """The agent is not the one that this study knows, and a person has to look."""
+    """The agent is not the one that this study knows. Retrying will not help until a person steps in."""
 
     code = "FAILED_PRECONDITION"
 

@@ -36,20 +36,20 @@ _HUNG_UP = re.compile("failed to connect.*(Socket closed|reset by peer|Broken pi
 
 @dataclass(frozen=True)
 class Security:
-    """How one process speaks gRPC: by mutual TLS if it has a bundle, and otherwise in plain on loopback alone."""
+    """A process's gRPC security: mutual TLS if it has a bundle, and otherwise plain text on loopback only."""
 
     bundle: Bundle | None = None
-    insecure: bool = False  # plain anywhere
+    insecure: bool = False  # allow plain text beyond loopback
 
     @classmethod
-    def load(cls, holder: PeerIdentity, tls: str | os.PathLike[str] | None, insecure: bool) -> Security:
+    def load(cls, identity: PeerIdentity, tls: str | os.PathLike[str] | None, insecure: bool) -> Security:
         if tls is None:
             return cls(insecure=insecure)
         if insecure:
             raise BadInput("--tls and --insecure cannot go together", "keep one of them")
         from dmabo_common.rpc.bundles import load_bundle  # X.509 is slow to import, and a local run needs none
 
-        return cls(load_bundle(Path(tls), holder))
+        return cls(load_bundle(Path(tls), identity))
 
     def check(self, address: str) -> None:
         parts = re.fullmatch(r"(\[[\da-fA-F:.]+\]|[\w.-]+):(\d{1,5})", address)
@@ -69,7 +69,7 @@ class Security:
 
     @asynccontextmanager
     async def serving(self, service: str, methods: dict[str, Any], address: str) -> AsyncIterator[int]:
-        """Beside the standard health service. Yields the port, which the system picks if the address ends in :0."""
+        """Serve these methods and the standard health service. Yields the port, which the system picks for :0."""
         self.check(address)
         server = grpc.aio.server(
             handlers=[grpc.method_handlers_generic_handler(service, methods)], options=server_options()
@@ -85,7 +85,7 @@ class Security:
             await server.stop(grace=0.2)
 
     def admits(self, context: grpc.aio.ServicerContext[Any, Any], caller: PeerIdentity) -> bool:
-        """The handshake lets in every holder of the study's certificates. This tells them apart."""
+        """Whether the call comes from `caller`. The TLS handshake alone accepts any certificate of the study."""
         return self.bundle is None or caller.hostname.encode() in (context.peer_identities() or ())
 
     def explain(self, error: grpc.aio.AioRpcError, address: str, peer: PeerIdentity) -> CallError:

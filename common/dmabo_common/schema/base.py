@@ -1,4 +1,4 @@
-"""A mapping in a user's file, and the checks that many share."""
+"""`Section`, the base class of every mapping in a user's file, and the checks that many sections share."""
 
 from __future__ import annotations
 

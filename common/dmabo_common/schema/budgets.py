@@ -24,7 +24,7 @@ class Objective(Section):
 
     @property
     def sign(self) -> int:
-        """What turns the reading into a cost."""
+        """The factor that turns the reading into a cost: -1 when maximising, and otherwise 1."""
         return -1 if self.maximize else 1
 
     @model_validator(mode="after")
@@ -73,7 +73,7 @@ class Balance(Section):
 
     @property
     def bounds(self) -> tuple[float | None, float | None]:
-        """Of the total or, under `agree`, of the difference between two agents."""
+        """The lower and upper bound on the total or, under `agree`, on the difference between two agents."""
         if self.agree:
             return 0.0, 0.0
         return (self.min, self.max) if self.equals is None else (self.equals, self.equals)

@@ -11,7 +11,10 @@ from dmabo_common.schema.values import Count, NonNegative, Positive, Whole
 
 
 class ModelSettings(Section):
-    """Left empty, each agent fits its own kernel. A `length_scale` fixes it, with a prior mean of zero."""
+    """Settings of the agents' Gaussian processes.
+
+    By default each agent fits its own kernel. A `length_scale` fixes the kernel, with a prior mean of zero.
+    """
 
     kernel: Literal["matern52", "squared-exponential"] = "matern52"
     length_scale: Positive | None = None  # as a share of each parameter's range
@@ -37,7 +40,11 @@ class Clearing(Section):
 
 
 class LemmaBeta(Section):
-    """beta = C + sigma * sqrt(2 * (gamma + 1 + ln(N * (m + 1) / delta)))."""
+    """The confidence width of the paper's Lemma 2.
+
+    beta = C + sigma * sqrt(2 * (gamma + 1 + ln(N * (m + 1) / delta))),
+    where gamma is the information gain, N the number of agents and m the number of limits.
+    """
 
     delta: Annotated[Positive, Field(lt=1)]
     sigma: NonNegative | None = None  # default: the model's noise

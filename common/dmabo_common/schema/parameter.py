@@ -1,4 +1,4 @@
-"""One knob of an agent."""
+"""A parameter: one setting that an agent tunes, with its range or choices."""
 
 from __future__ import annotations
 

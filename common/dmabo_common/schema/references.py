@@ -31,7 +31,7 @@ def check_references(study: Study) -> None:
 
 
 def refusal_of_minimal(study: Study) -> str | None:
-    """What would have to change before an agent of this study may share the minimum."""
+    """The fix to suggest if this study does not allow `share: minimal`, or None if it does."""
     if not isinstance(study.method, PrimalDual):
         return "use `method: primal-dual`, or `share: totals`"
     return "remove the study's `stop` rule, or use `share: totals`" if study.stop else None

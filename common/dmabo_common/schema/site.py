@@ -1,4 +1,4 @@
-"""One agent: inline in a study, or in a site file of its own."""
+"""The schema of a site: one agent, written inline in a study or in a site file of its own."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ class Site(Section):
     context: list[Name] = Field(default_factory=list, max_length=size_limits.PARAMETERS)
     history: str | None = None
     forget: Annotated[Count, Field(ge=5)] | None = None  # rounds
-    silence: Period = 600.0  # of the coordinator, before equipment goes to its fallback
+    silence: Period = 600.0  # seconds without the coordinator before equipment goes to its fallback
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
@@ -51,7 +51,7 @@ class Site(Section):
         return {name: p.fallback for name, p in self.parameters.items() if p.fallback is not None}
 
     def require_start(self, limit: str) -> None:
-        """A cautious limit explores outward from settings that are known to be safe."""
+        """Refuse a parameter with no `start`, since a cautious limit explores outward from known safe settings."""
         for name, parameter in self.parameters.items():
             if parameter.start is None:
                 cause = f"the limit '{limit}' is cautious, so every parameter needs a safe start"
@@ -60,7 +60,7 @@ class Site(Section):
     @field_validator("oracle")
     @classmethod
     def _lower_case_keys(cls, oracle: dict[str, Any]) -> Any:
-        """The oracle's kind is looked up by key before any schema of its own can respell it."""
+        """Lower the keys' case, since the oracle's kind is looked up by key before its own schema can respell them."""
         return respell_keys(oracle, map(str.lower, oracle))
 
     @model_validator(mode="after")
@@ -80,7 +80,7 @@ def load_site(path: Path) -> Site:
 
 
 def describes_site(data: Any) -> bool:
-    """As opposed to a study, which may have these keys too where its indentation has slipped."""
+    """Whether the data is a site file. A badly indented study may have a site's keys too, but it also has `agents`."""
     return _has_key(data, "parameters", "oracle") and not _has_key(data, "agents")
 
 

@@ -44,7 +44,7 @@ def load_study(
 
 
 def _with_branches_chosen(data: Any, origin: Origin) -> Any:
-    """Each branch of a union is chosen here, so that an error speaks of that branch alone."""
+    """Parse the method and each agent as the one type that it is, so that errors do not list a union's other types."""
     if not isinstance(data, Mapping):
         return data
     data = {key: value for key, value in data.items() if value is not None}

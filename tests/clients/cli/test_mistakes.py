@@ -1,4 +1,4 @@
-"""What a newcomer types, and what the terminal then shows."""
+"""Common mistakes on the command line, and the messages that they get."""
 
 import json
 import os
@@ -26,7 +26,7 @@ def cli(words):
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """With the states of a study that has ended and of a site."""
+    """A folder with the state of a study that has ended, and that of a site."""
     folder = tmp_path_factory.mktemp("project")
     dmabo.run({"objective": {"minimize": "cost"}, "agents": {"北": SITE}}, rounds=2, state=folder / "old.state")
     (folder / "site.state").mkdir()
@@ -35,8 +35,8 @@ def folder(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def deaf(folder, monkeypatch):
-    """The usual link is a port of our own, at which nothing answers."""
+def dead_link(folder, monkeypatch):
+    """Replace the default link with a port of our own, at which nothing answers."""
     monkeypatch.chdir(folder)
     with socket.socket() as port:
         port.bind(("127.0.0.1", 0))
@@ -101,8 +101,8 @@ def test_a_narrow_code_page_stops_no_status_and_spoils_no_json():
 
 
 @pytest.mark.parametrize("flag", ["--state", "--url"])
-def test_status_leaves_out_the_libraries_that_are_slow_to_import(deaf, flag):
-    where = {"--state": "old.state", "--url": deaf}[flag]
+def test_status_leaves_out_the_libraries_that_are_slow_to_import(dead_link, flag):
+    where = {"--state": "old.state", "--url": dead_link}[flag]
     ran = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "dmabo", "status", flag, where], capture_output=True
     )

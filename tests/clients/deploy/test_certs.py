@@ -18,19 +18,19 @@ def contents(folder):
 
 
 def actions(issued):
-    return {one.holder.agent: one.action for one in issued}
+    return {one.peer.agent: one.action for one in issued}
 
 
-def test_every_name_gets_a_private_bundle_of_its_own(desk):
-    printed = desk.dmabo("certs", desk.study({name: {"dials_in": True} for name in NAMES})).stdout
-    folder = desk.folder / "study.certs"
+def test_every_name_gets_a_private_bundle_of_its_own(workdir):
+    printed = workdir.dmabo("certs", workdir.study({name: {"dials_in": True} for name in NAMES})).stdout
+    folder = workdir.folder / "study.certs"
     assert len(contents(folder)) == len(NAMES) + 2
     assert {path.stat().st_mode & 0o077 for path in [folder, *folder.iterdir()]} == {0}
     secret = Bundle.read(folder / "authority.pem").pem()[0]
-    for holder in [COORDINATOR, *map(PeerIdentity, NAMES)]:
-        path = folder / f"{holder.label}.pem"
-        assert f"{path}: for {holder}, until" in printed
-        assert load_bundle(path, holder).time_left > timedelta(days=700)
+    for peer in [COORDINATOR, *map(PeerIdentity, NAMES)]:
+        path = folder / f"{peer.label}.pem"
+        assert f"{path}: for {peer}, until" in printed
+        assert load_bundle(path, peer).time_left > timedelta(days=700)
         assert secret not in path.read_bytes()
 
 
@@ -96,13 +96,15 @@ def test_a_foreign_bundle_in_the_folder_is_named_and_kept(tmp_path):
         ("mixed.pem", "the key in this bundle is not its certificate's"),
     ],
 )
-def test_a_wrong_bundle_is_refused_before_anything_starts(desk, file, words):
-    certs.write_certs(desk.folder, ["a", "b"])
-    authority, a, b = (Bundle.read(desk.folder / f"{name}.pem") for name in ("authority", "agent-a", "agent-b"))
-    certs.save(certs.issue(authority, PeerIdentity("a"), datetime(2020, 2, 3, tzinfo=UTC)), desk.folder / "expired.pem")
-    certs.save(Bundle(a.key, a.certificate, certs.new_authority().certificate), desk.folder / "foreign.pem")
-    certs.save(Bundle(b.key, a.certificate, a.authority), desk.folder / "mixed.pem")
-    desk.write("cut.pem", (desk.folder / "agent-a.pem").read_text()[:400])
+def test_a_wrong_bundle_is_refused_before_anything_starts(workdir, file, words):
+    certs.write_certs(workdir.folder, ["a", "b"])
+    authority, a, b = (Bundle.read(workdir.folder / f"{name}.pem") for name in ("authority", "agent-a", "agent-b"))
+    certs.save(
+        certs.issue(authority, PeerIdentity("a"), datetime(2020, 2, 3, tzinfo=UTC)), workdir.folder / "expired.pem"
+    )
+    certs.save(Bundle(a.key, a.certificate, certs.new_authority().certificate), workdir.folder / "foreign.pem")
+    certs.save(Bundle(b.key, a.certificate, a.authority), workdir.folder / "mixed.pem")
+    workdir.write("cut.pem", (workdir.folder / "agent-a.pem").read_text()[:400])
     with pytest.raises(BadInput, match=words):
-        desk.dmabo("agent", desk.write("a.yaml", desk.site(name="a")), "--tls", file)
-    assert not (desk.folder / "a.state").exists()
+        workdir.dmabo("agent", workdir.write("a.yaml", workdir.site(name="a")), "--tls", file)
+    assert not (workdir.folder / "a.state").exists()

@@ -13,9 +13,9 @@ from tests.support import ROOT
 
 
 class Output:
-    def __init__(self, desk, study, *flags):
-        self.printed = desk.dmabo("deploy", study, "--out=out", *flags).output
-        self.folder = desk.folder / "out"
+    def __init__(self, workdir, study, *flags):
+        self.printed = workdir.dmabo("deploy", study, "--out=out", *flags).output
+        self.folder = workdir.folder / "out"
         self.compose = YAML(typ="safe").load(self.folder / "docker-compose.yml")
         self.services = self.compose["services"]
 
@@ -38,8 +38,8 @@ def problem(study):
 
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*/study.yaml")), ids=lambda file: file.parent.name)
-def test_an_example_is_split_and_nothing_of_it_changes(desk, file):
-    study, output = load_study(file), Output(desk, file)
+def test_an_example_is_split_and_nothing_of_it_changes(workdir, file):
+    study, output = load_study(file), Output(workdir, file)
     assert problem(load_study(output.file())) == problem(study)
     for name, site in study.sites.items():
         assert load_site(output.file(name)).model_dump() == site.model_dump()
@@ -54,32 +54,32 @@ def test_the_files_of_the_compose_example_are_the_crackers_study():
         assert load_site(folder / f"compose/{name}.yaml").model_dump() == moved
 
 
-def test_text_that_looks_like_something_else_stays_text(desk):
+def test_text_that_looks_like_something_else_stays_text(workdir):
     choices = ["1,5", "1 000", "1e3", "null", "true", "on", "a: b", "#c", "${HOME}", "inf"]
     names = ["${HOME} #1", "007", "true"]
-    site = desk.site(parameters={"x": {"choices": choices}})
-    output = Output(desk, desk.study(dict.fromkeys(names, site), name="1,5"), "--admit", names[0])
+    site = workdir.site(parameters={"x": {"choices": choices}})
+    output = Output(workdir, workdir.study(dict.fromkeys(names, site), name="1,5"), "--admit", names[0])
     study = load_study(output.file())
     assert (study.name, list(study.agents)) == ("1,5", names)
     assert [list(load_site(output.file(name)).parameters["x"].choices) for name in names] == [choices] * 3
     assert "--admit=$${HOME} #1" in output.services["coordinator"]["command"]
 
 
-def test_a_balance_keeps_the_unit_of_its_parameter(desk):
-    output = Output(desk, ROOT / "examples/starter/study.yaml")
+def test_a_balance_keeps_the_unit_of_its_parameter(workdir):
+    output = Output(workdir, ROOT / "examples/starter/study.yaml")
     assert load_study(output.file()).balances["load"].unit == "kW"
 
 
-def test_a_site_gets_its_own_files_and_no_keys_or_state(desk, tmp_path_factory):
+def test_a_site_gets_its_own_files_and_no_keys_or_state(workdir, tmp_path_factory):
     far = tmp_path_factory.mktemp("far") / "b.csv"
     far.write_text("x,cost\n0.5,1\n")
     for name in ("a.csv", "data/table.bin", ".env", "id.key", "old/study.db", "venv/pyvenv.cfg", "venv/lib.py"):
-        desk.write(name, "x,cost\n0.5,1\n")
-    (desk.folder / "data/loop").symlink_to(desk.folder)
-    study = desk.study({"a": desk.site(history="a.csv"), "b": desk.site(history=str(far))})
-    desk.dmabo("certs", study)
-    Output(desk, study)
-    output = Output(desk, study)
+        workdir.write(name, "x,cost\n0.5,1\n")
+    (workdir.folder / "data/loop").symlink_to(workdir.folder)
+    study = workdir.study({"a": workdir.site(history="a.csv"), "b": workdir.site(history=str(far))})
+    workdir.dmabo("certs", study)
+    Output(workdir, study)
+    output = Output(workdir, study)
     far.unlink()
     for name in "ab":
         assert output.files(name) == {f"agent-{name}.yaml", f"{name}.csv", "oracle.py", "table.bin"}
@@ -88,15 +88,15 @@ def test_a_site_gets_its_own_files_and_no_keys_or_state(desk, tmp_path_factory):
     assert not list((output.folder / "image").rglob("*.pem"))
 
 
-def test_passwords_are_mounted_or_passed_on_and_never_in_an_image(desk):
-    desk.write("login/broker.txt", "hunter2")
+def test_passwords_are_mounted_or_passed_on_and_never_in_an_image(workdir):
+    workdir.write("login/broker.txt", "hunter2")
     points = {"write": {"x": {"topic": "x"}}, "read": {"cost": {"topic": "cost"}}, "username": "me"}
     agents = {
-        "a": desk.site(oracle={"mqtt": "localhost:1883", "password": {"file": "login/broker.txt"}, **points}),
-        "b": desk.site(oracle={"mqtt": "broker.invalid:1883", "password": {"env": "BROKER"}, **points}),
-        "c": desk.site(),
+        "a": workdir.site(oracle={"mqtt": "localhost:1883", "password": {"file": "login/broker.txt"}, **points}),
+        "b": workdir.site(oracle={"mqtt": "broker.invalid:1883", "password": {"env": "BROKER"}, **points}),
+        "c": workdir.site(),
     }
-    output = Output(desk, desk.study(agents))
+    output = Output(workdir, workdir.study(agents))
     assert not list((output.folder / "image").rglob("broker.txt"))
     _, password = output.services["agent-a"]["secrets"]
     assert password["target"] == "/site/login/broker.txt"
@@ -108,28 +108,32 @@ def test_passwords_are_mounted_or_passed_on_and_never_in_an_image(desk):
     assert "a: in a container, localhost:1883 is the container itself" in output.printed
 
 
-def test_packages_follow_from_the_imports_unless_they_are_listed(desk):
-    desk.write("oracle.py", "import json\nfrom helpers.fit import curve\n")
-    desk.write("helpers/fit.py", "from . import other\nimport oracle\ndef curve():\n    import sklearn.svm, absent\n")
-    desk.write("plots.py", "import plotly\n")
-    output = Output(desk, study := desk.study({"a": desk.site()}))
+def test_packages_follow_from_the_imports_unless_they_are_listed(workdir):
+    workdir.write("oracle.py", "import json\nfrom helpers.fit import curve\n")
+    workdir.write(
+        "helpers/fit.py", "from . import other\nimport oracle\ndef curve():\n    import sklearn.svm, absent\n"
+    )
+    workdir.write("plots.py", "import plotly\n")
+    output = Output(workdir, study := workdir.study({"a": workdir.site()}))
     assert output.requirements("a") == ["scikit-learn"]
     assert "it imports absent, which is not installed here" in output.printed
-    desk.write("requirements.txt", "absent==1.2\n")
-    assert Output(desk, study).requirements("a") == ["absent==1.2"]
+    workdir.write("requirements.txt", "absent==1.2\n")
+    assert Output(workdir, study).requirements("a") == ["absent==1.2"]
 
 
-def test_a_program_is_copied_ready_to_run(desk):
-    desk.write("bin/model", "#!/bin/sh\n").chmod(0o755)
-    output = Output(desk, desk.study({"a": desk.site(oracle={"command": [str(desk.folder / "bin/model"), "-v"]})}))
+def test_a_program_is_copied_ready_to_run(workdir):
+    workdir.write("bin/model", "#!/bin/sh\n").chmod(0o755)
+    output = Output(
+        workdir, workdir.study({"a": workdir.site(oracle={"command": [str(workdir.folder / "bin/model"), "-v"]})})
+    )
     assert check_file(output.file("a")).oracle == {"command": ["./bin/model", "-v"]}
 
 
-def test_deploying_again_changes_only_what_the_study_changed(desk):
-    before = Output(desk, desk.study({"a": desk.site()}))
+def test_deploying_again_changes_only_what_the_study_changed(workdir):
+    before = Output(workdir, workdir.study({"a": workdir.site()}))
     assert "ports" not in before.services["coordinator"]
-    override = desk.write("out/docker-compose.override.yml", "mine")
-    after = Output(desk, desk.study({"a": desk.site(), "b": {"dials_in": True}}))
+    override = workdir.write("out/docker-compose.override.yml", "mine")
+    after = Output(workdir, workdir.study({"a": workdir.site(), "b": {"dials_in": True}}))
     assert after.services["agent-a"] == before.services["agent-a"]
     assert after.services["coordinator"]["image"] != before.services["coordinator"]["image"]
     assert after.services["coordinator"]["ports"] == ["${DMABO_DIAL_PORT:-50050}:50050"]
@@ -138,14 +142,14 @@ def test_deploying_again_changes_only_what_the_study_changed(desk):
     assert override.read_text() == "mine"
 
 
-def test_a_refusal_harms_nothing(desk):
-    first = Output(desk, study := desk.study({"a": desk.site()}))
+def test_a_refusal_harms_nothing(workdir):
+    first = Output(workdir, study := workdir.study({"a": workdir.site()}))
     with pytest.raises(BadInput, match="holds files that `dmabo deploy` did not write"):
-        desk.dmabo("deploy", study, "--out=.")
+        workdir.dmabo("deploy", study, "--out=.")
     with pytest.raises(BadInput, match="a folder that `dmabo deploy` overwrites"):
-        Output(desk, study, "--certs=out/secrets")
+        Output(workdir, study, "--certs=out/secrets")
     with pytest.raises(BadInput, match="cannot admit 'b'"):
-        Output(desk, study, "--admit=b")
+        Output(workdir, study, "--admit=b")
     with pytest.raises(BadInput, match=r"study\.yaml:1: agents\.a\.history: there is no file"):
-        Output(desk, desk.study({"a": desk.site(history="gone.csv")}))
+        Output(workdir, workdir.study({"a": workdir.site(history="gone.csv")}))
     assert load_site(first.file("a")).history is None

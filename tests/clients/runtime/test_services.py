@@ -19,43 +19,43 @@ def commands(heading, text=MANUAL):
     return [line.split() for line in re.findall(r"(?m)^ *dmabo (\w+ \w+\.(?:yaml|state).*)$", section)]
 
 
-def test_the_manuals_called_and_dialling_sites_serve_every_front_door(desk):
+def test_the_manuals_called_and_dialling_sites_work_with_the_api_and_both_commands(workdir):
     called, dialled = f"127.0.0.1:{free_port()}", f"127.0.0.1:{free_port()}"
     manual = re.sub(r"[\w.]+:(50051|50050)", lambda port: called if port[1] == "50051" else dialled, MANUAL)
-    study = desk.write("study.yaml", re.search(r"(?s)```yaml\n(.*?)```", manual)[1])
+    study = workdir.write("study.yaml", re.search(r"(?s)```yaml\n(.*?)```", manual)[1])
     for name in ("north", "annex"):
-        desk.write(f"{name}.yaml", desk.site(tally=name, name=name))
+        workdir.write(f"{name}.yaml", workdir.site(tally=name, name=name))
     certs, north, annex, serve = commands("Sites without containers", manual)
-    desk.dmabo(*certs)
-    _, (_, annex_log) = desk.start(*north), desk.start(*annex)
+    workdir.dmabo(*certs)
+    _, (_, annex_log) = workdir.start(*north), workdir.start(*annex)
 
     assert (
         dmabo.run(study, rounds=1, state="study.state", tls="study.certs/coordinator.pem", listen=dialled).rounds == 1
     )
-    assert desk.start("run", *serve[1:], "--rounds=2", "--state=study.state", "--port=0")[0].wait() == 0
-    coordinator, log = desk.start(*serve, "--log-format=json", "--port=0")
+    assert workdir.start("run", *serve[1:], "--rounds=2", "--state=study.state", "--port=0")[0].wait() == 0
+    coordinator, log = workdir.start(*serve, "--log-format=json", "--port=0")
     log("finished")
-    desk.dmabo(*commands("Backup")[0])
+    workdir.dmabo(*commands("Backup")[0])
     coordinator.terminate()
     assert coordinator.wait() == 0
 
-    assert desk.runs("north") == desk.runs("annex") == [1, 2, 3]
-    assert json.loads(desk.dmabo("status", "--state=backups/monday", "--json").stdout)["rounds"] == 3
+    assert workdir.runs("north") == workdir.runs("annex") == [1, 2, 3]
+    assert json.loads(workdir.dmabo("status", "--state=backups/monday", "--json").stdout)["rounds"] == 3
     lines = [json.loads(line) for line in log("").splitlines()]
     assert {tuple(line) for line in lines} == {tuple(json.loads(re.search(r"```json\n(.*)", manual)[1]))}
     assert any(line["message"].startswith("round 3 ended") for line in lines)
     assert re.search(rf"(?m)^\S+Z INFO annex has dialled in to {dialled}$", annex_log("dialled in"))
 
-    desk.dmabo(*certs, "--out=other")
+    workdir.dmabo(*certs, "--out=other")
     with pytest.raises(BadInput, match=r"agent 'north' cannot take part: .* from another authority"):
         dmabo.run(study, tls="other/coordinator.pem", listen=dialled)
 
 
-def test_the_manuals_deployment_takes_in_another_site(desk):
-    desk.study({"north": desk.site()})
-    desk.dmabo(*commands("Your study in containers")[0])
-    desk.study({"north": desk.site(), "annex": {"dials_in": True}})
-    printed = desk.dmabo(*commands("Adding a physical site to a running study")[0]).stdout
+def test_the_manuals_deployment_takes_in_another_site(workdir):
+    workdir.study({"north": workdir.site()})
+    workdir.dmabo(*commands("Your study in containers")[0])
+    workdir.study({"north": workdir.site(), "annex": {"dials_in": True}})
+    printed = workdir.dmabo(*commands("Adding a physical site to a running study")[0]).stdout
     assert f"Copy `{re.search(r'Its bundle is (.*)[.]', printed)[1]}` to the site" in MANUAL
 
 
@@ -79,34 +79,34 @@ def far(monkeypatch):
         ("coordinator dialled.yaml --listen FAR", "FAR is not loopback"),
     ],
 )
-def test_plain_grpc_beyond_loopback_is_refused_at_either_end(desk, far, command, words):
-    desk.write("site.yaml", desk.site(name="a"))
-    desk.study({"a": {"address": far}}).rename("called.yaml")
-    desk.study({"a": {"dials_in": True}}).rename("dialled.yaml")
+def test_plain_grpc_beyond_loopback_is_refused_at_either_end(workdir, far, command, words):
+    workdir.write("site.yaml", workdir.site(name="a"))
+    workdir.study({"a": {"address": far}}).rename("called.yaml")
+    workdir.study({"a": {"dials_in": True}}).rename("dialled.yaml")
     with pytest.raises(BadInput, match=words.replace("FAR", far)):
-        desk.dmabo(*command.replace("FAR", far).split())
-    assert not list(desk.folder.glob("*.state"))
+        workdir.dmabo(*command.replace("FAR", far).split())
+    assert not list(workdir.folder.glob("*.state"))
 
 
-def test_insecure_allows_it_and_a_proxy_does_not_capture_loopback(desk, far, monkeypatch):
+def test_insecure_allows_it_and_a_proxy_does_not_capture_loopback(workdir, far, monkeypatch):
     for variable in ("grpc_proxy", "https_proxy", "http_proxy"):
         monkeypatch.setenv(variable, f"http://127.0.0.1:{free_port()}")
-    desk.start("agent", desk.write("a.yaml", desk.site(name="a")), "--coordinator", far, "--insecure")
-    assert dmabo.run(desk.study({"a": {"dials_in": True}}), insecure=True, listen=far).status == "finished"
+    workdir.start("agent", workdir.write("a.yaml", workdir.site(name="a")), "--coordinator", far, "--insecure")
+    assert dmabo.run(workdir.study({"a": {"dials_in": True}}), insecure=True, listen=far).status == "finished"
 
 
-def test_a_json_log_holds_json_alone_down_to_the_last_words(desk):
-    process, output = desk.start("agent", "nowhere.yaml", "--log-format=json")
+def test_a_json_log_holds_json_alone_even_for_a_fatal_error(workdir):
+    process, output = workdir.start("agent", "nowhere.yaml", "--log-format=json")
     assert process.wait() == 2
     line = json.loads(output(""))
     assert line["level"] == "error"
     assert "nowhere.yaml" in line["message"]
 
 
-def test_what_an_inline_oracle_raises_stays_one_line_of_json(desk):
-    desk.write("oracle.py", "def run(x, tally):\n    raise ValueError('no\\nERROR forged')")
-    study = desk.study({"a": desk.site(share="totals")}, rounds=1)
-    _, output = desk.start("coordinator", study, "--port=0", "--log-format=json")
+def test_what_an_inline_oracle_raises_stays_one_line_of_json(workdir):
+    workdir.write("oracle.py", "def run(x, tally):\n    raise ValueError('no\\nERROR forged')")
+    study = workdir.study({"a": workdir.site(share="totals")}, rounds=1)
+    _, output = workdir.start("coordinator", study, "--port=0", "--log-format=json")
     assert any("no\nERROR forged" in json.loads(line)["message"] for line in output("finished").splitlines())
 
 

@@ -15,21 +15,21 @@ def settings(result):
 
 
 @pytest.fixture
-def study(desk):
-    return desk.study({"a": desk.site()}, rounds=5)
+def study(workdir):
+    return workdir.study({"a": workdir.site()}, rounds=5)
 
 
-def test_a_copy_of_a_live_study_resumes_to_the_same_end(desk, study):
+def test_a_copy_of_a_live_study_resumes_to_the_same_end(workdir, study):
     def back_up(report):
         if report.round == 2:
-            desk.dmabo("backup", "state", "copies/monday")
+            workdir.dmabo("backup", "state", "copies/monday")
 
     whole = dmabo.run(study, state="state", on_round=back_up)
     assert settings(dmabo.run(study, state="copies/monday")) == settings(whole)
-    assert desk.runs() == [1, 2, 3, 4, 5, 3, 4, 5]
+    assert workdir.runs() == [1, 2, 3, 4, 5, 3, 4, 5]
 
 
-def test_rounds_that_end_during_a_backup_are_replayed_and_not_run_again(desk, study, monkeypatch):
+def test_rounds_that_end_during_a_backup_are_replayed_and_not_run_again(workdir, study, monkeypatch):
     results, snapshot = [dmabo.run(study, state="state", rounds=2)], backup._snapshot
 
     def slow_snapshot(*arguments):
@@ -37,14 +37,14 @@ def test_rounds_that_end_during_a_backup_are_replayed_and_not_run_again(desk, st
         results.append(dmabo.run(study, state="state", rounds=4))
 
     monkeypatch.setattr(backup, "_snapshot", slow_snapshot)
-    desk.dmabo("backup", "state", "copy")
+    workdir.dmabo("backup", "state", "copy")
     assert settings(dmabo.run(study, state="copy"))[:4] == settings(results[-1])
-    assert desk.runs() == [1, 2, 3, 4, 5]
+    assert workdir.runs() == [1, 2, 3, 4, 5]
 
 
-def test_a_journal_older_than_its_coordinator_is_refused(desk, study):
+def test_a_journal_older_than_its_coordinator_is_refused(workdir, study):
     dmabo.run(study, state="state", rounds=1)
-    desk.dmabo("backup", "state", "copy")
+    workdir.dmabo("backup", "state", "copy")
     dmabo.run(study, state="state", rounds=2)
     shutil.rmtree("state/agents")
     shutil.copytree("copy/agents", "state/agents")
@@ -53,27 +53,27 @@ def test_a_journal_older_than_its_coordinator_is_refused(desk, study):
 
 
 @pytest.mark.parametrize("file", ["site.db", inbox.FILE])
-def test_a_site_is_copied_with_what_it_has_committed_and_no_more(desk, file):
+def test_a_site_is_copied_with_what_it_has_committed_and_no_more(workdir, file):
     done = Entry(1, "ok", {"x": 1}, {})
-    open_journals(desk.folder / "state/site.db").close()
-    with closing(open_journals(desk.folder / "state" / file)) as live:
+    open_journals(workdir.folder / "state/site.db").close()
+    with closing(open_journals(workdir.folder / "state" / file)) as live:
         Journal(live, "a").write(done)
         with live.transaction():
             Journal(live, "a").write(Entry(2, "running", {"x": 0}, {}))
-            desk.dmabo("backup", "state", "it's a copy?")
-    with closing(open_journals(desk.folder / "it's a copy?" / file)) as copy:
+            workdir.dmabo("backup", "state", "it's a copy?")
+    with closing(open_journals(workdir.folder / "it's a copy?" / file)) as copy:
         assert Journal(copy, "a").entries() == [done]
 
 
-def test_a_backup_that_cannot_be_made_leaves_nothing_and_overwrites_nothing(desk):
+def test_a_backup_that_cannot_be_made_leaves_nothing_and_overwrites_nothing(workdir):
     with pytest.raises(BadInput, match="holds no study and no site"):
-        desk.dmabo("backup", "state", "copy")
-    desk.write("state/site.db", "this was a database once" * 100)
-    kept = desk.write("full/notes.txt", "mine")
-    before = set(desk.folder.iterdir())
+        workdir.dmabo("backup", "state", "copy")
+    workdir.write("state/site.db", "this was a database once" * 100)
+    kept = workdir.write("full/notes.txt", "mine")
+    before = set(workdir.folder.iterdir())
     with pytest.raises(BadInput, match="never overwrites"):
-        desk.dmabo("backup", "state", "full")
+        workdir.dmabo("backup", "state", "full")
     with pytest.raises(DmaboError, match="damaged"):
-        desk.dmabo("backup", "state", "copy")
-    assert set(desk.folder.iterdir()) == before
+        workdir.dmabo("backup", "state", "copy")
+    assert set(workdir.folder.iterdir()) == before
     assert kept.read_text() == "mine"

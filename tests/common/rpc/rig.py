@@ -25,8 +25,8 @@ AUTHORITY = certs.new_authority()
 SECONDS = 60
 
 
-def security(holder, authority=AUTHORITY, days=1):
-    return Security(certs.issue(authority, holder, datetime.now(UTC) + timedelta(days=days)))
+def security(peer, authority=AUTHORITY, days=1):
+    return Security(certs.issue(authority, peer, datetime.now(UTC) + timedelta(days=days)))
 
 
 class Reactor:
@@ -64,12 +64,12 @@ class Relay:
             self.reset()
 
     def reset(self):
-        """Both ends learn at once that the connection is gone."""
+        """Abort the connection, so that both ends notice at once."""
         for writer in self._writers:
             writer.transport.abort()
 
     def forget(self):
-        """The connection swallows all that is sent, and neither end is told."""
+        """Drop all traffic silently, as a firewall does once it has forgotten the connection."""
         self._forgotten.update(self._writers)
 
     async def _connect(self, reader, writer):
@@ -105,12 +105,12 @@ async def connected(kind, host, agent_side=None, coordinator_side=None):
         if kind == "direct":
             yield Connection(host)
             return
-        board = DialInServer([NAME], coordinator_side)
+        dial_in = DialInServer([NAME], coordinator_side)
         dials = kind.startswith("dial")
-        server = board.serving("127.0.0.1:0") if dials else service.serving(host, "127.0.0.1:0", agent_side)
+        server = dial_in.serving("127.0.0.1:0") if dials else service.serving(host, "127.0.0.1:0", agent_side)
         relay = await stack.enter_async_context(Relay(await stack.enter_async_context(server)).serving())
         if dials:
-            link = board.lines[NAME]
+            link = dial_in.lines[NAME]
             dialler = Dialler(host, NAME, relay.address, agent_side)
             stack.push_async_callback(cancel, asyncio.create_task(dialler.run()))
         else:
@@ -125,8 +125,8 @@ async def agent_behind(kind, study, **sides):
         yield connection
 
 
-async def patiently(link, request=None):
-    """The first answer that is not "ask again later"."""
+async def call_with_retries(link, request=None):
+    """Make the call, and retry for as long as the agent is unavailable."""
     async with asyncio.timeout(SECONDS):
         while True:
             with suppress(Unavailable):

@@ -21,7 +21,7 @@ from dmabo_common.rpc.v1.offers_pb2 import STANCE_EXPLORE, ProposeRequest, Propo
 from dmabo_coordinator.fleet.terms import terms_of
 from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.study.coordinator import Coordinator
-from tests.common.rpc.rig import KINDS, NAME, SECONDS, Reactor, agent_behind, connected, patiently
+from tests.common.rpc.rig import KINDS, NAME, SECONDS, Reactor, agent_behind, call_with_retries, connected
 from tests.support import until
 
 every_link = pytest.mark.parametrize("kind", KINDS)
@@ -35,7 +35,7 @@ PROPOSE = ProposeRequest(**US, round=1, stance=STANCE_EXPLORE)
 async def joined(kind, reactor):
     study = reactor.study()
     async with agent_behind(kind, study) as connection:
-        await patiently(connection.link, JoinRequest(**US, terms=terms_of(study)[NAME]))
+        await call_with_retries(connection.link, JoinRequest(**US, terms=terms_of(study)[NAME]))
         yield connection.link
 
 
@@ -76,7 +76,7 @@ def test_every_call_of_the_protocol_arrives_and_is_answered(kind):
 
     async def scenario():
         async with connected(kind, Scripted(answer)) as connection:
-            return [await patiently(connection.link, request(**US)) for request in CALLS]
+            return [await call_with_retries(connection.link, request(**US)) for request in CALLS]
 
     assert asyncio.run(scenario()) == [response() for _, response in CALLS.values()]
     assert heard == [request(**US) for request in CALLS]
@@ -138,7 +138,7 @@ def test_an_error_keeps_its_kind_and_its_words(kind, error):
 
     async def scenario():
         async with connected(kind, Scripted(answer)) as connection:
-            await patiently(connection.link)
+            await call_with_retries(connection.link)
             await connection.link.call(PROPOSE, SECONDS)
 
     with pytest.raises(error) as raised:
@@ -150,7 +150,7 @@ def test_an_error_keeps_its_kind_and_its_words(kind, error):
 def test_a_call_ends_at_its_time_out(kind):
     async def scenario():
         async with connected(kind, Scripted(lambda request: asyncio.Event().wait())) as connection:
-            await patiently(connection.link)
+            await call_with_retries(connection.link)
             with pytest.raises(Unavailable):
                 await connection.link.call(PROPOSE, 0.05)
             assert await connection.link.call(PingRequest(), SECONDS) == PingResponse()
@@ -159,13 +159,13 @@ def test_a_call_ends_at_its_time_out(kind):
 
 
 @every_wire
-def test_a_large_answer_passes_and_one_over_the_ceiling_is_malformed(kind):
+def test_a_large_answer_passes_and_one_over_the_size_limit_is_malformed(kind):
     async def answer(request):
         return ProposeResponse(seal=bytes(size_limits.MESSAGE_BYTES if request.spread else 5 * 2**20))
 
     async def scenario():
         async with connected(kind, Scripted(answer)) as connection:
-            assert len((await patiently(connection.link, PROPOSE)).seal) == 5 * 2**20
+            assert len((await call_with_retries(connection.link, PROPOSE)).seal) == 5 * 2**20
             with pytest.raises(Malformed, match="too large"):
                 await connection.link.call(ProposeRequest(**US, spread=True), SECONDS)
             assert await connection.link.call(PingRequest(), SECONDS) == PingResponse()

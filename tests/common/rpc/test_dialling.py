@@ -1,4 +1,4 @@
-"""What only a stream can get wrong. The agent here is written from the proto file's comments."""
+"""Faults that are particular to the dial-in stream. The fake agent here follows the proto file's comments."""
 
 import asyncio
 from contextlib import asynccontextmanager
@@ -17,10 +17,13 @@ from tests.common.rpc.rig import SECONDS
 
 
 @asynccontextmanager
-async def exchange():
+async def dial_in_server():
     """Yields the lines of agents a and b, and a function that dials in."""
-    board = DialInServer(["a", "b"], LOOPBACK_ONLY)
-    async with board.serving("127.0.0.1:0") as port, LOOPBACK_ONLY.channel(f"127.0.0.1:{port}", COORDINATOR) as channel:
+    server = DialInServer(["a", "b"], LOOPBACK_ONLY)
+    async with (
+        server.serving("127.0.0.1:0") as port,
+        LOOPBACK_ONLY.channel(f"127.0.0.1:{port}", COORDINATOR) as channel,
+    ):
 
         async def dial(agent):
             stream = channel.stream_stream(METHOD, None, DialResponse.FromString)()
@@ -28,11 +31,11 @@ async def exchange():
             assert (await stream.read()).HasField("welcome")
             return stream
 
-        yield board.lines, dial
+        yield server.lines, dial
 
 
 async def ping(line, stream):
-    """The call under way, and its id."""
+    """Start a ping, and return its task and its id."""
     call = asyncio.create_task(line.call(PingRequest(), SECONDS))
     return call, (await stream.read()).id
 
@@ -49,7 +52,7 @@ def test_the_stream_has_a_field_for_every_call():
 
 def test_an_unknown_agent_is_told_so_and_learns_no_names():
     async def scenario():
-        async with exchange() as (_, dial):
+        async with dial_in_server() as (_, dial):
             await dial("c")
 
     with pytest.raises(grpc.aio.AioRpcError) as raised:
@@ -60,7 +63,7 @@ def test_an_unknown_agent_is_told_so_and_learns_no_names():
 
 def test_a_newer_stream_takes_the_place_of_the_old():
     async def scenario():
-        async with exchange() as (lines, dial):
+        async with dial_in_server() as (lines, dial):
             unanswered, _ = await ping(lines["a"], old := await dial("a"))
             new = await dial("a")
             with pytest.raises(Unavailable):
@@ -75,7 +78,7 @@ def test_a_newer_stream_takes_the_place_of_the_old():
 
 def test_an_answer_counts_only_on_its_own_stream_and_only_once():
     async def scenario():
-        async with exchange() as (lines, dial):
+        async with dial_in_server() as (lines, dial):
             a, b = await dial("a"), await dial("b")
             (to_a, number), (to_b, same) = await ping(lines["a"], a), await ping(lines["b"], b)
             assert number == same
@@ -103,7 +106,7 @@ def test_an_answer_counts_only_on_its_own_stream_and_only_once():
 )
 def test_an_answer_that_breaks_the_protocol_is_malformed(answer, words):
     async def scenario():
-        async with exchange() as (lines, dial):
+        async with dial_in_server() as (lines, dial):
             call, _ = await ping(lines["a"], stream := await dial("a"))
             await stream.write(answer)
             await call

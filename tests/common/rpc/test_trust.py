@@ -20,7 +20,7 @@ STRANGER = certs.new_authority()
 US, OTHER = PeerIdentity(NAME), PeerIdentity("other")
 
 
-class Witness:
+class CountingHost:
     calls = 0
 
     async def call(self, request, timeout):
@@ -30,31 +30,31 @@ class Witness:
 
 def refusal_of_a_call(**sides):
     async def scenario():
-        async with connected("grpc-tls", witness, **sides) as connection:
+        async with connected("grpc-tls", host, **sides) as connection:
             await connection.link.call(PingRequest(agent=NAME), SECONDS)
 
-    witness = Witness()
+    host = CountingHost()
     with pytest.raises(CallError) as raised:
         asyncio.run(scenario())
-    assert witness.calls == 0
+    assert host.calls == 0
     return raised.value
 
 
 def refusal_of_a_dial(caplog, **sides):
     async def scenario():
-        async with connected("dial-tls", witness, **sides) as connection:
+        async with connected("dial-tls", host, **sides) as connection:
             await until(lambda: "keeps dialling" in caplog.text)
             with pytest.raises(Unavailable, match="has not dialled in"):
                 await connection.link.call(PingRequest(agent=NAME), SECONDS)
 
-    witness = Witness()
+    host = CountingHost()
     asyncio.run(scenario())
-    assert witness.calls == 0
+    assert host.calls == 0
     return caplog.text
 
 
 def trusting_us(foreign):
-    """A foreign certificate whose holder goes along with ours, so that it is our end that has to refuse."""
+    """Make a peer with a foreign certificate trust our authority, so that it is our end that has to refuse."""
     bundle = foreign.bundle
     return Security(type(bundle)(bundle.key, bundle.certificate, security(US).bundle.authority))
 
@@ -132,7 +132,7 @@ def test_a_proxy_is_for_hosts_that_it_could_reach(host, proxied):
 def test_the_health_check_passes_only_while_its_own_agent_serves():
     async def scenario():
         ours = security(US)
-        async with service.serving(Witness(), "127.0.0.1:0", ours) as port:
+        async with service.serving(CountingHost(), "127.0.0.1:0", ours) as port:
             assert await health.complaint(f"127.0.0.1:{port}", ours.bundle) is None
             assert "is not that of" in await health.complaint(f"127.0.0.1:{port}", security(OTHER).bundle)
         assert await health.complaint(f"127.0.0.1:{port}", ours.bundle)

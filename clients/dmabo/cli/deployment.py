@@ -1,4 +1,4 @@
-"""certs, deploy and backup."""
+"""The commands `certs`, `deploy` and `backup`."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ def certs(
 
     folder = out or study.with_suffix(".certs")
     for one in write_certs(folder, load_study(study).agents, days):
-        typer.echo(f"{one.path}: for {one.holder}, until {one.expiry:%Y-%m-%d} ({one.action})")
+        typer.echo(f"{one.path}: for {one.peer}, until {one.expiry:%Y-%m-%d} ({one.action})")
     typer.echo(f"Each holder takes its own file with --tls. Hand {folder / AUTHORITY} to nobody.")
 
 

@@ -21,45 +21,43 @@ FILE = "requirements.txt"
 _distributions = cache(metadata.packages_distributions)
 
 
-def requirements(build_context: BuildContext) -> list[str]:
-    """A requirements.txt beside the study replaces what the oracle's imports show."""
-    oracle = build_context.site.oracle
+def needed_by(context: BuildContext) -> list[str]:
+    """The site's requirements: dmabo's extras, plus its own requirements.txt or else what its oracle imports."""
+    oracle = context.site.oracle
     devices = oracle["devices"].values() if isinstance(oracle.get("devices"), dict) else []
     kinds = {str(key).lower() for one in [oracle, *devices] if isinstance(one, dict) for key in one}
     extras = kinds & set(metadata.metadata("dmabo").get_all("Provides-Extra", []))
     lines = {f"dmabo[{extra}]" for extra in extras}
-    if (own := build_context.folder / FILE).is_file():
+    if (own := context.folder / FILE).is_file():
         return [*sorted(lines), *read_text(own).splitlines()]
     for group in (oracles.ENTRY_POINTS, drivers.ENTRY_POINTS):
         lines |= {_pin(one.dist.name) for one in metadata.entry_points(group=group) if one.name in kinds and one.dist}
-    for module in sorted(_foreign_modules(build_context)):
+    for module in sorted(_third_party_modules(context)):
         if module not in _distributions():
-            build_context.notes.append(
-                f"it imports {module}, which is not installed here; list its package in a {FILE}"
-            )
+            context.notes.append(f"it imports {module}, which is not installed here; list its package in a {FILE}")
         lines |= {_pin(name) for name in _distributions().get(module, [])}
     return sorted(lines)
 
 
-def _foreign_modules(build_context: BuildContext) -> set[str]:
-    """Follows imports through the site's own files, to those that lead elsewhere."""
-    pending, seen, foreign = list(build_context.modules), set(), set()
+def _third_party_modules(context: BuildContext) -> set[str]:
+    """The third-party modules that the oracle imports, directly or through the site's own files."""
+    pending, seen, foreign = list(context.modules), set(), set()
     while pending:
         if (item := pending.pop()) in seen:
             continue
         seen.add(item)
         if isinstance(item, Path):
             pending += _imports(item)
-        elif own := _files_of(name := item.partition(".")[0], build_context):
+        elif own := _files_of(name := item.partition(".")[0], context):
             pending += own
         else:
             foreign.add(name)
     return foreign - sys.stdlib_module_names - source.PACKAGES.keys()
 
 
-def _files_of(module: str, build_context: BuildContext) -> list[Path]:
+def _files_of(module: str, context: BuildContext) -> list[Path]:
     patterns = f"{module}.py", f"{module}/**/*.py"
-    return [path for folder in build_context.code for pattern in patterns for path in folder.glob(pattern) if module]
+    return [path for folder in context.code for pattern in patterns for path in folder.glob(pattern) if module]
 
 
 def _imports(path: Path) -> Iterator[str]:
@@ -75,7 +73,7 @@ def _imports(path: Path) -> Iterator[str]:
 
 
 def _pin(name: str) -> str:
-    """At the version that is installed here, unless dmabo's own pins already name one."""
+    """A requirement for the version that is installed here, or the bare name if dmabo's own pins cover it."""
     name = re.sub(r"[-_.]+", "-", name).lower()
     if re.search(rf"^{name}==", (source.KIT / FILE).read_text(), re.MULTILINE):
         return name

@@ -1,4 +1,4 @@
-"""status, export, report and dashboard."""
+"""The commands that show a study's results: `status`, `export`, `report` and `dashboard`."""
 
 from __future__ import annotations
 
@@ -103,7 +103,7 @@ def _stored_status(folder: Path, json: bool) -> None:
 
 
 def _exported(folder: Path, format: Literal["csv", "json"], agent: str | None) -> Iterator[str]:
-    """An agent's own journal comes first, since it holds everything whatever the agent shares."""
+    """The text of an export. An agent's own journal is preferred, since it also holds what the agent does not share."""
     from dmabo.state.site_records import site_records
     from dmabo_coordinator.results import exports
 
@@ -116,7 +116,7 @@ def _exported(folder: Path, format: Literal["csv", "json"], agent: str | None) -
 
 
 def _write(pieces: Iterator[str], output: Path | None) -> None:
-    """As UTF-8 whatever the terminal's code page. A refusal comes before the file is touched."""
+    """Write UTF-8, whatever the terminal's code page. The first piece is fetched early, so an error spares the file."""
     first = next(pieces, "")
     try:
         with output.open("wb") if output else nullcontext(sys.stdout.buffer) as file:

@@ -1,4 +1,4 @@
-"""Undo what editors and word processors do to YAML. Every line stays where it was."""
+"""Repairs the tabs, curly quotes, dashes and spaces that editors put into YAML. Line numbers do not change."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ _TOKEN = re.compile(
 )
 
 
-def tidy(text: str, tab_width: int) -> str:
+def repair(text: str, tab_width: int) -> str:
     text = re.sub(r"(?m)^```\w*$", "", text)  # copied along with an example
     text = _INDENT.sub(lambda match: match["block"] or " " * len(match[0].expandtabs(tab_width)), text)
     text = re.sub(rf"(?m)^( *)[{MINUS_SIGNS}](?=\s)", r"\1-", text)  # a list's dash

@@ -1,4 +1,4 @@
-"""Decimal commas in YAML, where a comma also separates the items inside brackets."""
+"""Reads decimal commas and thousands separators in YAML, where a comma also separates items inside brackets."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ def node_error(path: Path, node: Node, cause: str, fix: str) -> BadInput:
     return BadInput(cause, fix, f"{path}:{node.start_mark.line + 1}")
 
 
-def mend_numbers(root: Node, path: Path) -> None:
+def normalize_numbers(root: Node, path: Path) -> None:
     """Rewrite unquoted values such as `4,5` and `1 000` as YAML's own numbers."""
     values = [node for node in _values(root, path, set()) if _is_plain(node) and meanings(node.value)]
     # Three dots are more often an IP address than a number in the thousands of millions.
@@ -27,7 +27,7 @@ def mend_numbers(root: Node, path: Path) -> None:
     commas_only = decimal_marks(node.value for node in numbers) == {","}
     for node in numbers:
         options = set(meanings(node.value).values())
-        # `1,250` is read only among other decimal commas, and YAML's own `1.250` everywhere else.
+        # `1,250` is accepted only if the file's other decimals all use commas, and `1.250` only if they do not.
         if len(options) > 1 and ("," in node.value) != commas_only:
             raise node_error(path, node, *ambiguity(node.value))
         if node.tag == TAG + "str":
@@ -38,7 +38,7 @@ def mend_numbers(root: Node, path: Path) -> None:
 
 
 def _values(node: Node, path: Path, seen: set[int]) -> Iterator[Node]:
-    """Every node but the keys, once, with the halves of numbers joined again."""
+    """Yield each node that is not a key, once, after rejoining the numbers that YAML split at a decimal comma."""
     if id(node) in seen:
         return
     seen.add(id(node))
@@ -58,7 +58,7 @@ def children(node: Node) -> list[Node]:
 
 
 def _join_halves(mapping: MappingNode, path: Path) -> None:
-    """To YAML, `{min: 0,2}` is `min: 0` and a key `2` without a value."""
+    """Rejoin numbers split at a decimal comma: YAML reads `{min: 0,2}` as `min: 0` and a key `2` with no value."""
     pairs: list[tuple[Node, Node]] = []
     for key, value in mapping.value:
         if not (pairs and _is_plain(key) and key.value[:1].isdigit() and _is_plain(value) and not value.value):
@@ -74,7 +74,7 @@ def _join_halves(mapping: MappingNode, path: Path) -> None:
 
 
 def _refuse_halves(sequence: SequenceNode, path: Path) -> None:
-    """`[0,5]` and `[1,2,3]` are plain lists, but `[0,5, 1,5]`, `[0,5; 1,5]` and `[0,05]` hardly are."""
+    """Refuse a list that seems to hold decimal commas, such as `[0,5, 1,5]` or `[0,05]`. `[0,5]` is two items."""
     neighbours = list(pairwise(sequence.value))
     split = [_is_split(left, right) for left, right in neighbours]
     spaced_pairs = not all(split) and not any(a and b for a, b in pairwise(split))
