@@ -5,13 +5,16 @@ BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
 EXTRAS := bacnet,buildings,container,crackers,fmu,modbus,mqtt,opcua,plant,scpi
 
-.PHONY: demo test lint stubs lock benchmarks
+.PHONY: demo test quick lint stubs lock benchmarks
 
 demo: $(VENV)/demo.ready
 	$(BIN)/dmabo demo crackers
 
 test: $(VENV)/test.ready
 	$(BIN)/pytest -n 2 --dist loadgroup $(PYTEST)
+
+quick: $(VENV)/test.ready
+	$(BIN)/pytest -n 2 --dist loadgroup -m 'not slow' $(PYTEST)
 
 lint: $(VENV)/lint.ready
 	$(BIN)/ruff check .

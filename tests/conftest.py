@@ -1,6 +1,18 @@
 import pytest
 
 from tests.services import services_in
+from tests.support import ROOT
+
+# `make quick` leaves out what needs a browser, Docker, a simulated device, a simulator or `dmabo` as a process.
+SLOW_FIXTURES = {"browser", "image", "rigs", "services"}
+SLOW_FOLDERS = ["clients/cli", "clients/runtime", "containers", "examples"]
+
+
+def pytest_collection_modifyitems(items):
+    folders = {ROOT / "tests" / name for name in SLOW_FOLDERS}
+    for item in items:
+        if SLOW_FIXTURES.intersection(item.fixturenames) or folders.intersection(item.path.parents):
+            item.add_marker("slow")
 
 
 @pytest.fixture
