@@ -89,7 +89,7 @@ async def _dial_in_links(study: Study, network: Network, stack: AsyncExitStack) 
     if names:
         port = await stack.enter_async_context(server.serving(network.listen))
         log.info("agents may dial in to %s:%d", network.listen.rpartition(":")[0], port)
-    return dict(server.lines)
+    return dict(server.links)
 
 
 async def _inline_links(study: Study, state: Path | None, in_process: bool, stack: AsyncExitStack) -> dict[str, Link]:

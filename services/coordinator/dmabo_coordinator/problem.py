@@ -30,10 +30,8 @@ class Row:
     sign: int = 1
 
     def bounds(self, budget: Bounds) -> tuple[float, float]:
-        low, high = (
-            -math.inf if budget.min is None else budget.min,
-            math.inf if budget.max is None else budget.max,
-        )
+        low = -math.inf if budget.min is None else budget.min
+        high = math.inf if budget.max is None else budget.max
         return (-math.inf, high if self.sign > 0 else -low) if self.kind == "limit" else (low, high)
 
 

@@ -110,7 +110,7 @@ async def connected(kind, host, agent_side=None, coordinator_side=None):
         server = dial_in.serving("127.0.0.1:0") if dials else service.serving(host, "127.0.0.1:0", agent_side)
         relay = await stack.enter_async_context(Relay(await stack.enter_async_context(server)).serving())
         if dials:
-            link = dial_in.lines[NAME]
+            link = dial_in.links[NAME]
             dialler = Dialler(host, NAME, relay.address, agent_side)
             stack.push_async_callback(cancel, asyncio.create_task(dialler.run()))
         else:

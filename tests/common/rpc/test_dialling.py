@@ -31,7 +31,7 @@ async def dial_in_server():
             assert (await stream.read()).HasField("welcome")
             return stream
 
-        yield server.lines, dial
+        yield server.links, dial
 
 
 async def ping(line, stream):

@@ -159,10 +159,8 @@ class Agent:
 
     async def ping(self, request: PingRequest) -> PingResponse:
         self.runner.correct(self.learner)
-        listed = [
-            Correction(round=e.round, result=disclosure.result(self.problem, e)) for e in self.journal.corrected()
-        ]
-        return PingResponse(corrections=listed)
+        results = {entry.round: disclosure.result(self.problem, entry) for entry in self.journal.corrected()}
+        return PingResponse(corrections=[Correction(round=round, result=result) for round, result in results.items()])
 
     async def _context(self, round: int) -> dict[str, float] | None:
         try:

@@ -54,7 +54,7 @@ class DialInLink:
 
 class DialInServer:
     def __init__(self, agents: Iterable[str], security: Security) -> None:
-        self.lines = {agent: DialInLink() for agent in agents}
+        self.links = {agent: DialInLink() for agent in agents}
         self._security = security
 
     @asynccontextmanager
@@ -65,7 +65,7 @@ class DialInServer:
             try:
                 yield port
             finally:
-                await together(link.close() for link in self.lines.values())
+                await together(link.close() for link in self.links.values())
 
     async def _dial(self, _: object, context: RpcContext) -> None:
         try:
@@ -84,9 +84,9 @@ class DialInServer:
             raise Unavailable("no Hello came") from None
         if not self._security.admits(context, PeerIdentity(agent)):
             raise Denied(f"the certificate is not that of the agent '{agent:.200}'")
-        if agent not in self.lines:
+        if agent not in self.links:
             raise Refused(f"the study has no agent '{agent:.200}' with `dials_in: true`; check the site's name")
-        return self.lines[agent]
+        return self.links[agent]
 
 
 class _Stream:

@@ -74,10 +74,8 @@ def _assess(problem: Problem, rounds: int, offers: Sequence[Offer], forecasts: M
 
 def _expected(problem: Problem, offers: Sequence[Offer], forecasts: Mapping[int, Forecast]) -> tuple[Floats, Floats]:
     """The mean and variance of each row. Where an agent predicts nothing, its offer's bound stands in."""
-    means, variances = (
-        [offer.use.copy() for offer in offers],
-        [np.full(len(offer.use), np.nan) for offer in offers],
-    )
+    means = [offer.use.copy() for offer in offers]
+    variances = [np.full(len(offer.use), np.nan) for offer in offers]
     for agent, forecast in forecasts.items():
         if forecast.means is not None and forecast.sds is not None:
             limits = problem.limits_of[agent]
