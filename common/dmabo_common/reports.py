@@ -25,7 +25,7 @@ class LimitTotal(Bounds):
     total: float
     excess: float = Field(description="How far the total is beyond its bounds; 0 within them.")
     estimated: bool = Field(False, description="Part of the total is a model's bound or a last value, not a reading.")
-    price: float | None = Field(None, description="What one more unit of the bound is worth, in the objective's unit.")
+    price: float | None = Field(None, description="What one more unit of the bound is worth, if that is known.")
 
 
 class BalanceTotal(Bounds):
@@ -52,6 +52,7 @@ class Round(Report):
     balances: dict[str, BalanceTotal]
     metrics: Metrics
     failed: list[str] = Field(description="The agents that brought no readings.")
+    suspect: list[str] = Field([], description="The agents with a suspect reading. Totals count what was expected.")
 
 
 class Experiment(Report):
@@ -67,6 +68,7 @@ class Experiment(Report):
     settings: dict[str, Value] | None = None
     readings: dict[str, Value] | None = None
     error: str = ""
+    suspect: dict[str, float] = Field({}, description="Readings that are not believed, each with the value expected.")
     late: bool = Field(False, description="It came after its round had ended, and is not in that round's totals.")
 
 
@@ -83,6 +85,9 @@ class Recommendation(Report):
     objective_sd: float | None
     limits: dict[str, PredictedLimit]
     balances: dict[str, BalanceTotal]
+    site_limits: dict[str, dict[str, PredictedLimit]] = Field({}, description="By agent, for those that share all.")
+    confirmed_rounds: int = Field(0, description="In how many closing rounds it was run. The figures rest on those.")
+    doubts: list[str] = Field([], description="Reasons not to trust it. While there is one, it is no success.")
     notes: list[str] = []
 
 
@@ -148,6 +153,7 @@ class SiteRecommendation(Report):
     rounds: int = Field(description="How many rounds it rests on.")
     settings: dict[str, Value]
     context: dict[str, float] = Field(description="The conditions that it is for.")
+    limits: dict[str, PredictedLimit] = Field({}, description="The site's own.")
 
 
 class SiteStatus(Report):

@@ -49,7 +49,7 @@ class ObserveRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ...) -> None: ...
 
 class ObserveResponse(_message.Message):
-    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use")
+    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
     BALANCE_USE_FIELD_NUMBER: _ClassVar[int]
@@ -58,6 +58,8 @@ class ObserveResponse(_message.Message):
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
     READINGS_FIELD_NUMBER: _ClassVar[int]
     FALLBACK_USE_FIELD_NUMBER: _ClassVar[int]
+    SUSPECTS_FIELD_NUMBER: _ClassVar[int]
+    SUSPECTS_FROM_FIELD_NUMBER: _ClassVar[int]
     status: Status
     error: str
     balance_use: _containers.RepeatedScalarFieldContainer[float]
@@ -66,7 +68,19 @@ class ObserveResponse(_message.Message):
     settings: _containers.RepeatedCompositeFieldContainer[NamedValue]
     readings: _containers.RepeatedCompositeFieldContainer[NamedValue]
     fallback_use: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ...) -> None: ...
+    suspects: _containers.RepeatedCompositeFieldContainer[Suspect]
+    suspects_from: int
+    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ...) -> None: ...
+
+class Suspect(_message.Message):
+    __slots__ = ("round", "reading", "expected")
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    READING_FIELD_NUMBER: _ClassVar[int]
+    EXPECTED_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    reading: str
+    expected: float
+    def __init__(self, round: _Optional[int] = ..., reading: _Optional[str] = ..., expected: _Optional[float] = ...) -> None: ...
 
 class NamedValue(_message.Message):
     __slots__ = ("name", "number", "integer", "text", "flag")
