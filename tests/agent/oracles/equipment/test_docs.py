@@ -1,4 +1,4 @@
-"""Every example in docs/equipment.md is loaded as it stands, and then run with loopback addresses and short times."""
+"""Every example on the pages about equipment is loaded as it stands, then run on loopback with short times."""
 
 import re
 import shutil
@@ -18,7 +18,7 @@ from tests.agent.oracles.equipment.servers.secured import PASSWORD, secured_brok
 from tests.agent.oracles.equipment.sites import Notes, fails, oracle_of, rest, run, using
 from tests.support import ROOT
 
-PAGE = (ROOT / "docs" / "equipment.md").read_text(encoding="utf-8")
+PAGE = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("equipment.md", "protocols.md"))
 BLOCKS = re.findall(r"^```(\w*)\n(.*?)^```", PAGE, re.DOTALL | re.MULTILINE)
 SITES = {re.match(r"name: (\S+)", text)[1]: text for language, text in BLOCKS if language == "yaml"}
 DRIVER = {language: text for language, text in BLOCKS if language != "yaml"}

@@ -4,6 +4,15 @@ The names exported here are all that a driver in another package needs.
 """
 
 from dmabo_agent.oracles.equipment.credentials import Secret, Tls
-from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, Point, Sample
+from dmabo_agent.oracles.equipment.driver import (
+    Busy,
+    Connection,
+    DeviceError,
+    Driver,
+    OutOfRange,
+    OverRange,
+    Point,
+    Sample,
+)
 
-__all__ = ["Connection", "DeviceError", "Driver", "OutOfRange", "Point", "Sample", "Secret", "Tls"]
+__all__ = ["Busy", "Connection", "DeviceError", "Driver", "OutOfRange", "OverRange", "Point", "Sample", "Secret", "Tls"]

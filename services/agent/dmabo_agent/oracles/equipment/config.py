@@ -76,6 +76,7 @@ class LiveReading(Reading):
     device: Name | None = None
     trip: Range | None = None
     stale: Period | None = None
+    invalid: list[Value] = Field(default_factory=list)  # raw values that mean "no reading"
 
 
 class Output(Scaled):

@@ -4,15 +4,26 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
+import math
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
-from dmabo_agent.oracles.equipment.driver import AnyDriver, DeviceError, OutOfRange, Point, Sample
+from dmabo_agent.oracles.equipment.driver import AnyDriver, DeviceError, OutOfRange, OverRange, Point, Sample
 
 T = TypeVar("T")
 
 POLL = 0.05  # seconds between looks at a value that is awaited
+
+_EXTREMES = {"above": (math.inf,), "below": (-math.inf,), None: (math.inf, -math.inf)}
+
+
+class OffScale(Unreachable):
+    """A point is beyond what its sensor can measure. It has no value, but it may well have passed a trip level."""
+
+    #: What the value stands for: plus infinity, minus infinity, or both if the device does not say which.
+    #: They are raw from `DeviceLink`, and in the user's units from `Sensor`.
+    extremes: tuple[float, ...] = ()
 
 
 class DeviceLink:
@@ -31,6 +42,10 @@ class DeviceLink:
         async with self._lock:
             try:
                 return await self._with_retry(request)
+            except OverRange as error:
+                failure = OffScale.about(name, "is over range", str(error))
+                failure.extremes = _EXTREMES[error.direction]
+                raise failure from None
             except DeviceError as error:
                 kind = ExperimentFailed if isinstance(error, OutOfRange) else Unreachable
                 raise kind.about(name, problem, str(error)) from None

@@ -39,6 +39,8 @@ class Wiring:
         specs = {name: self._reading(name, entry, origin / "read" / name) for name, entry in self.plan.read.items()}
         self.trips = {name: spec.trip for name, spec in specs.items() if spec.trip}
         self.readings = Readings(specs, site, self.plan.window, origin / "read")
+        for name in self.sensors.keys() & self.readings.needed(self.trips):
+            self.sensors[name].protective = True
         self._check_uses(site, origin)
 
     def _setpoints(self, site: Site, origin: Origin) -> dict[str, Setpoint]:
@@ -68,7 +70,8 @@ class Wiring:
     def _reading(self, name: str, entry: Mapping[str, Any], origin: Origin) -> LiveReading:
         entry = LiveReading.respell(entry)
         if entry.get("formula") is not None:
-            require_known(entry, LiveReading.model_fields.keys() - {"device", "stale"}, "key of a formula", origin)
+            keys = LiveReading.model_fields.keys() - {"device", "stale", "invalid"}
+            require_known(entry, keys, "key of a formula", origin)
             return origin.validate(LiveReading, entry)
         link = self._device(entry, origin)
         spec, point = split(entry, LiveReading, link.driver.point_type, origin)

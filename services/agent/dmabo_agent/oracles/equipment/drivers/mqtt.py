@@ -67,6 +67,7 @@ class Mqtt(Driver[MqttConnection, Topic]):
     connection_type = MqttConnection
     point_type = Topic
     pushes = True
+    confirms_writes = False
 
     _client: Client
 
