@@ -19,6 +19,8 @@ class Schema:
 
     application_id: int
     steps: tuple[str, ...]
+    #: The oldest version that holds all that readers need, since they cannot migrate a file. By default the newest.
+    readable_from: int | None = None
 
 
 class StorageError(DmaboError):
@@ -39,7 +41,7 @@ class Database:
             version = self._version(schema)
             if write:
                 self._prepare(schema, version)
-            elif version < len(schema.steps):
+            elif version < (schema.readable_from or len(schema.steps)):
                 raise self._refusal("this state is not ready to be read", "start its study first")
             self._cleanup = cleanup.pop_all()
 

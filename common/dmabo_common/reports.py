@@ -24,7 +24,7 @@ class Bounds(Report):
 class LimitTotal(Bounds):
     total: float
     excess: float = Field(description="How far the total is beyond its bounds; 0 within them.")
-    estimated: bool = Field(False, description="Part of the total is a model's bound or a last value, not a reading.")
+    estimated: bool = Field(False, description="Part of the total is a model's value or a last one, not a reading.")
     price: float | None = Field(None, description="What one more unit of the bound is worth, if that is known.")
 
 
@@ -42,6 +42,10 @@ class Metrics(Report):
     violation: float = Field(0.0, description="V: overshoot of the limits, net of rounds below them.")
     strong_violation: float = Field(0.0, description="V+: overshoot of the limits, with no credit.")
     shift: float = Field(0.0, description="S: the net miss of the balances.")
+    violation_known: bool = Field(True, description="If not, V and V+ rest on sites' bounds and may be far too low.")
+
+
+MEASURES = ("regret", "violation", "strong_violation", "shift")
 
 
 class Round(Report):
@@ -147,6 +151,7 @@ class AgentStatus(AgentInfo):
     latest: Experiment | None = None
     failures: int = Field(0, description="In how many rounds it brought no readings.")
     last_failure: Experiment | None = None
+    suspects: int = Field(0, description="How many of its readings are not believed.")
 
 
 class SiteRecommendation(Report):
@@ -165,6 +170,7 @@ class SiteStatus(Report):
     latest: Experiment | None
     units: dict[str, str] = Field(description="By parameter.")
     recommendation: SiteRecommendation | None
+    suspects: list[Experiment] = Field([], description="The experiments with a reading that is not believed.")
 
 
 class Axis(Report):

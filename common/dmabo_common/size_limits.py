@@ -13,6 +13,8 @@ WORKBOOK_BYTES = 128 * 2**20  # unpacked
 WORKBOOK_CELLS = 5_000_000  # in one sheet
 YAML_DEPTH = 40
 YAML_VALUES = 1_000_000  # with every alias expanded
+SUSPECT_ROUNDS = 200  # the latest rounds, in which a reading may still become suspect or be borne out
+SUSPECTS = 4_096  # in one result
 TEXT_CHARACTERS = 2_000  # of an error that is stored or sent on
 
 # Instruments and simulators mark "no value" with numbers such as 9.9e37 or 1e50.

@@ -29,6 +29,7 @@ class SiteRecords:
             latest=ended[-1] if ended else None,
             units=self.units,
             recommendation=self.recommendation(),
+            suspects=[one for one in ended if one.suspect],
         )
 
     def recommendation(self) -> SiteRecommendation | None:
@@ -39,6 +40,7 @@ class SiteRecords:
         return self._ended(self._journal.entries())
 
     def _ended(self, entries: list[Entry]) -> list[Experiment]:
+        suspects = self._journal.recall("suspects") or {}
         return [
             Experiment(
                 round=entry.round,
@@ -47,6 +49,7 @@ class SiteRecords:
                 settings=dict(entry.settings),
                 readings={**entry.context, **entry.readings},
                 error=entry.error,
+                suspect=suspects.get(str(entry.round), {}),
             )
             for entry in entries
             if entry.status != "running"

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from dmabo_agent.acquisition.function import Acquisition, Candidates
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.base import ExperimentFailed, Oracle
+from dmabo_common import size_limits
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.rpc.protocol import pack
-from dmabo_common.rpc.v1.experiment_pb2 import ObserveResponse
+from dmabo_common.rpc.v1.experiment_pb2 import ObserveResponse, Suspect
 from dmabo_common.rpc.v1.join_pb2 import JoinResponse, ParameterRange
 from dmabo_common.rpc.v1.offers_pb2 import Prediction, ProposeResponse, RecommendResponse
 from dmabo_common.schema.site import Site
@@ -61,6 +64,28 @@ def result(problem: LocalProblem, entry: Entry) -> ObserveResponse:
         response.settings.extend(pack(entry.settings))
         response.readings.extend(pack({**entry.context, **entry.readings}))
     return response
+
+
+def add_suspects(problem: LocalProblem, response: ObserveResponse, suspects: Mapping[int, Mapping[str, float]]) -> None:
+    """List the suspect readings that may be shared. `suspects` holds all expected values, by round and reading.
+
+    The list is cut to the latest rounds, whole rounds at a time, and `suspects_from` says where it begins.
+    """
+    share, terms = problem.site.share, problem.terms
+    if share == "minimal":
+        return
+    shared = {terms.objective.reading, *(limit.use.reading for limit in terms.limits)}
+    listed = [
+        Suspect(round=round, reading=name, expected=value)
+        for round, expected in sorted(suspects.items())
+        for name, value in expected.items()
+        if (share == "all" or name in shared) and abs(value) < size_limits.MAGNITUDE
+    ]
+    first = max(listed[-1].round - size_limits.SUSPECT_ROUNDS + 1, 1) if listed else 1  # history rows are round 0
+    if len(listed) > size_limits.SUSPECTS:
+        first = max(first, listed[-size_limits.SUSPECTS - 1].round + 1)
+    response.suspects_from = first
+    response.suspects.extend(one for one in listed if one.round >= first)
 
 
 def prediction(problem: LocalProblem, point: Floats, means: Floats, sds: Floats) -> RecommendResponse:

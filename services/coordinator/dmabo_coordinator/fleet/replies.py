@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import cast
 
 import numpy as np
@@ -35,6 +35,8 @@ class ReportedResult:
     fallback_use: Floats | None = None
     settings: dict[str, Value] | None = None
     readings: dict[str, Value] | None = None
+    suspects: dict[int, dict[str, float]] = field(default_factory=dict)  # the expected value, by round and reading
+    suspects_from: int = 0
 
 
 @dataclass(frozen=True)
@@ -112,6 +114,8 @@ def result(problem: Problem, agent: int, response: experiment_pb2.ObserveRespons
         _numbers(response.fallback_use, rows, "uses at the fallback") if response.fallback_use else None,
         _values(response.settings),
         _values(response.readings),
+        _suspects(response),
+        response.suspects_from,
     )
 
 
@@ -134,6 +138,16 @@ def _balance_use(problem: Problem, agent: int, values: Sequence[float], count: i
     slack = 1e-6 * (high - low) + 1e-12 * np.abs(high)
     _require(bool(((use >= low - slack) & (use <= high + slack)).all()), "uses of balances beyond its own bounds")
     return use
+
+
+def _suspects(response: experiment_pb2.ObserveResponse) -> dict[int, dict[str, float]]:
+    listed, suspects = response.suspects, dict[int, dict[str, float]]()
+    _require(len(listed) <= size_limits.SUSPECTS, f"over {size_limits.SUSPECTS} suspect readings")
+    _require(all(0 < response.suspects_from <= one.round for one in listed), "suspects from before `suspects_from`")
+    _numbers([one.expected for one in listed], len(listed), "expected readings")
+    for one in listed:
+        suspects.setdefault(one.round, {})[text(one.reading)] = one.expected
+    return suspects
 
 
 def _values(named: Sequence[experiment_pb2.NamedValue]) -> dict[str, Value] | None:

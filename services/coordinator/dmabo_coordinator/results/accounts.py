@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from dmabo_common.arrays import Floats
 from dmabo_common.reports import BalanceTotal, Experiment, LimitTotal, Metrics, Round
 from dmabo_coordinator.fleet.replies import ReportedResult
 from dmabo_coordinator.problem import Problem
+from dmabo_coordinator.results.tally import Tally
 
 
 def counted_use(problem: Problem, agent: int, planned: Floats, result: ReportedResult) -> Floats:
@@ -47,20 +47,10 @@ def experiment(problem: Problem, round: int, agent: int, use: Floats, result: Re
     )
 
 
-def total_objective(experiments: Sequence[Experiment]) -> float | None:
-    values = [one.objective for one in experiments if one.objective is not None]
-    return math.fsum(values) if len(values) == len(experiments) else None
-
-
 def round_report(
-    problem: Problem,
-    experiments: Sequence[Experiment],
-    totals: Floats,
-    prices: Floats,
-    carried: Floats,
-    metrics: Metrics,
+    problem: Problem, number: int, tally: Tally, prices: Floats, carried: Floats, metrics: Metrics
 ) -> Round:
-    estimated = {name for one in experiments if one.estimated for name in one.limits}
+    totals = tally.totals(problem)
     beyond, limits = problem.beyond(totals), {}
     for name, rows in problem.rows_by_budget(limits=True).items():
         signs = np.array([problem.rows[at].sign for at in rows])
@@ -68,17 +58,18 @@ def round_report(
             **vars(problem.budgets[name]),
             total=(signs * totals[rows]).mean(),
             excess=beyond[rows].max(),
-            estimated=name in estimated,
+            estimated=name in tally.estimates,
             price=_known(signs @ prices[rows]),
         )
     return Round(
-        round=experiments[0].round,
+        round=number,
         time=time.time(),
-        objective=total_objective(experiments),
+        objective=tally.total_objective,
         limits=limits,
         balances=balance_totals(problem, totals, prices, carried),
         metrics=metrics,
-        failed=[one.agent for one in experiments if one.status != "ok"],
+        failed=tally.failed,
+        suspect=tally.suspect,
     )
 
 

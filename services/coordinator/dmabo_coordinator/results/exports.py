@@ -12,7 +12,7 @@ from pydantic import BaseModel
 
 from dmabo_common.errors import BadInput
 from dmabo_common.files.csvtext import write_csv
-from dmabo_common.reports import Event, Experiment, Metrics, Round, Status
+from dmabo_common.reports import MEASURES, Event, Experiment, Round, Status
 from dmabo_coordinator.storage.records import Records
 
 Format = Literal["csv", "json"]
@@ -42,10 +42,11 @@ def export_experiments(parameters: Sequence[str], experiments: Sequence[Experime
 def _history_rows(parameters: Sequence[str], experiments: Sequence[Experiment]) -> Iterator[Sequence[object]]:
     """The table that an agent reads back as its `history`. Context comes first among an experiment's readings."""
     readings = list({name: None for one in experiments for name in one.readings or {}})
-    yield ["round", "status", *parameters, *readings, "error"]
+    doubted = list({name: None for one in experiments for name in one.suspect})
+    yield ["round", "status", *parameters, *readings, *(f"suspect.{name}.expected" for name in doubted), "error"]
     for one in experiments:
         values = [*map((one.settings or {}).get, parameters), *map((one.readings or {}).get, readings)]
-        yield [one.round, one.status, *values, one.error]
+        yield [one.round, one.status, *values, *map(one.suspect.get, doubted), one.error]
 
 
 def _round_rows(records: Records, status: Status) -> Iterator[Sequence[object]]:
@@ -55,13 +56,15 @@ def _round_rows(records: Records, status: Status) -> Iterator[Sequence[object]]:
         for key in (_LIMIT_COLUMNS if budget.kind == "limit" else _BALANCE_COLUMNS)
     ]
     headings = [f"{name}.{key}" for name, key in columns]
-    yield ["round", "time", "objective", *headings, *Metrics.model_fields, "failed"]
+    yield ["round", "time", "objective", *headings, *MEASURES, "failed", "suspect", "violation_known"]
     for batch in _batches(records.rounds, status.rounds):
         for one in batch:
             totals = {**one.limits, **one.balances}
             time = datetime.fromtimestamp(one.time, UTC).isoformat(timespec="seconds")
             cells = [getattr(totals.get(name), key, None) for name, key in columns]
-            yield [one.round, time, one.objective, *cells, *vars(one.metrics).values(), ", ".join(one.failed)]
+            cells += [getattr(one.metrics, name) for name in MEASURES]
+            remarks = ", ".join(one.failed), ", ".join(one.suspect), one.metrics.violation_known
+            yield [one.round, time, one.objective, *cells, *remarks]
 
 
 def _study_json(records: Records, status: Status) -> Iterator[str]:

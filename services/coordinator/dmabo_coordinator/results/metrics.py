@@ -16,8 +16,13 @@ from dmabo_coordinator.methods.base import Memory
 from dmabo_coordinator.problem import Problem
 
 
-def measure(problem: Problem, sums: Memory, totals: Floats, objective: float | None) -> tuple[Metrics, Memory]:
-    """The metrics after one more round, and the sums to pass in next time."""
+def measure(
+    problem: Problem, sums: Memory, totals: Floats, objective: float | None, *, bounds_only: bool = False
+) -> tuple[Metrics, Memory]:
+    """The metrics after one more round, and the sums to pass in next time.
+
+    With `bounds_only`, the totals of limits hold bounds that no reading ever checks, so V and V+ are unknown for good.
+    """
     above = problem.vector(sums.get("above")) + np.where(np.isfinite(problem.upper), totals - problem.upper, 0)
     below = problem.vector(sums.get("below")) + np.where(np.isfinite(problem.lower), problem.lower - totals, 0)
     gross = problem.vector(sums.get("gross")) + np.abs(problem.beyond(totals))
@@ -27,11 +32,14 @@ def measure(problem: Problem, sums: Memory, totals: Floats, objective: float | N
     if objective is not None:
         counted = {"rounds": counted["rounds"] + 1, "sum": counted["sum"] + objective}
     known = goal.optimum is not None and counted["rounds"]
+    unchecked = sums.get("unchecked", {"rounds": 0})["rounds"] + bounds_only
     metrics = Metrics(
         regret=goal.sign * (counted["sum"] - counted["rounds"] * (goal.optimum or 0)) if known else None,
         violation=float(np.linalg.norm(net[problem.is_limit])),
         strong_violation=float(np.linalg.norm(gross[problem.is_limit])),
         shift=float(np.linalg.norm(problem.significant(net))),
+        violation_known=not unchecked,
     )
     vectors = {"above": above, "below": below, "gross": gross}
-    return metrics, {name: problem.keyed(vector) for name, vector in vectors.items()} | {"objective": counted}
+    counts: Memory = {"objective": counted, "unchecked": {"rounds": unchecked}}
+    return metrics, {name: problem.keyed(vector) for name, vector in vectors.items()} | counts

@@ -1,9 +1,10 @@
-"""A study's totals, metrics and debts, worked out afresh from its experiments."""
+"""Puts the stored totals, metrics and debts right after experiments of earlier rounds have changed."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,44 +14,74 @@ from dmabo_coordinator.methods.base import Memory
 from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.results import accounts
 from dmabo_coordinator.results.metrics import measure
+from dmabo_coordinator.results.tally import Tally, use_in
+from dmabo_coordinator.storage.store import Store
 
-Experiments = Mapping[int, Mapping[int, Experiment]]  # by round, then agent
+
+class Change(NamedTuple):
+    agent: int
+    old: Experiment
+    new: Experiment
 
 
 @dataclass(frozen=True)
 class Recomputed:
-    rounds: list[Round]
+    """How things stand after the latest round."""
+
     sums: Memory
     debt: Floats  # by row: what the totals ran up beyond their bounds, and later rounds did not pay back
+    debt_change: Floats
 
 
-def recompute(problem: Problem, reports: Sequence[Round], experiments: Experiments) -> Recomputed:
-    rounds, debt = [], np.zeros(len(problem.rows))
-    sums: Memory = {}
+def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Recomputed:
+    """Store the changed experiments, and replay the rounds from the first of them on. Call it in a transaction.
+
+    A debt is clipped at both ends, so no difference added to it would undo a wrong reading. A replay does.
+    """
+    first = min(change.new.round for change in changes)
+    if not store.tally(max(first - 1, 1)):  # the study began under a version that kept none
+        first = 1
+    reports = store.rounds(after=first - 1)
+    stored = {report.round: store.tally(report.round) for report in reports}
+    tallies = {n: Tally(**fields) if fields else _tally_afresh(store, problem, n) for n, fields in stored.items()}
+    old_totals = {number: tally.totals(problem) for number, tally in tallies.items()}
+    _apply(store, problem, changes, tallies, untallied={n for n, fields in stored.items() if not fields})
+
+    start = Tally(**store.tally(first - 1))
+    debt = old_debt = problem.vector(start.debt)
+    sums, rounds, zero = start.sums, [], np.zeros(len(problem.rows))
     for report in reports:
-        problem, run = _with_bounds_of(problem, report), experiments[report.round]
-        totals, listed = _totals(problem, run), list(run.values())
-        metrics, sums = measure(problem, sums, totals, accounts.total_objective(listed))
-        debt = problem.beyond(debt + totals)
-        zero = np.zeros_like(totals)
-        rounds.append(_keep_prices(accounts.round_report(problem, listed, totals, zero, zero, metrics), report))
-    return Recomputed(rounds, sums, debt)
+        problem, tally = _with_bounds_of(problem, report), tallies[report.round]
+        totals = tally.totals(problem)
+        metrics, sums = measure(problem, sums, totals, tally.total_objective, bounds_only=tally.bounds_only)
+        debt = problem.beyond(tally.opening_debt(problem, debt) + totals)
+        old_debt = problem.beyond(tally.opening_debt(problem, old_debt) + old_totals[report.round])
+        store.put_tally(report.round, vars(replace(tally, debt=problem.keyed(debt), sums=sums)))
+        rounds.append(_keep_prices(accounts.round_report(problem, report.round, tally, zero, zero, metrics), report))
+    store.replace_rounds(rounds)
+    return Recomputed(sums, debt, debt - old_debt)
 
 
-def use_in(problem: Problem, agent: int, experiment: Experiment) -> Floats:
-    """The inverse of `accounts.experiment`."""
-    use = []
-    for row in (problem.rows[at] for at in problem.rows_of[agent]):
-        sign = sum(row.terms[experiment.agent].values()) if row.kind == "agree" else row.sign
-        use.append(sign * (experiment.limits if row.kind == "limit" else experiment.balances).get(row.budget, 0.0))
-    return np.array(use, dtype=float)
+def _apply(
+    store: Store, problem: Problem, changes: Sequence[Change], tallies: dict[int, Tally], untallied: set[int]
+) -> None:
+    """A suspect is swapped in its round's tally. Only a corrected result, which is rare, has its round read again."""
+    corrected = {new.round for _, old, new in changes if old.model_copy(update={"suspect": new.suspect}) != new}
+    corrected |= untallied & {change.new.round for change in changes}
+    for agent, old, new in changes:
+        if new.round not in corrected and not old.late:
+            tallies[new.round].reconsider(problem, agent, old, new)
+    store.put_experiments(change.new for change in changes)
+    for number in corrected:
+        tallies[number] = replace(_tally_afresh(store, problem, number), write_offs=tallies[number].write_offs)
 
 
-def _totals(problem: Problem, run: Mapping[int, Experiment]) -> Floats:
-    """Each row's total in one round. An agent admitted later counts as using nothing and breaking no agreement."""
-    uses = [use_in(problem, a, run[a]) if a in run else np.zeros(len(rows)) for a, rows in enumerate(problem.rows_of)]
-    present = {one.agent for one in run.values()}
-    return np.where([r.kind != "agree" or r.terms.keys() <= present for r in problem.rows], problem.total(uses), 0.0)
+def _tally_afresh(store: Store, problem: Problem, number: int) -> Tally:
+    """Add up a round's stored experiments. Those that came late are in its totals from now on."""
+    found = store.experiments_of_round(number)
+    run = {agent: found[name] for agent, name in enumerate(problem.agents) if name in found}
+    store.put_experiments(one.model_copy(update={"late": False}) for one in run.values() if one.late)
+    return Tally.of(problem, run, {agent: use_in(problem, agent, one) for agent, one in run.items()})
 
 
 def _with_bounds_of(problem: Problem, report: Round) -> Problem:

@@ -36,7 +36,9 @@ SCHEMA = Schema(
             level TEXT NOT NULL, agent TEXT, message TEXT NOT NULL
         )
         """,
+        "CREATE TABLE tallies (round INTEGER PRIMARY KEY, tally TEXT NOT NULL)",
     ),
+    readable_from=1,
 )
 _ROUNDS = "SELECT report FROM rounds WHERE round > ? ORDER BY round LIMIT ?"
 _CRASHED = {"status": "interrupted", "detail": "its coordinator is gone; start it again with the same state to go on"}
@@ -107,10 +109,23 @@ class Records:
                 (SELECT count(*) {own} AND status != 'ok')
             FROM agents ORDER BY position
         """
-        return [
+        statuses = [
             AgentStatus(**json.loads(info), latest=_experiment(last), last_failure=_experiment(failed), failures=count)
             for info, last, failed, count in self.database.rows(sql)
         ]
+        suspects = self.suspects()
+        for one in statuses:
+            one.suspects = sum(map(len, suspects.get(one.name, {}).values()))
+        return statuses
+
+    def suspects(self) -> dict[str, dict[int, dict[str, float]]]:
+        """What is expected in place of each suspect reading: by agent, round and reading."""
+        stored = self.get("suspects", {})
+        return {agent: {int(round): one for round, one in rounds.items()} for agent, rounds in stored.items()}
+
+    def experiment(self, agent: str, round: int) -> Experiment | None:
+        sql = "SELECT report FROM experiments WHERE agent = ? AND round = ?"
+        return _experiment(self.database.value(sql, agent, round))
 
     def experiments(self, agent: str, after: int = 0, limit: int = -1, every: int = 1) -> list[Experiment]:
         sql = "SELECT report FROM experiments WHERE agent = ? AND round > ? AND round % ? = 0 ORDER BY round LIMIT ?"
@@ -118,12 +133,14 @@ class Records:
         return [Experiment.model_validate_json(report) for (report,) in rows]
 
     def objectives(self, rounds: Iterable[int]) -> list[tuple[int, str, float | None]]:
-        """Round, agent and result, in the order of the rounds."""
+        """Round, agent and result, in the order of the rounds. A suspect result is given as what was expected."""
         sql = """
-            SELECT round, agent, json_extract(report, '$.objective') FROM experiments
+            SELECT round, agent, coalesce(
+                (SELECT value FROM json_each(report, '$.suspect') WHERE key = ?), json_extract(report, '$.objective')
+            ) FROM experiments
             WHERE agent IN (SELECT name FROM agents) AND round IN (SELECT value FROM json_each(?)) ORDER BY round
         """
-        return self.database.rows(sql, json.dumps(list(rounds)))
+        return self.database.rows(sql, self.get("outline")["objective"]["name"], json.dumps(list(rounds)))
 
     def slices(self, agent: str) -> bytes:
         """The `InspectResponse` from when the study last ended, or an empty one."""
@@ -137,6 +154,13 @@ class Records:
         return [
             Event(**dict(zip(Event.model_fields, row, strict=True))) for row in self.database.rows(sql, after, limit)
         ]
+
+    def unchanged_rounds(self, restatements: int) -> int | None:
+        """How many rounds are as they were when the fact "restatements" had this value. None if all are."""
+        if not (missed := self.get("restatements", 0) - restatements):
+            return None
+        firsts = self.get("restated_from", [])
+        return min(firsts[-missed:]) - 1 if 0 < missed <= len(firsts) else 0
 
     def last_event(self) -> int:
         return self.database.value("SELECT max(id) FROM events") or 0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -16,6 +16,8 @@ from dmabo_coordinator.storage.records import Records
 
 log = logging.getLogger("dmabo")
 
+_RESTATEMENTS_KEPT = 100  # a reader that has missed more reads every round again
+
 
 class Store(Records):
     def __init__(self, folder: Path | None) -> None:
@@ -23,6 +25,7 @@ class Store(Records):
         self.database.check_json("facts", "value")
         for table in ("agents", "rounds", "experiments"):
             self.database.check_json(table, "report")
+        self.database.check_json("tallies", "tally")
         self.transaction = self.database.transaction
 
     def put(self, key: str, value: Any) -> None:
@@ -37,14 +40,30 @@ class Store(Records):
     def put_round(self, report: Round) -> None:
         self.database.write("INSERT INTO rounds VALUES (?, ?)", (report.round, report.model_dump_json()))
 
-    def replace_rounds(self, reports: Iterable[Round]) -> None:
-        """Overwrite recomputed rounds, and raise the counter that tells readers to drop their cached rounds."""
+    def replace_rounds(self, reports: Sequence[Round]) -> None:
+        """Overwrite recomputed rounds, and tell readers from which round on to drop those that they have cached."""
         self.database.write("REPLACE INTO rounds VALUES (?, ?)", *((r.round, r.model_dump_json()) for r in reports))
         self.put("restatements", self.get("restatements", 0) + 1)
+        self.put("restated_from", [*self.get("restated_from", []), reports[0].round][-_RESTATEMENTS_KEPT:])
+
+    def put_tally(self, round: int, tally: Mapping[str, Any]) -> None:
+        self.database.write("REPLACE INTO tallies VALUES (?, ?)", (round, json.dumps(tally)))
+
+    def tally(self, round: int) -> dict[str, Any]:
+        """The fields of a round's `Tally`, or none if it has none."""
+        return dict(json.loads(self.database.value("SELECT tally FROM tallies WHERE round = ?", round) or "{}"))
+
+    def experiments_of_round(self, round: int) -> dict[str, Experiment]:
+        sql = "SELECT agent, report FROM experiments WHERE agent IN (SELECT name FROM agents) AND round = ?"
+        return {agent: Experiment.model_validate_json(report) for agent, report in self.database.rows(sql, round)}
 
     def put_experiments(self, experiments: Iterable[Experiment]) -> None:
-        lines = [(e.agent, e.round, e.status, e.model_dump_json(exclude_defaults=True)) for e in experiments]
-        self.database.write("REPLACE INTO experiments VALUES (?, ?, ?, ?)", *lines)
+        if not (listed := list(experiments)):
+            return
+        lines = [(e.agent, e.round, e.status, e.model_dump_json(exclude_defaults=True)) for e in listed]
+        with self.transaction():
+            self.database.write("REPLACE INTO experiments VALUES (?, ?, ?, ?)", *lines)
+            self._index_suspects(listed)
 
     def put_slices(self, agent: str, message: bytes) -> None:
         self.database.write("REPLACE INTO slices VALUES (?, ?)", (agent, message))
@@ -61,3 +80,11 @@ class Store(Records):
     def last_reported(self, agent: str) -> int:
         sql = "SELECT round FROM experiments WHERE agent = ? AND status != 'absent' ORDER BY round DESC LIMIT 1"
         return self.database.value(sql, agent) or 0
+
+    def _index_suspects(self, experiments: Sequence[Experiment]) -> None:
+        """Keep all suspects in one fact too, so that finding them takes no search of the experiments."""
+        held = self.suspects()
+        if changed := [one for one in experiments if held.get(one.agent, {}).get(one.round, {}) != one.suspect]:
+            for one in changed:
+                held.setdefault(one.agent, {})[one.round] = one.suspect
+            self.put("suspects", {agent: {n: s for n, s in rounds.items() if s} for agent, rounds in held.items()})

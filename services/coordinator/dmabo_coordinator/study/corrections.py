@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 
 from dmabo_common.database import StorageError
 from dmabo_common.reports import Experiment
@@ -15,8 +13,9 @@ from dmabo_common.rpc.v1.agent_pb2 import PingRequest
 from dmabo_coordinator.fleet import replies
 from dmabo_coordinator.fleet.replies import ReportedResult
 from dmabo_coordinator.problem import Problem
-from dmabo_coordinator.results import accounts
-from dmabo_coordinator.results.recompute import recompute, use_in
+from dmabo_coordinator.results import accounts, suspects
+from dmabo_coordinator.results.recompute import Change, recompute
+from dmabo_coordinator.results.tally import believed_use, raw_readings, use_in
 from dmabo_coordinator.study.rounds import Rounds
 
 _POLL_SECONDS = 1.0
@@ -57,36 +56,25 @@ class Corrections:
 
     def _apply(self, agent: int, results: dict[int, ReportedResult]) -> bool:
         problem = self.problem()
-        stored = self.store.experiments(problem.agents[agent]) if results else []
+        stored = (self.store.experiment(problem.agents[agent], round) for round in sorted(results))
         # A result that is still owed, or whose round has not ended, comes by the usual way.
-        known = [old for old in stored if old.round in results and old.status != "absent"]
-        changed = [new for old in known if (new := _corrected(problem, agent, old, results[old.round])) != old]
-        if changed:
-            self._rewrite(problem, agent, changed)
-        return bool(changed)
+        known = [old for old in stored if old and old.status != "absent"]
+        pairs = (Change(agent, old, _corrected(problem, agent, old, results[old.round])) for old in known)
+        if changes := [change for change in pairs if change.new != change.old]:
+            self._rewrite(problem, changes)
+        return bool(changes)
 
-    def _rewrite(self, problem: Problem, agent: int, changed: list[Experiment]) -> None:
-        store, state, name = self.store, self.rounds.state, problem.agents[agent]
-        reports, experiments = store.rounds(), defaultdict[int, dict[int, Experiment]](dict)
-        for at, other in enumerate(problem.agents):
-            for one in store.experiments(other):
-                experiments[one.round][at] = one
-        before = recompute(problem, reports, experiments)
-        for one in changed:
-            experiments[one.round][agent] = one
-        after = recompute(problem, reports, experiments)
-        debt_change = problem.vector(state.amends) + after.debt - before.debt
-        state = replace(state, sums=after.sums, amends=problem.keyed(debt_change))
-        counts_last = not self.rounds.fleet.members[agent].terms.needs_fallback_use
-        if counts_last and changed[-1].round == store.last_reported(name):
-            state.counted = state.counted | {name: problem.keyed(use_in(problem, agent, changed[-1]), agent)}
-        late = [one for run in experiments.values() for one in run.values() if one.late]  # now in the totals
+    def _rewrite(self, problem: Problem, changes: list[Change]) -> None:
+        store, (agent, _, last) = self.store, changes[-1]
         with store.transaction():
-            store.put_experiments(one.model_copy(update={"late": False}) for one in (*changed, *late))
-            store.replace_rounds(after.rounds)
+            state = self.rounds.state.recomputed(problem, recompute(store, problem, changes))
+            counts_last = not self.rounds.fleet.members[agent].terms.needs_fallback_use
+            if counts_last and last.round == store.last_reported(last.agent) and last.agent not in state.owed:
+                use = believed_use(problem, agent, last, use_in(problem, agent, last))
+                state.counted = state.counted | {last.agent: problem.keyed(use, agent)}
             store.put("books", vars(state))
-            for one in changed:
-                store.log("info", f"its result of round {one.round} was corrected", name)
+            for change in changes:
+                store.log("info", f"its result of round {change.new.round} was corrected", last.agent)
         self.rounds.state = state
 
 
@@ -94,4 +82,6 @@ def _corrected(problem: Problem, agent: int, old: Experiment, result: ReportedRe
     """The experiment with its corrected result. If its readings were withdrawn, its use is guessed afresh."""
     estimate = use_in(problem, agent, old) if old.estimated else problem.guess(agent)
     new = accounts.experiment(problem, old.round, agent, accounts.counted_use(problem, agent, estimate, result), result)
-    return new.model_copy(update={"late": old.late})
+    before, after = raw_readings(problem, old), raw_readings(problem, new)
+    still_suspect = {name: expected for name, expected in old.suspect.items() if before[name] == after.get(name)}
+    return suspects.marked(problem, new, still_suspect).model_copy(update={"late": old.late})

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
-from dmabo_common.reports import Round
+import numpy as np
+
+from dmabo_common.arrays import Floats
+from dmabo_common.reports import Experiment, Round
 from dmabo_common.rpc.protocol import Malformed
 from dmabo_common.rpc.v1.experiment_pb2 import ObserveRequest
 from dmabo_common.rpc.v1.offers_pb2 import STANCE_EXPLORE
@@ -21,8 +24,10 @@ from dmabo_coordinator.methods.base import Memory, Method, Plan, Ticket
 from dmabo_coordinator.methods.clearing.method import ClearingMethod
 from dmabo_coordinator.methods.primal_dual.method import PrimalDualMethod
 from dmabo_coordinator.problem import Problem
-from dmabo_coordinator.results import accounts
+from dmabo_coordinator.results import accounts, suspects
 from dmabo_coordinator.results.metrics import measure
+from dmabo_coordinator.results.recompute import Recomputed, recompute
+from dmabo_coordinator.results.tally import Tally, believed_use, use_in
 from dmabo_coordinator.storage import plans
 from dmabo_coordinator.storage.store import Store
 
@@ -38,7 +43,17 @@ class RoundState:
     prices: dict[str, float] = field(default_factory=dict)
     counted: Memory = field(default_factory=dict)  # by agent: the use to count, should it be away
     owed: dict[str, int] = field(default_factory=dict)  # by agent: the round whose result is overdue
-    amends: dict[str, float] = field(default_factory=dict)  # by row: what corrections add to the method's debts
+    amends: dict[str, float] = field(default_factory=dict)  # by row: what corrections add to the balances' debts
+
+    def recomputed(self, problem: Problem, record: Recomputed) -> RoundState:
+        """The state after earlier rounds were put right.
+
+        The limits' debts are the replayed ones. Each method has a rule of its own for balances, so what those have
+        changed by is added to the next round's totals.
+        """
+        amends = np.where(problem.is_limit, 0.0, problem.vector(self.amends) + record.debt_change)
+        memory = _with_debts(problem, self.memory, record.debt)
+        return replace(self, memory=memory, sums=record.sums, amends=problem.keyed(amends))
 
 
 class Rounds:
@@ -72,27 +87,25 @@ class Rounds:
         return await together(self._observe(problem, number, a, offer.ticket) for a, offer in enumerate(plan.offers))
 
     def commit_round(self, problem: Problem, number: int, plan: Plan, results: Sequence[ReportedResult]) -> Round:
-        uses = [accounts.counted_use(problem, a, plan.offers[a].use, result) for a, result in enumerate(results)]
-        experiments = [accounts.experiment(problem, number, a, uses[a], result) for a, result in enumerate(results)]
-        totals, state = problem.total(uses), self.state
-        state.memory = self.method.account(problem, plan, totals + problem.vector(state.amends))
-        state.prices, state.amends = problem.keyed(plan.prices), {}
-        metrics, state.sums = measure(problem, state.sums, totals, accounts.total_objective(experiments))
-        for agent, result in enumerate(results):
-            if result.status != "absent":
-                use = uses[agent] if result.fallback_use is None else result.fallback_use
-                state.counted[problem.agents[agent]] = problem.keyed(use, agent)
-            elif plan.offers[agent].ticket:
-                state.owed[problem.agents[agent]] = number
-        carried = problem.vector(state.memory.get("ledger"))
-        report = accounts.round_report(problem, experiments, totals, plan.prices, carried, metrics)
+        uses = {a: accounts.counted_use(problem, a, plan.offers[a].use, result) for a, result in enumerate(results)}
+        run = {agent: _experiment(problem, number, agent, uses[agent], result) for agent, result in enumerate(results)}
+        tally = Tally.of(problem, run, uses)
+        if not self.state.amends:  # or else the plan was perhaps made on debts that have been corrected since
+            tally.write_offs = _write_offs(problem, self.state.memory, plan.memory)
         with self.store.transaction():
+            self._revise_suspects(problem, number, dict(enumerate(results)))
+            report = self._account(problem, number, plan, tally)
             self.store.put_round(report)
-            self.store.put_experiments(experiments)
-            for one in experiments:
+            self.store.put_experiments(run.values())
+            for agent, one in run.items():
                 if one.error:
                     self.store.log("warning", f"round {number} {one.status}: {one.error}", one.agent)
-            self.store.put("books", vars(state))
+                suspects.log_verdicts(self.store, problem, {}, one)
+                if one.status != "absent":
+                    self._count(problem, agent, believed_use(problem, agent, one, uses[agent]), results[agent])
+                elif plan.offers[agent].ticket:
+                    self._owe(problem, number, agent, uses[agent])
+            self.store.put("books", vars(self.state))
         self.collect_late_results(problem)
         return report
 
@@ -100,6 +113,38 @@ class Rounds:
         for agent, name in enumerate(problem.agents):
             if name in self.state.owed and agent not in self.fleet.away:
                 self.fleet.mark_away(agent, until=partial(self._collect_late_result, problem, agent))
+
+    def _account(self, problem: Problem, number: int, plan: Plan, tally: Tally) -> Round:
+        """Carry the method's memory and the metrics through this round, and store its tally."""
+        state, totals = self.state, tally.totals(problem)
+        if state.amends:
+            debt = tally.opening_debt(problem, problem.vector(state.memory.get("ledger")))
+            plan = replace(plan, memory=_with_debts(problem, plan.memory, debt))
+        state.memory = self.method.account(problem, plan, totals + problem.vector(state.amends))
+        state.prices, state.amends = problem.keyed(plan.prices), {}
+        metrics, state.sums = measure(problem, state.sums, totals, tally.total_objective, bounds_only=tally.bounds_only)
+        ledger = problem.vector(state.memory.get("ledger"))
+        debt = problem.beyond(problem.vector(self.store.tally(number - 1).get("debt")) + totals)
+        tally.debt, tally.sums = problem.keyed(np.where(problem.is_limit, ledger, debt)), state.sums
+        self.store.put_tally(number, vars(tally))
+        return accounts.round_report(problem, number, tally, plan.prices, ledger, metrics)
+
+    def _revise_suspects(self, problem: Problem, number: int, results: dict[int, ReportedResult]) -> None:
+        if changes := list(suspects.revisions(self.store, problem, number, results)):
+            self.state = self.state.recomputed(problem, recompute(self.store, problem, changes))
+            for _, old, new in changes:
+                suspects.log_verdicts(self.store, problem, old.suspect, new)
+
+    def _count(self, problem: Problem, agent: int, use: Floats, result: ReportedResult) -> None:
+        use = use if result.fallback_use is None else result.fallback_use
+        self.state.counted[problem.agents[agent]] = problem.keyed(use, agent)
+
+    def _owe(self, problem: Problem, number: int, agent: int, planned: Floats) -> None:
+        """Note an overdue result. Until it comes, the agent counts as running its plan, or as at its fallback."""
+        name = problem.agents[agent]
+        self.state.owed[name] = number
+        if name not in self.state.counted or not self.fleet.members[agent].terms.needs_fallback_use:
+            self.state.counted[name] = problem.keyed(planned, agent)
 
     async def _observe(self, problem: Problem, number: int, agent: int, ticket: Ticket | None) -> ReportedResult:
         if ticket is None:
@@ -127,12 +172,37 @@ class Rounds:
         except Malformed:
             result = ReportedResult("absent")
         del self.state.owed[name]
+        last = self.store.experiment(name, self.store.last_reported(name))
         with self.store.transaction():
-            self.store.put("books", vars(self.state))
             if result.status != "absent":
-                use = accounts.counted_use(
-                    problem, agent, problem.use_from(self.state.counted.get(name), agent), result
-                )
-                report = accounts.experiment(problem, number, agent, use, result)
-                self.store.put_experiments([report.model_copy(update={"late": True})])
-                self.store.log("info", f"its result of round {number} came late, and is kept", name)
+                self._keep_late_result(problem, number, agent, result)
+            elif last and not self.fleet.members[agent].terms.needs_fallback_use:  # it never ran the plan
+                self._count(problem, agent, believed_use(problem, agent, last, use_in(problem, agent, last)), result)
+            self.store.put("books", vars(self.state))
+
+    def _keep_late_result(self, problem: Problem, number: int, agent: int, result: ReportedResult) -> None:
+        name = problem.agents[agent]
+        use = accounts.counted_use(problem, agent, problem.use_from(self.state.counted.get(name), agent), result)
+        report = _experiment(problem, number, agent, use, result).model_copy(update={"late": True})
+        self._revise_suspects(problem, number, {agent: result})
+        self.store.put_experiments([report])
+        self.store.log("info", f"its result of round {number} came late, and is kept", name)
+        suspects.log_verdicts(self.store, problem, {}, report)
+        self._count(problem, agent, believed_use(problem, agent, report, use), result)
+
+
+def _experiment(problem: Problem, number: int, agent: int, use: Floats, result: ReportedResult) -> Experiment:
+    experiment = accounts.experiment(problem, number, agent, use, result)
+    return suspects.marked(problem, experiment, result.suspects.get(number, {}))
+
+
+def _with_debts(problem: Problem, memory: Memory, debt: Floats) -> Memory:
+    """The memory with these debts of the limits in its ledger. `primal-dual` has none: it counts no readings."""
+    if "ledger" not in memory:
+        return memory
+    return memory | {"ledger": problem.keyed(np.where(problem.is_limit, debt, problem.vector(memory["ledger"])))}
+
+
+def _write_offs(problem: Problem, before: Memory, planned: Memory) -> dict[str, tuple[float, float]]:
+    owed, kept = (problem.vector(memory.get("ledger")) for memory in (before, planned))
+    return {problem.rows[at].key: (owed[at], kept[at]) for at in np.flatnonzero(problem.is_limit & (kept < owed))}

@@ -24,6 +24,11 @@ _BUDGET_SERIES = {
     "excess": ("limit_excess", "How far a limit's total was beyond its bounds in the latest round."),
     "miss": ("balance_miss", "A balance's total less its target in the latest round."),
 }
+_SITE_LIMIT_SERIES = {
+    "total": ("site_limit_expected", "The reading expected of the recommendation, under a site's own limit."),
+    "min": ("site_limit_min", "The lower bound of a site's own limit."),
+    "max": ("site_limit_max", "The upper bound of a site's own limit."),
+}
 _MEASURES = {
     "regret": "R: the shortfall from the known optimum, summed over the rounds.",
     "violation": "V: overshoot of the limits, net of rounds below them.",
@@ -59,6 +64,16 @@ class _StudyCollector(Collector):
         yield "recommendation_available", "1 if there are settings to keep.", [({}, best is not None)]
         expected = [({"unit": status.objective.unit}, best.objective if best else None)]
         yield "recommendation_objective", "The total objective expected of the recommendation.", expected
+        doubts, confirmed = (len(best.doubts), best.confirmed_rounds) if best else (None, None)
+        yield "recommendation_doubts", "How many reasons there are not to trust it.", [({}, doubts)]
+        yield "recommendation_confirmed_rounds", "In how many closing rounds it was run.", [({}, confirmed)]
+        own = [
+            ({"agent": agent, "limit": name}, limit)
+            for agent, limits in (best.site_limits if best else {}).items()
+            for name, limit in limits.items()
+        ]
+        for field, (name, meaning) in _SITE_LIMIT_SERIES.items():
+            yield name, meaning, [(labels, getattr(limit, field)) for labels, limit in own]
 
     def _latest_round(self) -> Iterator[tuple[str, str, Samples]]:
         if (last := self.status.latest) is None:
@@ -70,11 +85,14 @@ class _StudyCollector(Collector):
         budgets = [({"budget": one.name, "unit": one.unit}, totals.get(one.name)) for one in self.status.budgets]
         for field, (name, meaning) in _BUDGET_SERIES.items():
             yield name, meaning, [(labels, getattr(total, field, None)) for labels, total in budgets]
+        unknown = () if last.metrics.violation_known else ("violation", "strong_violation")
         for name, meaning in _MEASURES.items():
-            yield name, meaning, [({}, getattr(last.metrics, name))]
+            yield name, meaning, [({}, None if name in unknown else getattr(last.metrics, name))]
 
     def _agents(self) -> Iterator[tuple[str, str, Samples]]:
         up = [({"agent": one.name}, one.health == "ok") for one in self.agents]
         yield "agent_up", "1 if the agent answers.", up
         failures = [({"agent": one.name}, one.failures) for one in self.agents]
         yield "agent_failures_total", "In how many rounds the agent brought no readings.", failures
+        suspects = [({"agent": one.name}, one.suspects) for one in self.agents]
+        yield "agent_suspect_readings", "How many of the agent's readings are not believed.", suspects

@@ -1,4 +1,4 @@
-"""A cache of every round's totals as columns of numbers. Each round is read once, and again only after a correction."""
+"""A cache of every round's totals as columns of numbers. Each round is read once, and again only if it changes."""
 
 from __future__ import annotations
 
@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from dmabo_common.arrays import Floats
+from dmabo_common.reports import MEASURES
 from dmabo_coordinator.storage.records import Records
 
 Columns = dict[tuple[str, str], Floats]  # by budget, or "" for the study, and field; NaN where a round has none
@@ -24,10 +25,7 @@ _FIELDS = {"limits": ("total", "min", "max", "excess"), "balances": ("total", "m
 class Series:
     def __init__(self) -> None:
         self._lock = threading.RLock()
-        self._reset(recomputes=0)
-
-    def _reset(self, recomputes: int) -> None:
-        self._recomputes, self._count = recomputes, 0
+        self._recomputes = self._count = 0
         self._blocks: list[tuple[int, Columns]] = []  # each with how many rounds it holds
         self._last_result: dict[str, float] = {}
 
@@ -35,8 +33,10 @@ class Series:
         """Read the rounds that are new. False if that time ran out first."""
         deadline = time.monotonic() + seconds
         with self._lock:
-            if (recomputes := records.get("restatements", 0)) != self._recomputes:  # a site corrected a result
-                self._reset(recomputes)
+            with records.database.transaction():
+                unchanged, self._recomputes = records.unchanged_rounds(self._recomputes), records.get("restatements", 0)
+            if unchanged is not None and unchanged < self._count:
+                self._keep_first(unchanged)
             while batch := records.raw_rounds(self._count, _BATCH):
                 columns = [*_columns(batch), (("", "estimate"), self._estimates(records, batch))]
                 self._blocks.append((len(batch), {key: np.array(cells, dtype=float) for key, cells in columns}))
@@ -52,6 +52,10 @@ class Series:
             if len(self._blocks) > 1:
                 self._blocks = [(self._count, _joined(self._blocks))]
             return {key: column[:rounds] for _, block in self._blocks for key, column in block.items()}
+
+    def _keep_first(self, rounds: int) -> None:
+        self._blocks = [(rounds, {key: column[:rounds] for key, column in _joined(self._blocks).items()})]
+        self._count, self._last_result = rounds, {}
 
     def _estimates(self, records: Records, batch: list[dict[str, Any]]) -> list[float | None]:
         """The total objective of rounds that have none, with each failed agent counted at its last result.
@@ -76,7 +80,8 @@ def _joined(blocks: list[tuple[int, Columns]]) -> Columns:
 
 def _columns(batch: list[dict[str, Any]]) -> Iterator[tuple[tuple[str, str], list[float | None]]]:
     yield ("", "objective"), [one["objective"] for one in batch]
-    for field in batch[-1]["metrics"]:
+    yield ("", "suspect"), [len(one.get("suspect", ())) for one in batch]
+    for field in MEASURES:
         yield ("", field), [one["metrics"].get(field) for one in batch]
     for part, fields in _FIELDS.items():
         for name in batch[-1][part]:

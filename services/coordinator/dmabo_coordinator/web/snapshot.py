@@ -7,7 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from dmabo_common.arrays import Floats
-from dmabo_common.reports import AgentStatus, Budget, Event, Experiment, Metrics, Report, Status
+from dmabo_common.reports import MEASURES, AgentStatus, Budget, Event, Experiment, Report, Status
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web.curves import Curve, Trend, curve, envelope, peaks, running_mean, steps, thinned, trend
 from dmabo_coordinator.web.series import Columns
@@ -40,6 +40,7 @@ class Snapshot(Report):
     events: list[Event]
     objective: Curve
     estimated: Curve  # those of its points that count a failed agent at its last result
+    suspect: Curve  # those that count an expected value in place of a suspect reading
     overspent: Curve  # and those whose rounds broke a budget
     trend: Trend | None
     budgets: list[BudgetCurves]  # in the order of the status
@@ -66,10 +67,11 @@ def snapshot(source: Source, records: Records) -> Snapshot:
         events=events,
         objective=curve(objective, shown),
         estimated=curve(columns["", "estimate"], shown),
+        suspect=curve(objective, shown[columns["", "suspect"][shown] > 0]),
         overspent=curve(objective, shown[broken[shown] > 0]),
         trend=trend(objective),
         budgets=[_budget_curves(budget, columns, buckets) for budget in status.budgets],
-        metrics={name: thinned(columns["", name], _BUCKETS // 4) for name in Metrics.model_fields},
+        metrics={name: thinned(columns["", name], _BUCKETS // 4) for name in MEASURES},
         steerable=source.coordinator is not None,
         equalities=[name for name, balance in balances.items() if balance.equals is not None],
         closing=source.closing.is_set(),
