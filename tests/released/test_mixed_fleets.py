@@ -1,0 +1,97 @@
+"""Sites are upgraded one at a time, so a release and today's code must work together, either way round."""
+
+import pytest
+
+from tests.released import stored
+from tests.released.checks import assert_contains, assert_solved
+from tests.released.studies import BEST, balanced_study, site
+from tests.released.versions import TODAY
+from tests.released.workspace import loopback
+
+ROUNDS = 12
+EVERY_ROUND = list(range(1, ROUNDS + 1))
+
+
+class Fleet:
+    """The coordinator calls north, and south dials in."""
+
+    def __init__(self, work, method, *, south_shares="all", certified_by=None):
+        self.work, self.tls = work, certified_by is not None
+        self.north, self.hub = loopback(), loopback()
+        agents = {"north": {"address": self.north}, "south": {"dials_in": True}}
+        work.write("study.yaml", balanced_study(agents, rounds=ROUNDS, method=method))
+        for name, share in {"north": "all", "south": south_shares}.items():
+            work.write(f"{name}.yaml", site(name, {"name": name, "share": share}, best=BEST[name]))
+        if certified_by:
+            work.dmabo(certified_by, "certs", "study.yaml", "--out", "certs")
+
+    def start_coordinator(self, version):
+        return [self.work.coordinator(version, "--listen", self.hub, *self._tls("coordinator"))]
+
+    def start_agents(self, version):
+        return [
+            self.work.agent(version, "north", "--listen", self.north, *self._tls("agent-north")),
+            self.work.agent(version, "south", "--coordinator", self.hub, *self._tls("agent-south")),
+        ]
+
+    def _tls(self, holder):
+        return ["--tls", f"certs/{holder}.pem"] if self.tls else []
+
+
+# The two upgrades below run each pairing with the other method and the other choice of TLS.
+@pytest.mark.parametrize(
+    ("released", "method", "share", "tls"),
+    [("agents", "clearing", "totals", False), ("coordinator", "primal-dual", "minimal", True)],
+)
+def test_a_study_is_solved_with_one_end_released(work, release, released, method, share, tls):
+    hub, sites = (TODAY, release) if released == "agents" else (release, TODAY)
+    fleet = Fleet(work, method, south_shares=share, certified_by=hub if tls else None)
+    fleet.start_agents(sites)
+    fleet.start_coordinator(hub)
+    status = work.until_status("finished")
+    assert_solved(work.client, ROUNDS)
+    assert work.runs("north", by=sites) == work.runs("south", by=sites) == EVERY_ROUND
+    assert status.recommendation.at_site == ["south"]
+    assert not any(one.settings or one.readings for one in work.client.experiments("south"))
+    assert {one.reading for one in work.client.model("north").slices} == {"cost", "power"}
+
+
+def under_way(work, fleet, release, round):
+    """The release's coordinator and agents, in the middle of that round's experiments."""
+    for name in BEST:
+        work.hold(name, round)
+    services = fleet.start_coordinator(release), fleet.start_agents(release)
+    work.until(lambda: all(round in work.runs(name) for name in BEST))
+    return services
+
+
+def past(work):
+    return [one.model_dump() for one in work.client.rounds()]
+
+
+def test_the_coordinator_is_upgraded_during_an_experiment(work, release):
+    fleet = Fleet(work, "primal-dual", certified_by=release)
+    coordinator, _ = under_way(work, fleet, release, 5)
+    before = past(work)
+    work.terminate(*coordinator)
+    work.let_go("*")
+    fleet.start_coordinator(TODAY)
+    work.until_status("finished")
+    assert_solved(work.client, ROUNDS)
+    assert_contains(past(work)[:4], before)
+    assert work.runs("north", by=release) == work.runs("south", by=release) == EVERY_ROUND
+
+
+def test_the_agents_are_upgraded_during_a_round(work, release):
+    """South is cut off in its experiment. North has yet to begin, so it must open an offer that the release sealed."""
+    fleet = Fleet(work, "clearing")
+    _, agents = under_way(work, fleet, release, 5)
+    work.terminate(*agents)
+    offered = stored.withdraw_intent(work.folder / "north.state", 5)
+    work.let_go("*")
+    fleet.start_agents(TODAY)
+    work.until_status("finished")
+    assert_solved(work.client, ROUNDS)
+    assert work.client.experiments("north")[4].settings == offered
+    for name in BEST:  # a simulator's run that was cut off is repeated
+        assert (work.runs(name, by=release), work.runs(name, by=TODAY)) == (EVERY_ROUND[:5], EVERY_ROUND[4:])
