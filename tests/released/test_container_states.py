@@ -12,6 +12,7 @@ import pytest
 from tests.released import stored
 from tests.released.studies import SHARE, study
 from tests.released.versions import TODAY
+from tests.released.workspace import loopback
 from tests.support import require_tool, unavailable
 
 # A run hangs if the file is there when it begins.
@@ -56,12 +57,16 @@ def test_a_container_that_outlived_its_agent_is_removed(image, work, release):
     (work.folder / "gate").mkdir()
     (hang := work.folder / "gate/hang").touch()
     oracle = {"container": name, "arguments": ["/bin/sh", "-c", SIMULATOR], "mounts": {"/gate": "./gate"}}
-    work.write("study.yaml", study({"column": {"parameters": {"x": SHARE}, "oracle": oracle}}, rounds=1))
-    coordinator = work.coordinator(release)
+    address = loopback()
+    work.write("column.yaml", {"name": "column", "parameters": {"x": SHARE}, "oracle": oracle})
+    work.write("study.yaml", study({"column": {"address": address}}, rounds=1))
+    agent = work.agent(release, "column", "--listen", address)
+    work.coordinator(release)
     work.until(lambda: containers(status="running"))
-    work.kill(coordinator)
+    work.kill(agent)
     [left] = containers(status="running")
-    assert left["Names"] == ["/" + stored.notes(work.folder / "state", "column")["container.name"]]
+    assert left["Names"] == ["/" + stored.notes(work.folder / "column.state", "column")["container.name"]]
     hang.unlink()
-    assert work.run(TODAY)["latest"]["objective"] == 1
+    work.agent(TODAY, "column", "--listen", address)
+    assert work.until_status("finished").latest.objective == 1
     assert not containers()
