@@ -5,7 +5,7 @@ from tests.support import ROOT
 
 # `make quick` leaves out what needs a browser, Docker, a simulated device, a simulator or `dmabo` as a process.
 SLOW_FIXTURES = {"browser", "image", "rigs", "services"}
-SLOW_FOLDERS = ["clients/cli", "clients/runtime", "containers", "examples"]
+SLOW_FOLDERS = ["clients/cli", "clients/runtime", "containers", "examples", "released", "benchmarks"]
 
 
 def pytest_collection_modifyitems(items):
