@@ -1,14 +1,28 @@
 """The ways in which BACnet, or its library, lets a mistake pass."""
 
+import math
 import socket
 
 import pytest
 from bacpypes3.basetypes import PriorityValue
 
+from dmabo_agent.oracles.equipment.drivers.bacnet import bbmd as registration
 from dmabo_common.errors import BadInput
-from tests.agent.oracles.equipment.servers.bacnet import BacnetRig
+from tests.agent.oracles.equipment.links import Device, sample_of, talking
+from tests.agent.oracles.equipment.servers.bacnet import BacnetRig, Bbmd
 from tests.agent.oracles.equipment.servers.rig import HOST, serving
-from tests.agent.oracles.equipment.sites import LONG, SWITCH, Notes, fails, oracle_for, rest, run, with_parameter
+from tests.agent.oracles.equipment.sites import (
+    LONG,
+    SWITCH,
+    TRIP,
+    Notes,
+    fails,
+    oracle_for,
+    rest,
+    run,
+    with_parameter,
+)
+from tests.support import eventually
 
 COMMANDABLE = {"object": "analog-value,2"}
 
@@ -81,8 +95,76 @@ def test_the_operators_priorities_have_to_be_asked_for(bacnet):
     assert bacnet.slots("setpoint") == {8: 31.5}
 
 
-@pytest.mark.parametrize("route", [{}, {"network": 2001, "mac": 12}])
-def test_only_unicast_is_sent_also_through_a_router(route):
-    bacnet = serving(BacnetRig().start(routed=bool(route)))
+@pytest.mark.parametrize(
+    ("given", "mac"),
+    [(None, None), (12, 12), ("00:1A:2b", b"\x00\x1a\x2b"), ("127.0.0.5:47809", b"\x7f\x00\x00\x05\xba\xc1")],
+)
+def test_only_unicast_is_sent_also_through_a_router(given, mac):
+    bacnet = serving(BacnetRig().start(mac))
+    route = {"network": 2001, "mac": given} if mac else {}
     assert run(oracle_for(bacnet, connection=route)).readings["power"] == 63
     assert set(bacnet.heard) == {"OriginalUnicastNPDU"}
+
+
+@pytest.mark.parametrize("mac", [255, "ff:ff:ff", 256, -1, True, 1.5, "1a:2", "ahu-1"])
+def test_a_mac_address_that_names_no_single_device(bacnet, mac):
+    with pytest.raises(BadInput, match=r"bacnet\.mac: .* (is not a MAC address|means every device)"):
+        oracle_for(bacnet, connection={"network": 2001, "mac": mac})
+
+
+def test_an_output_in_hand_is_overridden(bacnet):
+    assert not sample_of(bacnet, bacnet.points["setpoint"]).overridden
+    bacnet.in_hand = True
+    assert sample_of(bacnet, bacnet.points["setpoint"]).overridden
+    oracle = oracle_for(bacnet, setpoint=COMMANDABLE, power=bacnet.points["setpoint"])
+    assert fails(oracle).public == "'power' is overridden"
+
+
+@pytest.mark.parametrize(
+    "guarded", [{"flow": {"object": "analog-value:3"} | TRIP}, {"sum": {"formula": "flow + 1"} | TRIP}]
+)
+def test_no_trip_level_relies_on_a_value_that_is_out_of_service(bacnet, guarded):
+    bacnet.objects["plain"].outOfService = bacnet.objects["setpoint"].outOfService = True
+    read = {"flow": {"object": "analog-value:3"}}
+    assert fails(oracle_for(bacnet, read=read | guarded)).public == "'flow' is out of service"
+    assert bacnet.plant.writes == []
+    assert run(oracle_for(bacnet, read=read)).readings == {"flow": 17.5}
+
+
+@pytest.mark.parametrize(("fault", "extreme"), [("over-range", math.inf), ("under-range", -math.inf)])
+def test_a_sensor_that_is_over_range(bacnet, fault, extreme):
+    bacnet.fault, bacnet.plant.faulted = fault, {"power"}
+    assert fails(oracle_for(bacnet)).extremes == (extreme,)
+
+
+def started_bbmd(result=0):
+    async def start():
+        return Bbmd(result)
+
+    return serving(start())
+
+
+def test_registration_with_a_bbmd_is_renewed_and_ended(bacnet, monkeypatch, caplog):
+    bbmd, clock = started_bbmd(), [1000.0]
+    monkeypatch.setattr(registration, "monotonic", lambda: clock[0])
+    device = Device(bacnet, bbmd=bbmd.address, timeout=LONG)
+
+    async def steps():
+        for seconds in (0, 100, 100):
+            clock[0] += seconds
+            assert await device.read(bacnet.points["power"]) == 40
+
+    talking(steps(), device)
+    eventually(lambda: bbmd.lifetimes == [300, 300, 0])
+    assert "BBMD" not in caplog.text
+
+
+def test_a_bbmd_that_refuses_or_is_silent_is_named_and_stops_nothing(bacnet, caplog):
+    refusing = started_bbmd(result=0x0030)
+    assert sample_of(bacnet, bacnet.points["power"], bbmd=refusing.address, timeout=LONG).value == 40
+    assert f"the BBMD at {refusing.address} refused" in caplog.text
+    with socket.socket(type=socket.SOCK_DGRAM) as silent:
+        silent.bind((HOST, 0))
+        address = f"{HOST}:{silent.getsockname()[1]}"
+        assert sample_of(bacnet, bacnet.points["power"], bbmd=address, timeout=2).value == 40
+    assert f"the BBMD at {address} did not answer" in caplog.text

@@ -8,6 +8,7 @@ from dmabo.cli.point_check import print_points
 from dmabo_agent.oracles.base import ExperimentFailed, Tripped, Unreachable
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
+from tests.agent.oracles.equipment.links import Device
 from tests.agent.oracles.equipment.sites import (
     LONG,
     QUICK,
@@ -61,7 +62,7 @@ def test_an_override_during_the_experiment_fails(rig):
     assert "read back 12 V" in str(error)
 
 
-@pytest.mark.parametrize("protocol", ["modbus", "bacnet", "opcua", "scpi"])
+@pytest.mark.parametrize("protocol", ["bacnet", "opcua", "scpi"])
 def test_a_value_that_the_device_refuses_counts_against_the_settings(rigs, protocol):
     rig = rigs(protocol)
     rig.plant.most = 30
@@ -79,6 +80,16 @@ def test_an_implausible_reading_fails(rig):
     error = fails(oracle_for(rig, power={"plausible": {"max": 60}}))
     assert type(error) is Unreachable and names_only(error, "power")
     assert "63 kW is above 60" in str(error)
+
+
+def test_a_value_listed_as_invalid_fails(rig):
+    error = fails(oracle_for(rig, power={"invalid": [-1, 63]}))
+    assert type(error) is Unreachable and names_only(error, "power")
+    assert "is listed as `invalid`" in str(error)
+
+
+def test_only_a_broker_leaves_a_write_unconfirmed(rig):
+    assert Device(rig).driver.confirms_writes == (rig.protocol != "mqtt")
 
 
 def test_a_point_that_does_not_exist_fails(rig):
@@ -195,5 +206,5 @@ def test_connect_goes_on_past_a_point_that_fails(rig, capsys):
 def test_the_address_is_no_part_of_the_identity(rig):
     moved = {"address": rig.address.replace(str(rig.port), "1"), "timeout": 9}
     identity = oracle_for(rig).identity()
-    assert oracle_for(rig, connection=moved, temperature=TRIP).identity() == identity
+    assert oracle_for(rig, connection=moved, temperature=TRIP | {"invalid": [0]}).identity() == identity
     assert oracle_for(rig, power={"scale": 1000}).identity() != identity

@@ -91,15 +91,16 @@ def test_a_write_that_was_acknowledged_but_not_taken_does_not(modbus, parameter,
     assert using(oracle, steps) == pytest.approx(reached)
 
 
-def test_a_value_that_was_refused_holds_back_no_move(modbus):
-    modbus.plant.most = 31
-    oracle = oracle_for(modbus, parameter=SLOW)
+def test_a_value_that_was_refused_holds_back_no_move(rigs):
+    scpi = rigs("scpi")
+    scpi.plant.most = 31
+    oracle = oracle_for(scpi, parameter=SLOW)
 
     async def steps():
         await oracle.run(at(30))
         with pytest.raises(ExperimentFailed, match="refused"):
             await oracle.run(at(32))
-        return await moved(oracle, modbus, 28)
+        return await moved(oracle, scpi, 28)
 
     assert using(oracle, steps) == 28
 

@@ -1,11 +1,14 @@
 """The ways in which SCPI, or its library, lets a mistake pass."""
 
 import asyncio
+import math
 
 import pytest
 import pyvisa
 
 from dmabo_agent.oracles.base import Unreachable
+from dmabo_common.errors import BadInput
+from tests.agent.oracles.equipment.links import sample_of
 from tests.agent.oracles.equipment.servers.rig import HOST
 from tests.agent.oracles.equipment.sites import (
     BLIND,
@@ -26,8 +29,10 @@ def scpi(rigs, monkeypatch):
     return rigs("scpi")
 
 
-def test_a_late_reply_is_not_taken_for_the_next(scpi):
-    scpi.late.add("MEAS:POW?")
+@pytest.mark.parametrize(("late", "bridged"), [("MEAS:POW?", False), ("MEAS:POW?", True), ("*IDN?", True)])
+def test_a_late_reply_is_not_taken_for_the_next(scpi, late, bridged):
+    scpi.late.add(late)
+    scpi.bridged = bridged
     assert run(oracle_for(scpi, connection={"timeout": 1})).readings == {"power": 63, "temperature": 30}
     assert not scpi.late
 
@@ -80,3 +85,41 @@ def test_a_switch_is_written_as_a_word_and_read_as_a_number(scpi):
 def test_one_field_of_a_reply(scpi):
     scpi.replies["READ?"] = "+1.5E0,+2.5E-3,+9.91E37"
     assert run(oracle_for(scpi, power={"query": "READ?", "field": 1})).readings["power"] == 0.0025
+
+
+@pytest.mark.parametrize("identity", ["dmabo,bench,0,1", "BENCH 3005 V5.8"])
+@pytest.mark.parametrize("left", ["+1.5E0", "1.5 V", "1,2,3,4", '-222,"Data out of range"', "OFF"])
+def test_a_reply_that_an_earlier_agent_left_in_a_bridge(scpi, identity, left):
+    scpi.bridged, scpi.overdue, scpi.replies["*IDN?"] = True, f"{left}\n", identity
+    assert sample_of(scpi, scpi.points["power"]).value == 40
+
+
+def test_an_instrument_that_talks_unasked(scpi):
+    scpi.replies["*IDN?"] = "\n".join(["1.5"] * 50)
+    with pytest.raises(Unreachable, match="switch off its continuous output"):
+        sample_of(scpi, scpi.points["power"])
+
+
+@pytest.mark.parametrize(
+    ("reply", "scale", "extreme"), [("9.9E37", 1, math.inf), ("-9.9E37", 1, -math.inf), ("9.9E37", -1, -math.inf)]
+)
+def test_an_overflow_has_a_direction_in_the_users_units(scpi, reply, scale, extreme):
+    scpi.replies["READ?"] = reply
+    assert fails(oracle_for(scpi, power={"query": "READ?", "scale": scale})).extremes == (extreme,)
+
+
+@pytest.mark.parametrize("query", ["INST:NSEL 1;:VOLT?", "VOLT?"])
+def test_a_channel_gets_its_own_value_back(scpi, query):
+    scpi.channel = "2"
+    point = {"command": "INST:NSEL 1;:VOLT {value}", "query": query}
+    oracle = oracle_for(scpi, setpoint=point, read={"other": {"query": "INST:NSEL 2;:VOLT?"}})
+    assert run(oracle).readings == {"other": 24}
+    rest(oracle)
+    assert scpi.plant.writes == [31.5, 20] and scpi.second_voltage == 24
+
+
+def test_other_commands_in_a_query_have_to_be_allowed(scpi):
+    point = {"query": "OUTP ON;:MEAS:TEMP?;:MEAS:POW?", "field": 1}
+    with pytest.raises(BadInput, match="if 'OUTP ON' is safe to send at any time, add `side_effects: true`"):
+        oracle_for(scpi, power=point)
+    assert run(oracle_for(scpi, power=point | {"side_effects": True})).readings["power"] == 63

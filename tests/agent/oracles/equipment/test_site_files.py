@@ -69,7 +69,7 @@ def test_sound_files_load(load, edits):
         ({"settle: 30s": "bacnet: 127.0.0.1"}, 6, "under `devices:`"),
         ({":5020": ":70000"}, 5, "not an address"),
         ({MODBUS: "modbus:"}, 5, "an empty value"),
-        ({MODBUS: "modbus: {address: 127.0.0.1, device_id: 0}"}, 5, "device_id"),
+        ({MODBUS: "modbus: {address: 127.0.0.1, device_id: 0, framing: rtu}"}, 5, "device_id"),
         ({MODBUS: TWO}, 8, "one of: a, b"),
         ({MODBUS: TWO, SUPPLY: "device: c"}, 8, "unknown device 'c'"),
         ({MODBUS: "devices: {a: {modbuss: x}}"}, 5, "did you mean 'modbus'"),

@@ -9,11 +9,13 @@ from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
-from dmabo_agent.oracles.equipment.driver import AnyDriver, DeviceError, OutOfRange, OverRange, Point, Sample
+from dmabo_agent.oracles.equipment.driver import AnyDriver, Busy, DeviceError, OutOfRange, OverRange, Point, Sample
+from dmabo_agent.oracles.equipment.line import Line, shared
 
 T = TypeVar("T")
 
 POLL = 0.05  # seconds between looks at a value that is awaited
+BUSY_PAUSES = (0.1, 0.2, 0.4)  # seconds before each new try of a request that found the device busy
 
 _EXTREMES = {"above": (math.inf,), "below": (-math.inf,), None: (math.inf, -math.inf)}
 
@@ -31,6 +33,7 @@ class DeviceLink:
         self.driver = driver
         self.points: list[Point] = []  # those that are read
         self._lock = asyncio.Lock()
+        self._kept_line: Line | None = None  # so that its pause outlasts a call
         self._opened = False  # even half-way
         self._usable = False
 
@@ -41,7 +44,7 @@ class DeviceLink:
         """Make a request about the point `name`. It must be safe to make twice."""
         async with self._lock:
             try:
-                return await self._with_retry(request)
+                return await self._while_busy(request)
             except OverRange as error:
                 failure = OffScale.about(name, "is over range", str(error))
                 failure.extremes = _EXTREMES[error.direction]
@@ -53,16 +56,32 @@ class DeviceLink:
                 raise Unreachable.about(name, problem, self._explain(error)) from None
 
     async def close(self) -> None:
-        async with self._lock:
+        async with self._lock, self._line().lock:
             await self._disconnect()
+
+    def _line(self) -> Line:
+        self._kept_line = shared(Line, self.driver.shared_line() or id(self))
+        return self._kept_line
+
+    async def _while_busy(self, request: Callable[[], Awaitable[T]]) -> T:
+        for pause in BUSY_PAUSES:
+            with contextlib.suppress(Busy):
+                return await self._with_retry(request)
+            await asyncio.sleep(pause)
+        return await self._with_retry(request)
 
     async def _with_retry(self, request: Callable[[], Awaitable[T]]) -> T:
         """Make the request, with one retry, since devices drop idle connections and networks lose packets."""
         try:
-            return await self._attempt(request)
+            return await self._in_turn(request)
         except DeviceError:
             raise
         except Exception:
+            return await self._in_turn(request)
+
+    async def _in_turn(self, request: Callable[[], Awaitable[T]]) -> T:
+        """Make one attempt. The other devices on the line get their turns between attempts."""
+        async with self._line().turn(self.driver.connection.pace):
             return await self._attempt(request)
 
     async def _attempt(self, request: Callable[[], Awaitable[T]]) -> T:

@@ -72,5 +72,6 @@ class Sensor:
             if sample and age <= min(patience, monotonic() - since):
                 return sample
             if monotonic() > deadline or patience < age < math.inf:
-                raise Unreachable.about(self.name, "is stale", f"nothing new came for {patience:g} s")
+                hint = "" if sample else ". Check that the device sends it under this name"
+                raise Unreachable.about(self.name, "is stale", f"nothing new came for {patience:g} s{hint}")
             await asyncio.sleep(POLL)

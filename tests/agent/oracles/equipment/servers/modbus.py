@@ -23,16 +23,25 @@ class ModbusRig(Rig):
     refused_functions = ()
 
     async def start(self, tls=None):
+        self.functions = []  # of the requests that reached it
+        self.exceptions = []  # with which the next requests are answered
         bits = [SimData(0, values=[False] * 16, datatype=DataType.BITS)]
         words = [SimData(0, count=20, values=0, datatype=DataType.REGISTERS)]
         device = SimDevice(1, (bits, bits, words, words), action=self._access)
         kind, options = (ModbusTlsServer, {"sslctx": tls}) if tls else (ModbusTcpServer, {})
-        self.server = kind(device, address=(HOST, 0), **options)
+        self.server = kind(device, address=(HOST, 0), trace_pdu=self._note, **options)
         await self.server.serve_forever(background=True)
         await self.cable(self.server.transport.sockets[0].getsockname()[1])
         return self
 
+    def _note(self, sending, pdu):
+        if not sending:
+            self.functions.append(pdu.function_code)
+        return pdu
+
     async def _access(self, function, _start, address, _count, registers, values):
+        if self.exceptions:
+            return ExcCodes(self.exceptions.pop(0))
         if function in self.refused_functions:
             return ExcCodes.ILLEGAL_FUNCTION
         if function in (6, 16) and address == 0 and values:

@@ -1,6 +1,6 @@
 """An asyncua server."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import ClassVar
 
 from asyncua import Server, ua
@@ -12,7 +12,9 @@ from tests.agent.oracles.equipment.servers.rig import HOST, Rig, serving
 class OpcUaRig(Rig):
     protocol = "opcua"
     points: ClassVar = {name: {"node": f"nsu=urn:plant;s={name}"} for name in ("setpoint", *SENSORS, "missing")}
-    measured_at = None
+    measured_at = None  # a timestamp that stands still
+    clock_error = timedelta()
+    status = ua.StatusCodes.Good
 
     async def start(self, secure=None, users=None):
         self.server = server = Server(user_manager=users)
@@ -41,9 +43,10 @@ class OpcUaRig(Rig):
         return self
 
     def _read(self, name):
-        status = ua.StatusCodes.UncertainSensorNotAccurate if name in self.plant.faulted else ua.StatusCodes.Good
+        status = ua.StatusCodes.UncertainSensorNotAccurate if name in self.plant.faulted else self.status
         value = ua.Variant(self.plant.read(name), ua.VariantType.Float)
-        return ua.DataValue(value, ua.StatusCode(status), SourceTimestamp=self.measured_at or datetime.now(UTC))
+        stamp = self.measured_at or datetime.now(UTC) + self.clock_error
+        return ua.DataValue(value, ua.StatusCode(status), SourceTimestamp=stamp)
 
     def _intercept_writes(self, space):
         """As strict as a PLC: the type must be the node's own, and there may be no timestamp."""

@@ -1,4 +1,4 @@
-"""The built-in drivers, one file per protocol. `protocols` lists them by site-file key, with any that are installed."""
+"""The built-in drivers, one per protocol. `protocols` lists them by site-file key, with any that are installed."""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ import logging
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import UTC, datetime
+from time import monotonic
 from typing import Literal, Self
 
 from asyncua import ua
@@ -14,21 +14,27 @@ from asyncua.client.client import Client
 from asyncua.common.node import Node
 from asyncua.crypto import security_policies
 from asyncua.crypto.uacrypto import CertProperties
+from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.uaerrors import UaStatusCodeError
 from cryptography import x509
 from pydantic import field_validator, model_validator
 
 from dmabo_agent.oracles.equipment.address import host_and_port
 from dmabo_agent.oracles.equipment.credentials import Login, existing
-from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, Point, Sample
+from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, OverRange, Point, Sample
 from dmabo_agent.oracles.equipment.raw import from_float32
 from dmabo_common.files.text import read_bytes
 from dmabo_common.schema.base import Invalid, Section
+from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Value
 
 _NODE = re.compile(r"(?:nsu=(?P<uri>[^;]+);|ns=\d{1,5};)?(?P<id>i=\d{1,10}|[sgb]=.+)")
 _TYPES = ua.VariantType
 _WHOLE = {"SByte", "Byte", "Int16", "UInt16", "Int32", "UInt32", "Int64", "UInt64"}
+
+# The upper half of a status code names the condition. Two bits of the lower half say at which limit the value is.
+_CONDITION, _LIMIT = 0xFFFF_0000, 0x0300
+_DIRECTIONS: dict[int, Literal["above", "below"]] = {0x0100: "below", 0x0200: "above"}
 
 # At DEBUG, this logger prints every request, and the login holds the password.
 logging.getLogger("asyncua.client.ua_client.UASocketProtocol").addFilter(lambda r: r.levelno > logging.DEBUG)
@@ -68,6 +74,10 @@ class OpcUa(Driver[OpcUaConnection, OpcUaVariable]):
     point_type = OpcUaVariable
 
     _client: Client
+
+    def __init__(self, connection: OpcUaConnection, origin: Origin) -> None:
+        super().__init__(connection, origin)
+        self._latest: dict[str, tuple[object, float]] = {}  # by node: the value with its timestamp, and when first seen
 
     def check(self) -> None:
         self.connection.reveal(self.origin)
@@ -119,15 +129,19 @@ class OpcUa(Driver[OpcUaConnection, OpcUaVariable]):
     async def read(self, point: OpcUaVariable) -> Sample:
         with _refusals():
             data = await self._node(point).read_data_value(raise_on_bad_status=False)
-        if data.StatusCode and not data.StatusCode.is_good():
-            raise DeviceError(f"its status is {data.StatusCode.name}")
+        status = _good_status(data.StatusCode or ua.StatusCode())
         if data.Value is None or not isinstance(value := data.Value.Value, int | float | str):
             raise DeviceError("it does not hold a single number or text")
         if data.Value.VariantType == _TYPES.Float:
             value = from_float32(value)
-        if data.SourceTimestamp is None:
-            return Sample(value)
-        return Sample(value, (datetime.now(UTC) - data.SourceTimestamp).total_seconds())
+        age = self._age(point, (value, data.SourceTimestamp)) if data.SourceTimestamp else None
+        return Sample(value, age, overridden=status == "GoodLocalOverride")
+
+    def _age(self, point: OpcUaVariable, stamped: object) -> float:
+        """Seconds since the value or its timestamp was seen to change. The device's clock may be hours out."""
+        if point.node not in self._latest or self._latest[point.node][0] != stamped:
+            self._latest[point.node] = stamped, monotonic()
+        return monotonic() - self._latest[point.node][1]
 
     async def write(self, point: OpcUaVariable, value: Value) -> None:
         kind = await self._type(point)
@@ -144,7 +158,7 @@ class OpcUa(Driver[OpcUaConnection, OpcUaVariable]):
     async def _type(self, point: OpcUaVariable) -> ua.VariantType:
         if point not in self._types:
             with _refusals():
-                self._types[point] = await self._node(point).read_data_type_as_variant_type()
+                self._types[point] = await _concrete_type(self._node(point))
         return self._types[point]
 
     def _node(self, point: OpcUaVariable) -> Node:
@@ -154,6 +168,28 @@ class OpcUa(Driver[OpcUaConnection, OpcUaVariable]):
         if parts["uri"] not in self._namespaces:
             raise DeviceError(f"the server has no namespace {parts['uri']}, only {', '.join(self._namespaces)}")
         return self._client.get_node(f"ns={self._namespaces.index(parts['uri'])};{parts['id']}")
+
+
+def _good_status(status: ua.StatusCode) -> str:
+    """The name of a value's status, if it is one of the Good ones."""
+    name = ua.StatusCode(ua.UInt32(status.value & _CONDITION)).name
+    if status.is_good():
+        return name
+    direction = _DIRECTIONS.get(status.value & _LIMIT)
+    if name == "UncertainEngineeringUnitsExceeded" or (name == "UncertainSensorNotAccurate" and direction):
+        raise OverRange(f"its status is {name}", direction)
+    raise DeviceError(f"its status is {name}")
+
+
+async def _concrete_type(node: Node) -> ua.VariantType:
+    """The type in which to write a node. One of an abstract type, such as Number, keeps the type that it holds."""
+    if (declared := await node.read_data_type_as_variant_type()) != _TYPES.Variant:
+        return declared
+    held = (await node.read_data_value(raise_on_bad_status=False)).Value
+    if held is not None and held.VariantType != _TYPES.Null:
+        return held.VariantType
+    whole: dict[object, ua.VariantType] = {ObjectIds.Integer: _TYPES.Int32, ObjectIds.UInteger: _TYPES.UInt32}
+    return whole.get((await node.read_data_type()).Identifier, _TYPES.Double)
 
 
 @contextmanager

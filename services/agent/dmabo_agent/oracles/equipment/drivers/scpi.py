@@ -6,13 +6,13 @@ import asyncio
 import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Annotated, Any, TypeVar, cast
+from typing import Annotated, Any, Self, TypeVar, cast
 
 import pyvisa
-from pydantic import Field, StrictInt, field_validator
+from pydantic import Field, StrictInt, field_validator, model_validator
 from pyvisa.resources import MessageBasedResource
 
-from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, Point, Sample
+from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, OverRange, Point, Sample
 from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Value
@@ -21,6 +21,12 @@ T = TypeVar("T")
 
 OVERFLOW, NOT_A_NUMBER = 9.9e37, 9.91e37
 DATA_OUT_OF_RANGE = -222
+MOST_LATE = 20  # old replies to pass over, beyond which the instrument is talking unasked
+
+# A command that only chooses the channel to which later ones apply.
+_SELECTS = re.compile(r"\s*:?(INST(RUMENT)?(:N?SEL(ECT)?)?|CHAN(NEL)?)\s+\S+\s*", re.IGNORECASE)
+# A reply that is no identity: numbers, perhaps with units, a switch, or an entry of the error queue.
+_DATA = re.compile(r'([-+.\d][^,;\s]*( \w+)?([,;]\s*|$))+|ON|OFF|[-+]?\d+,\s*".*"')
 
 
 class ScpiConnection(Connection):
@@ -40,11 +46,20 @@ class ScpiConnection(Connection):
 class Command(Point):
     command: str | None = None
     query: str | None = None
-    field: Annotated[StrictInt, Field(ge=0)] | None = None  # of a reply with commas, from 0
+    field: Annotated[StrictInt, Field(ge=0)] | None = None  # of a reply with commas or semicolons, from 0
+    side_effects: bool = False  # whether the query may hold any command
 
     @property
     def echoes(self) -> bool:
         return self.query is not None
+
+    @property
+    def full_query(self) -> str:
+        """The query, on the channel that the command selects unless it selects one itself."""
+        query, selection = self.query or "", _selections(self.command)
+        if not selection or _selections(query):
+            return query
+        return f"{selection[-1]};{query if query.startswith((':', '*')) else ':' + query}"
 
     def check_read(self) -> None:
         if self.query is None:
@@ -63,12 +78,21 @@ class Command(Point):
             raise Invalid(f"{text!r:.60} is not one line of ASCII", "join commands with ;")
         return text
 
-    @field_validator("query")
-    @classmethod
-    def _asks_only(cls, query: str | None) -> str | None:
-        if query is not None and not all("?" in part for part in query.split(";")):
-            raise Invalid(f"'{query}' is not only a query", "reading must change nothing, so each part needs a ?")
-        return query
+    @model_validator(mode="after")
+    def _asks_only(self) -> Self:
+        if self.query is None:
+            return self
+        if "?" not in self.query:
+            raise Invalid(f"'{self.query}' is not only a query", "end it with a ?, or nothing replies", "query")
+        commands = [part for part in self.query.split(";") if "?" not in part and not _SELECTS.fullmatch(part)]
+        if commands and not self.side_effects:
+            fix = f"if '{commands[0].strip()}' is safe to send at any time, add `side_effects: true`"
+            raise Invalid(f"'{self.query}' is not only a query", fix, "query")
+        return self
+
+
+def _selections(message: str | None) -> list[str]:
+    return [part.strip() for part in (message or "").split(";") if _SELECTS.fullmatch(part)]
 
 
 class Scpi(Driver[ScpiConnection, Command]):
@@ -81,6 +105,7 @@ class Scpi(Driver[ScpiConnection, Command]):
         super().__init__(connection, origin)
         # VISA blocks and cannot be cancelled. On one thread, a late write cannot overtake the fallback.
         self._thread = ThreadPoolExecutor(1)
+        self._identity: str | None = None  # its reply to *IDN?
 
     async def open(self, points: Sequence[Command]) -> None:
         await self._in_thread(self._open)
@@ -89,16 +114,18 @@ class Scpi(Driver[ScpiConnection, Command]):
         await asyncio.shield(self._in_thread(lambda: self._instrument.close()))
 
     async def read(self, point: Command) -> Sample:
-        reply = await self._in_thread(self._instrument.query, point.query)
-        fields = [reply] if point.field is None else reply.split(",")[point.field :]
+        reply = await self._in_thread(self._ask, point.full_query)
+        fields = [reply] if point.field is None else re.split("[,;]", reply)[point.field :]
         if not fields:
             raise DeviceError(f"the reply {reply!r:.60} has no field {point.field}")
         try:
             number = float(fields[0])
         except ValueError:
             return Sample(fields[0].strip().strip('"'))
+        if abs(number) == NOT_A_NUMBER:
+            raise DeviceError("the instrument reports no value")
         if abs(number) >= OVERFLOW:
-            raise DeviceError(f"the instrument reports {'no value' if number == NOT_A_NUMBER else 'an overflow'}")
+            raise OverRange("the instrument reports an overflow", "above" if number > 0 else "below")
         return Sample(number)
 
     async def write(self, point: Command, value: Value) -> None:
@@ -119,18 +146,43 @@ class Scpi(Driver[ScpiConnection, Command]):
             write_termination=ending,
         )
         self._instrument = cast(MessageBasedResource, resource)
-        # Check that an instrument is there: opening and writing both succeed with nothing listening.
-        self._instrument.query("*IDN?")
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        """Ask for the identity, and pass over all that comes before it.
+
+        This shows that an instrument is there, since opening and writing both succeed with nothing listening. And a
+        serial bridge hands a late reply to the next connection, where it would put every answer off by one.
+        """
+        self._instrument.write("*IDN?")
+        self._identity = self._first_reply(self._is_identity)
+
+    def _is_identity(self, reply: str) -> bool:
+        if _DATA.fullmatch(reply.strip()):
+            return False
+        # Another instrument may have taken the place of the one that is known. The standard gives it four fields.
+        return self._identity in (None, reply) or reply.count(",") == 3
+
+    def _ask(self, query: str) -> str:
+        self._instrument.write(query)
+        # An identity that came late has left another behind it.
+        return self._first_reply(lambda reply: reply != self._identity or "*IDN?" in query.upper())
+
+    def _first_reply(self, wanted: Callable[[str], bool]) -> str:
+        for _ in range(MOST_LATE):
+            if wanted(reply := self._instrument.read()):
+                return reply
+        raise ConnectionError("the instrument keeps sending unasked, so switch off its continuous output")
 
     def _send(self, command: str) -> None:
         """Send a command and check the error queue, the only place where an instrument reports a refusal."""
         if not self.connection.error_queue:
             self._instrument.write(command)
-            self._instrument.query("*IDN?")
+            self._catch_up()
             return
         self._instrument.write("*CLS")  # or an older error would be blamed on this command
         self._instrument.write(command)
-        reply = self._instrument.query("SYST:ERR?").strip()
+        reply = self._ask("SYST:ERR?").strip()
         code = re.match(r"[+-]?\d+", reply)
         if not code or int(code[0]):
             kind = OutOfRange if code and int(code[0]) == DATA_OUT_OF_RANGE else DeviceError

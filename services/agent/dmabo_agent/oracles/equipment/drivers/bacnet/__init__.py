@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import asyncio
+import ipaddress
+import re
 import socket
 from collections.abc import Awaitable, Sequence
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, NoReturn, Self
 
 from bacpypes3.apdu import AbortPDU, ErrorRejectAbortNack
 from bacpypes3.app import Application
@@ -16,7 +18,17 @@ from bacpypes3.primitivedata import Null
 from pydantic import Field, StrictInt, field_validator, model_validator
 
 from dmabo_agent.oracles.equipment.address import host_and_port
-from dmabo_agent.oracles.equipment.driver import Connection, DeviceError, Driver, OutOfRange, Point, Sample
+from dmabo_agent.oracles.equipment.driver import (
+    Busy,
+    Connection,
+    DeviceError,
+    Driver,
+    OutOfRange,
+    OverRange,
+    Point,
+    Sample,
+)
+from dmabo_agent.oracles.equipment.drivers.bacnet.bbmd import ForeignLink
 from dmabo_agent.oracles.equipment.raw import from_float32
 from dmabo_common.errors import suggest
 from dmabo_common.schema.base import Invalid
@@ -33,7 +45,32 @@ class BacnetConnection(Connection):
     local_port: Annotated[StrictInt, Field(ge=0, lt=2**16)] = 0  # 0 takes any that is free
     # For a device behind a router, as on an MS/TP trunk. The address is then the router's.
     network: Annotated[StrictInt, Field(ge=1, lt=2**16 - 1)] | None = None
-    mac: Annotated[StrictInt, Field(ge=0, lt=255)] | None = None
+    mac: bytes | None = None
+    bbmd: str | None = None  # to register with, as a foreign device
+
+    @field_validator("mac", mode="plain")
+    @classmethod
+    def _station(cls, given: object) -> bytes | None:
+        if given is None:
+            return None
+        try:
+            mac = _mac_bytes(given)
+        except ValueError:
+            fix = 'give a number up to 254, bytes like "00:1a:2b", or an address like "10.0.0.5:47808"'
+            raise Invalid(f"{given!r:.60} is not a MAC address", fix) from None
+        if set(mac) == {0xFF}:
+            raise Invalid(f"{given!r:.60} means every device", "give the device's own MAC address")
+        return mac
+
+    @field_validator("bbmd")
+    @classmethod
+    def _bbmd_address(cls, address: str | None) -> str | None:
+        if address is not None:
+            try:
+                host_and_port(address, PORT)
+            except Invalid as error:
+                raise Invalid(error.cause, error.fix) from None
+        return address
 
     @model_validator(mode="after")
     def _addressed(self) -> Self:
@@ -41,6 +78,15 @@ class BacnetConnection(Connection):
         if (self.network is None) != (self.mac is None):
             raise Invalid("network and mac go together", "give both, or neither")
         return self
+
+
+def _mac_bytes(given: object) -> bytes:
+    if type(given) is int:
+        return bytes([given])
+    if re.fullmatch(r"[\da-fA-F]{2}([:-][\da-fA-F]{2}){1,17}", text := str(given)):
+        return bytes.fromhex(re.sub("[:-]", "", text))
+    host, port = host_and_port(text, PORT)
+    return ipaddress.IPv4Address(host).packed + port.to_bytes(2)
 
 
 class BacnetObject(Point):
@@ -86,6 +132,7 @@ class Bacnet(Driver[BacnetConnection, BacnetObject]):
     _link: Any = None
 
     async def open(self, points: Sequence[BacnetObject]) -> None:
+        bbmd = await asyncio.to_thread(_route, self.connection.bbmd) if self.connection.bbmd else None
         local, remote = await asyncio.to_thread(self._bind)
         self._device = IPv4Address(remote)
         # With no retries of its own, the library cannot repeat a write after the fallback.
@@ -97,7 +144,7 @@ class Bacnet(Driver[BacnetConnection, BacnetObject]):
         )
         self._app = Application.from_object_list([identity])
         address = IPv4Address("{}/32:{}".format(*local.getsockname()))
-        self._link = NormalLinkLayer(address, bind_socket=local)
+        self._link = ForeignLink(address, local, IPv4Address(bbmd[1])) if bbmd else NormalLinkLayer(address, local)
         self._app.nsap.bind(self._link, address=address)
         if network := self.connection.network:
             # Give the library the route, so that it does not broadcast to find the router.
@@ -106,9 +153,7 @@ class Bacnet(Driver[BacnetConnection, BacnetObject]):
 
     def _bind(self) -> tuple[socket.socket, tuple[str, int]]:
         """Bind a socket of our own, since the library's may broadcast, and waits for ever if the port is taken."""
-        with socket.socket(type=socket.SOCK_DGRAM) as route:
-            route.connect(host_and_port(self.connection.address, PORT))  # sends nothing
-            interface, remote = route.getsockname()[0], route.getpeername()
+        interface, remote = _route(self.connection.address)
         local = socket.socket(type=socket.SOCK_DGRAM)
         try:
             local.bind((interface, self.connection.local_port))
@@ -121,21 +166,26 @@ class Bacnet(Driver[BacnetConnection, BacnetObject]):
         if self._link:
             while self._link.server.local_transport is None:  # the library takes the socket over in a task
                 await asyncio.sleep(0)
+            if isinstance(self._link, ForeignLink):
+                await self._link.unregister()
             self._link.close()
             self._link = None
             await asyncio.sleep(0)  # lets the transport free the port
 
     async def read(self, point: BacnetObject) -> Sample:
         value = await self._property(point, "present-value")
-        _, fault, _, out_of_service = await self._property(point, "status-flags") or [False] * 4
-        # A value object is often put out of service so that it can be written. A sensor is not.
-        if fault or (out_of_service and not point.kind.endswith("value")):
-            raise DeviceError(f"{point.object} {'reports a fault' if fault else 'is out of service'}")
+        _, fault, overridden, out_of_service = await self._property(point, "status-flags") or [False] * 4
+        if fault:
+            await self._raise_fault(point)
+        # A value object is often put out of service so that it can be written. An input or an output is not.
+        if out_of_service and not point.kind.endswith("value"):
+            raise DeviceError(f"{point.object} is out of service")
         if not isinstance(value, int | float):
             raise DeviceError(f"{point.object} has no value")
+        number = float(value) if isinstance(value, float) else int(value)
         if point.kind.startswith("analog"):
-            return Sample(from_float32(value))
-        return Sample(float(value) if isinstance(value, float) else int(value))
+            number = from_float32(number)
+        return Sample(number, overridden=bool(overridden), out_of_service=bool(out_of_service))
 
     async def write(self, point: BacnetObject, value: Value) -> None:
         await self._command(point, int(value) if await self.is_whole(point) else float(value))
@@ -149,17 +199,37 @@ class Bacnet(Driver[BacnetConnection, BacnetObject]):
     async def release(self, point: BacnetObject) -> None:
         await self._command(point, Null(()))
 
+    async def _raise_fault(self, point: BacnetObject) -> NoReturn:
+        reason = str(await self._property(point, "reliability") or "no reason given")
+        message = f"{point.object} reports a fault: {reason}"
+        if reason in ("over-range", "under-range"):
+            raise OverRange(message, "above" if reason == "over-range" else "below")
+        raise DeviceError(message)
+
+    async def _stay_registered(self) -> None:
+        if isinstance(self._link, ForeignLink):
+            await self._link.stay_registered(self.connection.timeout / 4)
+
     async def _property(self, point: BacnetObject, name: str, index: int | None = None) -> Any:
         """Read a property, or return None if the object does not have it."""
+        await self._stay_registered()
         try:
             return await _translate_errors(self._app.read_property(self._device, point.object, name, index))
         except _NoSuchProperty:
             return None
 
     async def _command(self, point: BacnetObject, value: object) -> None:
+        await self._stay_registered()
         await _translate_errors(
             self._app.write_property(self._device, point.object, "present-value", value, None, point.priority)
         )
+
+
+def _route(address: str) -> tuple[str, tuple[str, int]]:
+    """The IP address of the interface that leads to a host, and the host's own with its port."""
+    with socket.socket(type=socket.SOCK_DGRAM) as route:
+        route.connect(host_and_port(address, PORT))  # sends nothing
+        return route.getsockname()[0], route.getpeername()
 
 
 class _NoSuchProperty(DeviceError):
@@ -173,5 +243,10 @@ async def _translate_errors(request: Awaitable[Any]) -> Any:
     except AbortPDU as error:
         raise ConnectionError(f"the request was aborted: {error}") from None
     except ErrorRejectAbortNack as error:
-        kinds = {"unknown-property": _NoSuchProperty, "value-out-of-range": OutOfRange}
+        kinds = {
+            "unknown-property": _NoSuchProperty,
+            "value-out-of-range": OutOfRange,
+            "busy": Busy,
+            "device-busy": Busy,
+        }
         raise kinds.get(str(getattr(error, "errorCode", "")), DeviceError)(str(error)) from None
