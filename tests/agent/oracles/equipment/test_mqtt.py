@@ -189,3 +189,19 @@ def test_a_field_that_never_comes(mqtt):
 def test_expiry_needs_version_5(mqtt):
     with pytest.raises(BadInput, match="messages cannot expire"):
         oracle_for(mqtt, connection={"version": "3.1.1", "expiry": 5})
+
+
+def test_a_broker_that_knows_only_3_1_1_is_recognised(mqtt):
+    async def refuse(reader, writer):
+        with closing(writer):
+            await reader.read(1024)
+            writer.write(bytes([0x20, 2, 0, 1]))  # CONNACK: unacceptable protocol version
+
+    async def steps():
+        async with await asyncio.start_server(refuse, HOST, 0) as broker:
+            device = Device(mqtt, address=f"{HOST}:{broker.sockets[0].getsockname()[1]}")
+            with pytest.raises(Unreachable, match=r"Try `version: 3\.1\.1`"):
+                await device.write({"topic": "plant/set"}, 1)
+            await device.close()
+
+    asyncio.run(steps())
