@@ -5,7 +5,7 @@ from __future__ import annotations
 import codecs
 import json
 import ssl
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, Literal, Self, TypeVar
 from urllib.parse import SplitResult, unquote, urlsplit
@@ -111,6 +111,26 @@ class Client:
         body = json.dumps({"name": name, "min": min, "max": max, "equals": equals})  # the server explains a NaN
         return self._one(Status, "POST", "budget", content=body, headers={"Content-Type": "application/json"})
 
+    def correct(
+        self,
+        agent: str,
+        round: int,
+        readings: Mapping[str, float] | None = None,
+        *,
+        strike: bool = False,
+        restore: bool = False,
+    ) -> Experiment:
+        """Change, strike out or restore a past result of an agent that shares all, and return it as it then stands."""
+        change = {
+            "agent": agent,
+            "round": round,
+            "readings": dict(readings or {}),
+            "strike": strike,
+            "restore": restore,
+        }
+        body = json.dumps(change, default=float)
+        return self._one(Experiment, "POST", "correct", content=body, headers={"Content-Type": "application/json"})
+
     def export(self, format: Literal["csv", "json"] = "csv", agent: str | None = None) -> Iterator[str]:
         """The text of an export, in pieces as it arrives."""
         return self._text("export", format=format, agent=agent)
@@ -162,6 +182,8 @@ class Client:
             return NoCoordinator(cause, _FIND_IT, self._where)
         if reply.status_code == 401:
             fix = f"{_FIND_IT}, or set DMABO_TOKEN"
+        if reply.status_code == 404 and reply.url.path.endswith("/correct"):
+            cause, fix = "this coordinator's dmabo takes no corrections", "upgrade dmabo at the coordinator"
         return (BadInput if reply.status_code in _OWN_MISTAKES else DmaboError)(cause, fix)
 
 

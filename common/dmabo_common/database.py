@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import json
+import os
 import sqlite3
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,7 @@ class Database:
             self._connection = sqlite3.connect(target, uri=True, isolation_level=None, check_same_thread=False)
             cleanup.callback(self._connection.close)
             version = self._version(schema)
+            self._file = path and path.stat()
             if write:
                 self._prepare(schema, version)
             elif version < (schema.readable_from or len(schema.steps)):
@@ -47,6 +49,14 @@ class Database:
 
     def close(self) -> None:
         self._cleanup.close()
+
+    def check_present(self) -> None:
+        """Raise if the file was deleted, moved or replaced. SQLite would go on writing to it, and say nothing."""
+        with suppress(OSError):
+            if not (self.path and self._file) or os.path.samestat(self.path.stat(), self._file):
+                return
+        fix = "put the folder back or restore a backup, and start again"
+        raise StorageError("the state was deleted, moved or replaced while in use", fix, str(self.path))
 
     def rows(self, sql: str, *arguments: object) -> list[Any]:
         with self._explained(StorageError):

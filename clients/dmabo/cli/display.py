@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 
 from dmabo.cli.terminal import caution, line, table
+from dmabo_common.errors import listing
 from dmabo_common.reports import (
     AgentInfo,
     AgentStatus,
     Bounds,
     Budget,
     Experiment,
+    PredictedLimit,
     Recommendation,
     SiteStatus,
     Status,
@@ -20,6 +22,7 @@ from dmabo_common.reports import (
 Units = Mapping[str, Mapping[str, str]]  # by agent, then parameter
 
 _AGENTS_SHOWN = 40
+_SUSPECTS_SHOWN = 5
 
 
 def show_headline(status: Status) -> None:
@@ -33,12 +36,30 @@ def show_budget(budget: Budget) -> None:
     line(f"{budget.name} is to be {_wanted(budget, budget.unit)} from the next round on.")
 
 
+def show_correction(now: Experiment, original: Experiment | None = None) -> None:
+    line(f"{now.agent}, round {now.round}: {_result(now)}", bold=True)
+    if original and original != now:
+        line(f"First recorded as: {_result(original)}. --restore brings that back.")
+
+
+def _result(one: Experiment) -> str:
+    readings = ", ".join(f"{name} = {value}" for name, value in (one.readings or {}).items())
+    return readings if one.status == "ok" else f"no usable readings ({one.error})"
+
+
 def show_site(site: SiteStatus) -> None:
     running = f", and round {site.running} has begun" if site.running else ""
     line(f"{site.name}: {site.rounds} experiments have ended{running}", bold=True)
     _show_failure(site.latest)
+    for one in site.suspects[-_SUSPECTS_SHOWN:]:
+        for name, expected in one.suspect.items():
+            read = amount((one.readings or {}).get(name))
+            caution(f"Round {one.round}: {name} {read} is suspect; {amount(expected)} was expected.")
+    if len(site.suspects) > _SUSPECTS_SHOWN:
+        caution(f"{len(site.suspects)} rounds have suspect readings; `dmabo export` marks them all.")
     if advice := site.recommendation:
         table(("Parameter", "Setting to keep"), [(k, amount(v, site.units[k])) for k, v in advice.settings.items()])
+        _show_site_limits({site.name: advice.limits})
         context = f", for {_settings(advice.context, {})}" if advice.context else ""
         line(f"From {advice.rounds} rounds{context}.", dim=True)
     else:
@@ -52,6 +73,8 @@ def show_status(status: Status, agents: Sequence[AgentInfo], site_units: Units |
             caution(f"{agent.name} is {agent.health}: {agent.error}")
         elif isinstance(agent, AgentStatus):
             _show_failure(agent.latest)
+    if doubted := [f"{a.name} ({a.suspects})" for a in agents if isinstance(a, AgentStatus) and a.suspects]:
+        caution(f"Suspect readings, counted at their expected values: {listing(doubted, most=_SUSPECTS_SHOWN)}.")
     if advice := status.recommendation:
         units = {agent.name: {knob.name: knob.unit for knob in agent.parameters} for agent in agents}
         _show_recommendation(status, advice, {**units, **(site_units or {})})
@@ -67,7 +90,9 @@ def _measures(status: Status) -> Iterator[str]:
     metrics, kinds = status.latest.metrics, {budget.kind for budget in status.budgets}
     if metrics.regret is not None:
         yield f"regret {amount(metrics.regret)}"
-    if "limit" in kinds:
+    if "limit" in kinds and not metrics.violation_known:
+        yield "overshoot unknown, since a site shares no readings"
+    elif "limit" in kinds:
         yield f"overshoot {amount(metrics.strong_violation)} (net {amount(metrics.violation)})"
     if kinds - {"limit"}:
         yield f"balances' net miss {amount(metrics.shift)}"
@@ -85,8 +110,25 @@ def _show_recommendation(status: Status, advice: Recommendation, units: Units) -
         rows[_AGENTS_SHOWN:] = [(f"{len(rows) - _AGENTS_SHOWN} more", "use --json to see them all")]
     table(("Agent", "Settings to keep"), rows)
     table(("Total", "Expected (± 1 sd)", "Wanted", "One more unit is worth"), list(_totals(status, advice)))
+    for doubt in advice.doubts:
+        caution(f"In doubt: {doubt}.")
+    _show_site_limits(advice.site_limits)
+    if rounds := advice.confirmed_rounds:
+        line(f"These settings were run in the last {'round' if rounds == 1 else f'{rounds} rounds'}.")
     for note in advice.notes:
         line(f"Note: {note}.")
+
+
+def _show_site_limits(limits: Mapping[str, Mapping[str, PredictedLimit]]) -> None:
+    rows = [
+        (agent, name, amount(limit.total, sd=limit.sd), _wanted(limit, ""))
+        for agent, own in limits.items()
+        for name, limit in own.items()
+    ]
+    if len(rows) > _AGENTS_SHOWN:
+        rows[_AGENTS_SHOWN:] = [(f"{len(rows) - _AGENTS_SHOWN} more", "use --json to see them all", "", "")]
+    if rows:
+        table(("Agent", "Its own limit", "Expected (± 1 sd)", "Wanted"), rows)
 
 
 def _totals(status: Status, advice: Recommendation) -> Iterator[tuple[str, str, str, str]]:
@@ -97,7 +139,7 @@ def _totals(status: Status, advice: Recommendation) -> Iterator[tuple[str, str, 
     prices = {name: t.price for part in (last.limits, last.balances) for name, t in part.items()} if last else {}
     for budget in status.budgets:
         price = prices.get(budget.name)
-        worth = "" if price is None else f"{price:.3g} {goal.unit}"
+        worth = "unknown" if price is None else f"{price:.3g} {goal.unit}"
         if limit := advice.limits.get(budget.name):
             yield budget.name, amount(limit.total, budget.unit, limit.sd), _wanted(limit, budget.unit), worth
         elif (balance := advice.balances[budget.name]).total is None:

@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-_MODULES = ("studies", "services", "results", "steering", "manual", "deployment")  # in the order of --help
+# In the order of --help.
+_MODULES = ("studies", "services", "results", "steering", "correcting", "manual", "deployment")
 
 
 def application(*modules: str) -> typer.Typer:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from dmabo.runtime.logs import escaped
+from dmabo_agent.oracles.manual import typed_values
 from dmabo_agent.oracles.manual.answer import Answer
 from dmabo_agent.oracles.manual.entry_form import FormField, ManualEntry
 from dmabo_agent.oracles.manual.rounds import ManualAgent
 from dmabo_common.errors import BadInput, suggest
+from dmabo_common.files.numerals import decimal_marks, split_unit
 from dmabo_common.files.text import fold
 
 
@@ -24,6 +26,13 @@ def answer(agent: ManualAgent, values: list[str], used: list[str], failed: str |
         outcome="failed" if failed is not None else "skipped" if skipped is not None else None,
         reason=failed or skipped or "",
     )
+
+
+def typed_readings(words: Sequence[str], units: Mapping[str, str]) -> dict[str, float]:
+    """Parse NAME=VALUE arguments as numbers. `units` has every name that is allowed."""
+    texts = _pairs(words, units, unknown="is not a reading of that round")
+    marks = decimal_marks(split_unit(text)[0] for text in texts.values())
+    return {name: typed_values.number(text, units[name], marks) for name, text in texts.items()}
 
 
 def overview(agent: ManualAgent) -> Iterator[str]:
@@ -49,7 +58,9 @@ def _field_text(field: FormField) -> str:
     return f"{field.name} = {field.value} {field.unit}".rstrip()
 
 
-def _pairs(words: Sequence[str], known: Collection[str], settings: Collection[str] = ()) -> dict[str, str]:
+def _pairs(
+    words: Sequence[str], known: Collection[str], settings: Collection[str] = (), unknown: str = "is not asked for"
+) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for word in words:
         # A name may itself hold an equals sign.
@@ -59,7 +70,7 @@ def _pairs(words: Sequence[str], known: Collection[str], settings: Collection[st
         names = [spelt] if spelt in known else [name for name in known if fold(name) == fold(spelt)]
         if len(names) != 1:
             fix = f"a setting goes as --used {spelt}=VALUE" if spelt in settings else suggest(spelt, known)
-            raise BadInput(f"{spelt!r:.60} is not asked for", fix)
+            raise BadInput(f"{spelt!r:.60} {unknown}", fix)
         if names[0] in pairs:
             raise BadInput(f"'{names[0]}' is given twice", "keep one of them")
         pairs[names[0]] = text

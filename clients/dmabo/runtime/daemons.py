@@ -45,6 +45,7 @@ def serve_study(
             log.info("dashboard: %s", link)
             while True:
                 await coordinator.run()
+                await coordinator.follow_corrections_after_finish()
                 await coordinator.steering.until("stopped")
                 await coordinator.steering.until(None)
 

@@ -9,8 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from dmabo.state.layout import is_site, stored_journals
-from dmabo_agent import journal
-from dmabo_agent.oracles.manual import inbox
+from dmabo_agent import inbox, journal
 from dmabo_common.database import Database, Schema, StorageError
 from dmabo_common.errors import BadInput
 from dmabo_coordinator.storage import records
@@ -40,7 +39,7 @@ def _copy_state(state: Path, draft: Path) -> None:
     # Copy the coordinator first: on resuming, an agent ahead of it replays its results, but one behind is refused.
     if (state / records.FILE).is_file():
         _snapshot(state / records.FILE, records.SCHEMA, draft / records.FILE)
-    # Likewise, copy manual entries after the journals that read them.
+    # Likewise, copy people's entries after the journals that read them.
     for path in [*stored_journals(state), *state.glob(inbox.FILE), *state.glob(f"agents/{inbox.FILE}")]:
         _snapshot(path, journal.SCHEMA, draft / path.relative_to(state))
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from dmabo.state.layout import stored_journals
 from dmabo_agent.journal import Journal, open_journals
-from dmabo_agent.oracles.manual.inbox import NOTE
+from dmabo_agent.oracles.manual.request import NOTE
 from dmabo_agent.oracles.manual.rounds import ManualAgent
 from dmabo_common.errors import BadInput, listing, suggest
 

@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from dmabo.state.layout import SITE_JOURNAL, is_site, journal_of
+from dmabo_agent.inbox import Inbox
 from dmabo_agent.journal import Entry, Journal, open_journals
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.reports import Experiment, Recommendation, SiteRecommendation, SiteStatus
@@ -14,16 +15,16 @@ from dmabo_common.reports import Experiment, Recommendation, SiteRecommendation,
 
 class SiteRecords:
     def __init__(self, journal: Journal) -> None:
-        self._journal = journal
+        self.journal = journal
         problem = journal.recall("problem")
         #: By parameter, in the order of the site's file.
         self.units: dict[str, str] = {name: problem["parameters"][name].get("unit", "") for name in problem["order"]}
 
     def status(self) -> SiteStatus:
-        entries = self._journal.entries()
+        entries = self.journal.entries()
         ended = self._ended(entries)
         return SiteStatus(
-            name=self._journal.agent,
+            name=self.journal.agent,
             rounds=len(ended),
             running=next((entry.round for entry in entries[-1:] if entry.status == "running"), None),
             latest=ended[-1] if ended else None,
@@ -33,27 +34,33 @@ class SiteRecords:
         )
 
     def recommendation(self) -> SiteRecommendation | None:
-        note = self._journal.recall("recommendation")
+        note = self.journal.recall("recommendation")
         return None if note is None else SiteRecommendation(**note)
 
     def experiments(self) -> list[Experiment]:
-        return self._ended(self._journal.entries())
+        return self._ended(self.journal.entries())
 
     def _ended(self, entries: list[Entry]) -> list[Experiment]:
-        suspects = self._journal.recall("suspects") or {}
-        return [
-            Experiment(
-                round=entry.round,
-                agent=self._journal.agent,
-                status=entry.status,
-                settings=dict(entry.settings),
-                readings={**entry.context, **entry.readings},
-                error=entry.error,
-                suspect=suspects.get(str(entry.round), {}),
-            )
-            for entry in entries
-            if entry.status != "running"
-        ]
+        """The experiments that have ended, with any corrections that the agent has yet to take up."""
+        name, suspects, ended = self.journal.agent, self.journal.recall("suspects") or {}, []
+        entered = {round: entry for round, entry in Inbox(self.journal).poll().items() if entry.status != "running"}
+        for entry in entries:
+            if entry.status != "running":
+                now = entered.get(entry.round, entry)
+                ended.append(as_experiment(name, now, suspects.get(str(entry.round)) if now == entry else None))
+        return ended
+
+
+def as_experiment(agent: str, entry: Entry, suspect: dict[str, float] | None = None) -> Experiment:
+    return Experiment(
+        round=entry.round,
+        agent=agent,
+        status=entry.status,
+        settings=dict(entry.settings),
+        readings={**entry.context, **entry.readings},
+        error=entry.error,
+        suspect=suspect or {},
+    )
 
 
 @contextmanager
@@ -84,4 +91,6 @@ def add_inline_settings(state: Path, advice: Recommendation) -> dict[str, dict[s
             if site and (kept := site.recommendation()) and kept.rounds == advice.rounds:
                 advice.settings[name], units[name] = kept.settings, site.units
                 advice.at_site.remove(name)
+                if kept.limits:
+                    advice.site_limits[name] = kept.limits
     return units

@@ -68,6 +68,12 @@ class Parameter(Section):
         steps = (float(value) - low) / self.spacing if self.spacing else 0.0
         return math.isclose(steps, round(steps), rel_tol=1e-12, abs_tol=1e-6)
 
+    def could_be(self, value: float) -> bool:
+        """Whether a number may really have been applied. It may be out of range, but far out is taken for a slip."""
+        low, high = self.bounds
+        width = high - low or abs(high)
+        return low - width <= value <= high + width and not (self.log and value <= 0)
+
     def describe(self) -> str:
         if self.choices is not None:
             return f"one of {listing(self.choices)}"

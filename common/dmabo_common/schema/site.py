@@ -14,6 +14,7 @@ from dmabo_common.schema.base import Invalid, Section, respell_keys
 from dmabo_common.schema.budgets import SiteLimit
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Parameter, Value
+from dmabo_common.schema.readings import Plausible, SiteReading
 from dmabo_common.schema.values import Count, Name, Period
 
 Share = Literal["all", "totals", "minimal"]
@@ -26,6 +27,7 @@ class Site(Section):
     share: Share = "totals"
     limits: dict[Name, SiteLimit] = Field(default_factory=dict, max_length=size_limits.LIMITS)
     context: list[Name] = Field(default_factory=list, max_length=size_limits.PARAMETERS)
+    readings: dict[Name, SiteReading] = Field(default_factory=dict)
     history: str | None = None
     forget: Annotated[Count, Field(ge=5)] | None = None  # rounds
     silence: Period = 600.0  # seconds without the coordinator before equipment goes to its fallback
@@ -50,6 +52,10 @@ class Site(Section):
     def fallback(self) -> dict[str, Value]:
         return {name: p.fallback for name, p in self.parameters.items() if p.fallback is not None}
 
+    @property
+    def plausible(self) -> dict[str, Plausible]:
+        return {name: reading.plausible for name, reading in self.readings.items()}
+
     def require_start(self, limit: str) -> None:
         """Refuse a parameter with no `start`, since a cautious limit explores outward from known safe settings."""
         for name, parameter in self.parameters.items():
@@ -68,6 +74,11 @@ class Site(Section):
         for index, name in enumerate(self.context):
             if name in self.parameters or name in self.context[:index]:
                 raise Invalid(f"the name '{name}' is used twice", "rename one", "context", index)
+        for name, limit in self.limits.items():
+            if (allowed := self.plausible.get(limit.reading or name)) and allowed.hides(limit.sides):
+                cause = f"every reading that breaks the limit '{name}' would be thrown away as implausible"
+                fix = "widen `plausible` to all that a working sensor can give"
+                raise Invalid(cause, fix, "readings", limit.reading or name)
         return self
 
 

@@ -79,10 +79,20 @@ class Journal:
         self.database.write("REPLACE INTO experiments VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", line)
 
     def correct(self, entries: Sequence[Entry]) -> None:
+        """Replace ended experiments, and keep each as it was first recorded."""
         with self.database.transaction():
             for entry in entries:
+                if not self.original(entry.round) and (first := self.entry(entry.round)):
+                    self.remember(f"original {entry.round}", vars(first))
                 self.write(entry)
+            doubted, rounds = self.recall("suspects") or {}, {str(entry.round) for entry in entries}
+            self.remember("suspects", {round: one for round, one in doubted.items() if round not in rounds} or None)
             self.remember("corrected", sorted({*(self.recall("corrected") or ()), *(e.round for e in entries)}))
+
+    def original(self, round: int) -> Entry | None:
+        """A corrected experiment as it was first recorded."""
+        fields = self.recall(f"original {round}")
+        return None if fields is None else Entry(**fields)
 
     def corrected(self) -> list[Entry]:
         return [entry for round in self.recall("corrected") or () if (entry := self.entry(round))]

@@ -5,8 +5,8 @@ import pytest
 
 import dmabo
 from dmabo.state import backup
+from dmabo_agent import inbox
 from dmabo_agent.journal import Entry, Journal, open_journals
-from dmabo_agent.oracles.manual import inbox
 from dmabo_common.errors import BadInput, DmaboError
 
 

@@ -11,6 +11,7 @@ import httpx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+import dmabo
 from benchmarks.dashboard import write_study
 from dmabo_common.reports import Experiment
 from dmabo_coordinator.storage.store import Store
@@ -269,3 +270,53 @@ def test_a_report_needs_no_server(browser, finished, tmp_path):
         press(page, FORMULA)
         assert len(traces(page, "model 1")[3]["x"]) == 9
         expect(page.locator(".actions button")).to_have_count(0)
+
+
+def test_a_reading_is_corrected_from_the_page(browser, tmp_path):
+    with rig.served(tmp_path / "state", rig.study()) as server:
+        server.play(4)
+        with opened(browser, server.link, tolerated="status of 400") as page:
+            page.get_by_role("button", name="Correct").click()
+            page.get_by_label("Round", exact=True).fill("9")
+            page.get_by_label("power", exact=True).fill("1,25")
+            page.get_by_role("button", name="Apply").click()
+            expect(page.locator("dialog .problem")).to_contain_text("no result of round 9")
+            page.get_by_label("Round", exact=True).fill("2")
+            page.get_by_role("button", name="Apply").click()
+            expect(page.locator("#events")).to_contain_text("round 2 was corrected")
+        assert server.client.experiments(MARKUP)[1].limits == {LIMIT: 1.25}
+
+
+def test_doubts_and_suspects_are_shown_and_nothing_claims_success(browser, tmp_path):
+    dmabo.run(rig.study(rounds=8), state=tmp_path)
+    with closing(Store(tmp_path)) as store:
+        advice, latest = store.get("advice"), store.experiment(MARKUP, 8)
+        advice["recommendation"] |= {
+            "doubts": [f"the forecasts of {MARKUP} have been poor"],
+            "confirmed_rounds": 3,
+            "site_limits": {FORMULA: {"shell": {"max": 350, "total": 341.0, "sd": 2.0}}},
+        }
+        store.put("advice", advice)
+        spike = {"limits": {LIMIT: 1e15}, "readings": latest.readings | {"power": 1e15}, "suspect": {"power": 0.75}}
+        store.put_experiments([latest.model_copy(update=spike)])
+    with rig.served(tmp_path) as server, opened(browser, server.link) as page:
+        expect(page.locator(".verdict").last).to_contain_text(re.compile(r"In doubt: .*kg/h.*The forecasts of <img"))
+        for text in ("have been poor", "run in the last 3", "341.0 ± 2.0", "at most 350"):
+            expect(page.locator("#recommendation")).to_contain_text(text)
+        expect(page.locator("#suspects")).to_contain_text("Round 8: power 1e15 is suspect; 0.75 was expected.")
+        expect(page.locator("#sites")).to_contain_text("≈ 0.75")
+        expect(page.locator("#budget-0")).not_to_contain_text("1e15")
+        assert page.locator(".badge.good, .verdict.good, .banner.good").count() == 0
+        shown = server.http.get("metrics").text
+        assert re.search(r"^dmabo_recommendation_doubts\S+ 1", shown, re.MULTILINE)
+        assert re.search(r"^dmabo_site_limit_expected.* 341", shown, re.MULTILINE)
+
+
+def test_what_a_site_that_shares_the_minimum_hides_is_shown_as_unknown(browser, tmp_path):
+    study = rig.study(rounds=2)
+    study["agents"][SHY]["share"] = "minimal"
+    dmabo.run(study, state=tmp_path)
+    with rig.served(tmp_path) as server, opened(browser, server.link) as page:
+        expect(page.locator("#measures b", has_text="unknown")).to_have_count(2)
+        expect(page.locator("#budget-0 .badge")).to_have_text("Not known")
+        expect(page.locator("#budget-0 .price")).to_have_text("What one more kW is worth is unknown.")

@@ -43,3 +43,34 @@ class Correction(_message.Message):
     round: int
     result: _experiment_pb2.ObserveResponse
     def __init__(self, round: _Optional[int] = ..., result: _Optional[_Union[_experiment_pb2.ObserveResponse, _Mapping]] = ...) -> None: ...
+
+class CorrectRequest(_message.Message):
+    __slots__ = ("study", "agent", "round", "readings", "strike", "restore")
+    class ReadingsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: float
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[float] = ...) -> None: ...
+    STUDY_FIELD_NUMBER: _ClassVar[int]
+    AGENT_FIELD_NUMBER: _ClassVar[int]
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    READINGS_FIELD_NUMBER: _ClassVar[int]
+    STRIKE_FIELD_NUMBER: _ClassVar[int]
+    RESTORE_FIELD_NUMBER: _ClassVar[int]
+    study: str
+    agent: str
+    round: int
+    readings: _containers.ScalarMap[str, float]
+    strike: bool
+    restore: bool
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., readings: _Optional[_Mapping[str, float]] = ..., strike: _Optional[bool] = ..., restore: _Optional[bool] = ...) -> None: ...
+
+class CorrectResponse(_message.Message):
+    __slots__ = ("refusal", "fix")
+    REFUSAL_FIELD_NUMBER: _ClassVar[int]
+    FIX_FIELD_NUMBER: _ClassVar[int]
+    refusal: str
+    fix: str
+    def __init__(self, refusal: _Optional[str] = ..., fix: _Optional[str] = ...) -> None: ...

@@ -11,7 +11,7 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class DialRequest(_message.Message):
-    __slots__ = ("id", "hello", "failure", "join", "propose", "observe", "recommend", "inspect", "release", "ping")
+    __slots__ = ("id", "hello", "failure", "join", "propose", "observe", "recommend", "inspect", "release", "ping", "correct")
     ID_FIELD_NUMBER: _ClassVar[int]
     HELLO_FIELD_NUMBER: _ClassVar[int]
     FAILURE_FIELD_NUMBER: _ClassVar[int]
@@ -22,6 +22,7 @@ class DialRequest(_message.Message):
     INSPECT_FIELD_NUMBER: _ClassVar[int]
     RELEASE_FIELD_NUMBER: _ClassVar[int]
     PING_FIELD_NUMBER: _ClassVar[int]
+    CORRECT_FIELD_NUMBER: _ClassVar[int]
     id: int
     hello: Hello
     failure: Failure
@@ -32,10 +33,11 @@ class DialRequest(_message.Message):
     inspect: _slices_pb2.InspectResponse
     release: _agent_pb2.ReleaseResponse
     ping: _agent_pb2.PingResponse
-    def __init__(self, id: _Optional[int] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., join: _Optional[_Union[_join_pb2.JoinResponse, _Mapping]] = ..., propose: _Optional[_Union[_offers_pb2.ProposeResponse, _Mapping]] = ..., observe: _Optional[_Union[_experiment_pb2.ObserveResponse, _Mapping]] = ..., recommend: _Optional[_Union[_offers_pb2.RecommendResponse, _Mapping]] = ..., inspect: _Optional[_Union[_slices_pb2.InspectResponse, _Mapping]] = ..., release: _Optional[_Union[_agent_pb2.ReleaseResponse, _Mapping]] = ..., ping: _Optional[_Union[_agent_pb2.PingResponse, _Mapping]] = ...) -> None: ...
+    correct: _agent_pb2.CorrectResponse
+    def __init__(self, id: _Optional[int] = ..., hello: _Optional[_Union[Hello, _Mapping]] = ..., failure: _Optional[_Union[Failure, _Mapping]] = ..., join: _Optional[_Union[_join_pb2.JoinResponse, _Mapping]] = ..., propose: _Optional[_Union[_offers_pb2.ProposeResponse, _Mapping]] = ..., observe: _Optional[_Union[_experiment_pb2.ObserveResponse, _Mapping]] = ..., recommend: _Optional[_Union[_offers_pb2.RecommendResponse, _Mapping]] = ..., inspect: _Optional[_Union[_slices_pb2.InspectResponse, _Mapping]] = ..., release: _Optional[_Union[_agent_pb2.ReleaseResponse, _Mapping]] = ..., ping: _Optional[_Union[_agent_pb2.PingResponse, _Mapping]] = ..., correct: _Optional[_Union[_agent_pb2.CorrectResponse, _Mapping]] = ...) -> None: ...
 
 class DialResponse(_message.Message):
-    __slots__ = ("id", "welcome", "join", "propose", "observe", "recommend", "inspect", "release", "ping")
+    __slots__ = ("id", "welcome", "join", "propose", "observe", "recommend", "inspect", "release", "ping", "correct")
     ID_FIELD_NUMBER: _ClassVar[int]
     WELCOME_FIELD_NUMBER: _ClassVar[int]
     JOIN_FIELD_NUMBER: _ClassVar[int]
@@ -45,6 +47,7 @@ class DialResponse(_message.Message):
     INSPECT_FIELD_NUMBER: _ClassVar[int]
     RELEASE_FIELD_NUMBER: _ClassVar[int]
     PING_FIELD_NUMBER: _ClassVar[int]
+    CORRECT_FIELD_NUMBER: _ClassVar[int]
     id: int
     welcome: Welcome
     join: _join_pb2.JoinRequest
@@ -54,7 +57,8 @@ class DialResponse(_message.Message):
     inspect: _slices_pb2.InspectRequest
     release: _agent_pb2.ReleaseRequest
     ping: _agent_pb2.PingRequest
-    def __init__(self, id: _Optional[int] = ..., welcome: _Optional[_Union[Welcome, _Mapping]] = ..., join: _Optional[_Union[_join_pb2.JoinRequest, _Mapping]] = ..., propose: _Optional[_Union[_offers_pb2.ProposeRequest, _Mapping]] = ..., observe: _Optional[_Union[_experiment_pb2.ObserveRequest, _Mapping]] = ..., recommend: _Optional[_Union[_offers_pb2.RecommendRequest, _Mapping]] = ..., inspect: _Optional[_Union[_slices_pb2.InspectRequest, _Mapping]] = ..., release: _Optional[_Union[_agent_pb2.ReleaseRequest, _Mapping]] = ..., ping: _Optional[_Union[_agent_pb2.PingRequest, _Mapping]] = ...) -> None: ...
+    correct: _agent_pb2.CorrectRequest
+    def __init__(self, id: _Optional[int] = ..., welcome: _Optional[_Union[Welcome, _Mapping]] = ..., join: _Optional[_Union[_join_pb2.JoinRequest, _Mapping]] = ..., propose: _Optional[_Union[_offers_pb2.ProposeRequest, _Mapping]] = ..., observe: _Optional[_Union[_experiment_pb2.ObserveRequest, _Mapping]] = ..., recommend: _Optional[_Union[_offers_pb2.RecommendRequest, _Mapping]] = ..., inspect: _Optional[_Union[_slices_pb2.InspectRequest, _Mapping]] = ..., release: _Optional[_Union[_agent_pb2.ReleaseRequest, _Mapping]] = ..., ping: _Optional[_Union[_agent_pb2.PingRequest, _Mapping]] = ..., correct: _Optional[_Union[_agent_pb2.CorrectRequest, _Mapping]] = ...) -> None: ...
 
 class Hello(_message.Message):
     __slots__ = ("agent",)

@@ -49,7 +49,7 @@ class ObserveRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ...) -> None: ...
 
 class ObserveResponse(_message.Message):
-    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from")
+    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from", "has_corrections")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
     BALANCE_USE_FIELD_NUMBER: _ClassVar[int]
@@ -60,6 +60,7 @@ class ObserveResponse(_message.Message):
     FALLBACK_USE_FIELD_NUMBER: _ClassVar[int]
     SUSPECTS_FIELD_NUMBER: _ClassVar[int]
     SUSPECTS_FROM_FIELD_NUMBER: _ClassVar[int]
+    HAS_CORRECTIONS_FIELD_NUMBER: _ClassVar[int]
     status: Status
     error: str
     balance_use: _containers.RepeatedScalarFieldContainer[float]
@@ -70,7 +71,8 @@ class ObserveResponse(_message.Message):
     fallback_use: _containers.RepeatedScalarFieldContainer[float]
     suspects: _containers.RepeatedCompositeFieldContainer[Suspect]
     suspects_from: int
-    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ...) -> None: ...
+    has_corrections: bool
+    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ..., has_corrections: _Optional[bool] = ...) -> None: ...
 
 class Suspect(_message.Message):
     __slots__ = ("round", "reading", "expected")

@@ -24,35 +24,35 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x64mabo/v1/join.proto\x12\x08\x64mabo.v1\"p\n\x0bJoinRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\x1e\n\x05terms\x18\x03 \x01(\x0b\x32\x0f.dmabo.v1.Terms\x12\x0f\n\x07journal\x18\x04 \x01(\t\x12\x12\n\nlast_round\x18\x05 \x01(\r\"\x98\x01\n\x0cJoinResponse\x12\x0f\n\x07journal\x18\x01 \x01(\t\x12\x1e\n\x05share\x18\x02 \x01(\x0e\x32\x0f.dmabo.v1.Share\x12,\n\nparameters\x18\x03 \x03(\x0b\x32\x18.dmabo.v1.ParameterRange\x12\x17\n\x0fsilence_seconds\x18\x04 \x01(\x01\x12\x10\n\x08\x63orrects\x18\x05 \x01(\x08\"Z\n\x0eParameterRange\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03min\x18\x02 \x01(\x01\x12\x0b\n\x03max\x18\x03 \x01(\x01\x12\x12\n\ncontinuous\x18\x04 \x01(\x08\x12\x0c\n\x04unit\x18\x05 \x01(\t\"\xe3\x01\n\x05Terms\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12(\n\tobjective\x18\x02 \x01(\x0b\x32\x15.dmabo.v1.ReadingTerm\x12#\n\x06limits\x18\x03 \x03(\x0b\x32\x13.dmabo.v1.LimitTerm\x12\'\n\x08\x62\x61lances\x18\x04 \x03(\x0b\x32\x15.dmabo.v1.BalanceTerm\x12#\n\x05model\x18\x05 \x01(\x0b\x32\x14.dmabo.v1.ModelTerms\x12\x13\n\x0bneeds_costs\x18\x06 \x01(\x08\x12\x1a\n\x12needs_fallback_use\x18\x07 \x01(\x08\"f\n\x0bReadingTerm\x12\x0f\n\x07reading\x18\x01 \x01(\t\x12\x0e\n\x06negate\x18\x02 \x01(\x08\x12\x0c\n\x04\x62\x65ta\x18\x03 \x01(\x01\x12\x11\n\x04\x63lip\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0c\n\x04unit\x18\x05 \x01(\tB\x07\n\x05_clip\"_\n\tLimitTerm\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x03use\x18\x02 \x01(\x0b\x32\x15.dmabo.v1.ReadingTerm\x12\x10\n\x08\x63\x61utious\x18\x03 \x01(\x08\x12\x0e\n\x06margin\x18\x04 \x01(\x01\"H\n\x0b\x42\x61lanceTerm\x12\x0c\n\x04name\x18\x01 \x01(\t\x12+\n\x0c\x63oefficients\x18\x02 \x03(\x0b\x32\x15.dmabo.v1.Coefficient\"/\n\x0b\x43oefficient\x12\x11\n\tparameter\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\"\xb9\x01\n\nModelTerms\x12\x1b\n\x13squared_exponential\x18\x01 \x01(\x08\x12$\n\x05\x66ixed\x18\x02 \x01(\x0b\x32\x15.dmabo.v1.FixedKernel\x12\x0c\n\x04grid\x18\x03 \x01(\r\x12\x14\n\x07startup\x18\x04 \x01(\rH\x00\x88\x01\x01\x12\'\n\nlemma_beta\x18\x05 \x01(\x0b\x32\x13.dmabo.v1.LemmaBeta\x12\x0f\n\x07gradual\x18\x06 \x01(\x08\x42\n\n\x08_startup\"D\n\x0b\x46ixedKernel\x12\x14\n\x0clength_scale\x18\x01 \x01(\x01\x12\x10\n\x08variance\x18\x02 \x01(\x01\x12\r\n\x05noise\x18\x03 \x01(\x01\"*\n\tLemmaBeta\x12\r\n\x05sigma\x18\x01 \x01(\x01\x12\x0e\n\x06offset\x18\x02 \x01(\x01*R\n\x05Share\x12\x15\n\x11SHARE_UNSPECIFIED\x10\x00\x12\r\n\tSHARE_ALL\x10\x01\x12\x10\n\x0cSHARE_TOTALS\x10\x02\x12\x11\n\rSHARE_MINIMAL\x10\x03\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x64mabo/v1/join.proto\x12\x08\x64mabo.v1\"\x8e\x01\n\x0bJoinRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\x1e\n\x05terms\x18\x03 \x01(\x0b\x32\x0f.dmabo.v1.Terms\x12\x0f\n\x07journal\x18\x04 \x01(\t\x12\x12\n\nlast_round\x18\x05 \x01(\r\x12\x1c\n\x14\x63ollects_corrections\x18\x06 \x01(\x08\"\xad\x01\n\x0cJoinResponse\x12\x0f\n\x07journal\x18\x01 \x01(\t\x12\x1e\n\x05share\x18\x02 \x01(\x0e\x32\x0f.dmabo.v1.Share\x12,\n\nparameters\x18\x03 \x03(\x0b\x32\x18.dmabo.v1.ParameterRange\x12\x17\n\x0fsilence_seconds\x18\x04 \x01(\x01\x12\x10\n\x08\x63orrects\x18\x05 \x01(\x08\x12\x13\n\x0b\x63orrectable\x18\x06 \x01(\x08\"Z\n\x0eParameterRange\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x0b\n\x03min\x18\x02 \x01(\x01\x12\x0b\n\x03max\x18\x03 \x01(\x01\x12\x12\n\ncontinuous\x18\x04 \x01(\x08\x12\x0c\n\x04unit\x18\x05 \x01(\t\"\xe3\x01\n\x05Terms\x12\x0c\n\x04seed\x18\x01 \x01(\x04\x12(\n\tobjective\x18\x02 \x01(\x0b\x32\x15.dmabo.v1.ReadingTerm\x12#\n\x06limits\x18\x03 \x03(\x0b\x32\x13.dmabo.v1.LimitTerm\x12\'\n\x08\x62\x61lances\x18\x04 \x03(\x0b\x32\x15.dmabo.v1.BalanceTerm\x12#\n\x05model\x18\x05 \x01(\x0b\x32\x14.dmabo.v1.ModelTerms\x12\x13\n\x0bneeds_costs\x18\x06 \x01(\x08\x12\x1a\n\x12needs_fallback_use\x18\x07 \x01(\x08\"f\n\x0bReadingTerm\x12\x0f\n\x07reading\x18\x01 \x01(\t\x12\x0e\n\x06negate\x18\x02 \x01(\x08\x12\x0c\n\x04\x62\x65ta\x18\x03 \x01(\x01\x12\x11\n\x04\x63lip\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x0c\n\x04unit\x18\x05 \x01(\tB\x07\n\x05_clip\"_\n\tLimitTerm\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\"\n\x03use\x18\x02 \x01(\x0b\x32\x15.dmabo.v1.ReadingTerm\x12\x10\n\x08\x63\x61utious\x18\x03 \x01(\x08\x12\x0e\n\x06margin\x18\x04 \x01(\x01\"H\n\x0b\x42\x61lanceTerm\x12\x0c\n\x04name\x18\x01 \x01(\t\x12+\n\x0c\x63oefficients\x18\x02 \x03(\x0b\x32\x15.dmabo.v1.Coefficient\"/\n\x0b\x43oefficient\x12\x11\n\tparameter\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01\"\xb9\x01\n\nModelTerms\x12\x1b\n\x13squared_exponential\x18\x01 \x01(\x08\x12$\n\x05\x66ixed\x18\x02 \x01(\x0b\x32\x15.dmabo.v1.FixedKernel\x12\x0c\n\x04grid\x18\x03 \x01(\r\x12\x14\n\x07startup\x18\x04 \x01(\rH\x00\x88\x01\x01\x12\'\n\nlemma_beta\x18\x05 \x01(\x0b\x32\x13.dmabo.v1.LemmaBeta\x12\x0f\n\x07gradual\x18\x06 \x01(\x08\x42\n\n\x08_startup\"D\n\x0b\x46ixedKernel\x12\x14\n\x0clength_scale\x18\x01 \x01(\x01\x12\x10\n\x08variance\x18\x02 \x01(\x01\x12\r\n\x05noise\x18\x03 \x01(\x01\"*\n\tLemmaBeta\x12\r\n\x05sigma\x18\x01 \x01(\x01\x12\x0e\n\x06offset\x18\x02 \x01(\x01*R\n\x05Share\x12\x15\n\x11SHARE_UNSPECIFIED\x10\x00\x12\r\n\tSHARE_ALL\x10\x01\x12\x10\n\x0cSHARE_TOTALS\x10\x02\x12\x11\n\rSHARE_MINIMAL\x10\x03\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'dmabo.v1.join_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_SHARE']._serialized_start=1250
-  _globals['_SHARE']._serialized_end=1332
-  _globals['_JOINREQUEST']._serialized_start=33
-  _globals['_JOINREQUEST']._serialized_end=145
-  _globals['_JOINRESPONSE']._serialized_start=148
-  _globals['_JOINRESPONSE']._serialized_end=300
-  _globals['_PARAMETERRANGE']._serialized_start=302
-  _globals['_PARAMETERRANGE']._serialized_end=392
-  _globals['_TERMS']._serialized_start=395
-  _globals['_TERMS']._serialized_end=622
-  _globals['_READINGTERM']._serialized_start=624
-  _globals['_READINGTERM']._serialized_end=726
-  _globals['_LIMITTERM']._serialized_start=728
-  _globals['_LIMITTERM']._serialized_end=823
-  _globals['_BALANCETERM']._serialized_start=825
-  _globals['_BALANCETERM']._serialized_end=897
-  _globals['_COEFFICIENT']._serialized_start=899
-  _globals['_COEFFICIENT']._serialized_end=946
-  _globals['_MODELTERMS']._serialized_start=949
-  _globals['_MODELTERMS']._serialized_end=1134
-  _globals['_FIXEDKERNEL']._serialized_start=1136
-  _globals['_FIXEDKERNEL']._serialized_end=1204
-  _globals['_LEMMABETA']._serialized_start=1206
-  _globals['_LEMMABETA']._serialized_end=1248
+  _globals['_SHARE']._serialized_start=1302
+  _globals['_SHARE']._serialized_end=1384
+  _globals['_JOINREQUEST']._serialized_start=34
+  _globals['_JOINREQUEST']._serialized_end=176
+  _globals['_JOINRESPONSE']._serialized_start=179
+  _globals['_JOINRESPONSE']._serialized_end=352
+  _globals['_PARAMETERRANGE']._serialized_start=354
+  _globals['_PARAMETERRANGE']._serialized_end=444
+  _globals['_TERMS']._serialized_start=447
+  _globals['_TERMS']._serialized_end=674
+  _globals['_READINGTERM']._serialized_start=676
+  _globals['_READINGTERM']._serialized_end=778
+  _globals['_LIMITTERM']._serialized_start=780
+  _globals['_LIMITTERM']._serialized_end=875
+  _globals['_BALANCETERM']._serialized_start=877
+  _globals['_BALANCETERM']._serialized_end=949
+  _globals['_COEFFICIENT']._serialized_start=951
+  _globals['_COEFFICIENT']._serialized_end=998
+  _globals['_MODELTERMS']._serialized_start=1001
+  _globals['_MODELTERMS']._serialized_end=1186
+  _globals['_FIXEDKERNEL']._serialized_start=1188
+  _globals['_FIXEDKERNEL']._serialized_end=1256
+  _globals['_LEMMABETA']._serialized_start=1258
+  _globals['_LEMMABETA']._serialized_end=1300
 # @@protoc_insertion_point(module_scope)

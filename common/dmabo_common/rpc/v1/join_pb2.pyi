@@ -19,32 +19,36 @@ SHARE_TOTALS: Share
 SHARE_MINIMAL: Share
 
 class JoinRequest(_message.Message):
-    __slots__ = ("study", "agent", "terms", "journal", "last_round")
+    __slots__ = ("study", "agent", "terms", "journal", "last_round", "collects_corrections")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     TERMS_FIELD_NUMBER: _ClassVar[int]
     JOURNAL_FIELD_NUMBER: _ClassVar[int]
     LAST_ROUND_FIELD_NUMBER: _ClassVar[int]
+    COLLECTS_CORRECTIONS_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     terms: Terms
     journal: str
     last_round: int
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., journal: _Optional[str] = ..., last_round: _Optional[int] = ...) -> None: ...
+    collects_corrections: bool
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., journal: _Optional[str] = ..., last_round: _Optional[int] = ..., collects_corrections: _Optional[bool] = ...) -> None: ...
 
 class JoinResponse(_message.Message):
-    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects")
+    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects", "correctable")
     JOURNAL_FIELD_NUMBER: _ClassVar[int]
     SHARE_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     SILENCE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     CORRECTS_FIELD_NUMBER: _ClassVar[int]
+    CORRECTABLE_FIELD_NUMBER: _ClassVar[int]
     journal: str
     share: Share
     parameters: _containers.RepeatedCompositeFieldContainer[ParameterRange]
     silence_seconds: float
     corrects: bool
-    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ...) -> None: ...
+    correctable: bool
+    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ...) -> None: ...
 
 class ParameterRange(_message.Message):
     __slots__ = ("name", "min", "max", "continuous", "unit")

@@ -58,7 +58,7 @@ def read_history(site: Site, readings: Sequence[str], units: Mapping[str, str] |
 
 class _History:
     def __init__(self, site: Site, reading_units: dict[str, str]) -> None:
-        self.parameters = site.parameters
+        self.parameters, self.plausible = site.parameters, site.plausible
         expected = Expected(
             units=dict.fromkeys(site.context, "") | reading_units | {n: p.unit for n, p in site.parameters.items()},
             ranges={name: p.bounds for name, p in site.parameters.items() if p.numeric},
@@ -118,10 +118,10 @@ class _History:
             raise _Skip(f"the status '{status}' says nothing about the settings")
         self._skip_remarks(row)
         settings = {column.name: self._setting(row, column) for column in self.settings}
-        context = {column.name: self._number(row, column) for column in self.context}
+        context = {column.name: self._reading(row, column) for column in self.context}
         if status in _FAILED or any(fold(row[column.index]) in _FAILED for column in self.readings):
             return PastExperiment(settings, context, None)
-        readings = {column.name: self._number(row, column) for column in self.readings}
+        readings = {column.name: self._reading(row, column) for column in self.readings}
         if status not in ("", "ok"):
             self.warnings[f"the status {status!r:.40} is read as ok"].append(row)
         return PastExperiment(settings, context, readings)
@@ -171,6 +171,12 @@ class _History:
             value = self.table.number(row, column)
             matches = [c for c in choices if value is not None and is_number(c) and math.isclose(float(c), value)]
         return matches[0] if len(matches) == 1 else None
+
+    def _reading(self, row: SheetRow, column: Column) -> float:
+        value = self._number(row, column)
+        if (allowed := self.plausible.get(column.name)) and allowed.excludes(value):
+            raise _Skip(f"'{column.name}' is outside its plausible range, {allowed.describe()}")
+        return value
 
     def _number(self, row: SheetRow, column: Column) -> float:
         text, unit = row[column.index].strip(), self.table.expected.units[column.name] or column.unit

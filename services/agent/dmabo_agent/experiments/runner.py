@@ -9,9 +9,11 @@ from collections.abc import Awaitable, Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
+from dmabo_agent.inbox import Inbox
 from dmabo_agent.journal import Entry, EntryStatus, Journal
+from dmabo_agent.oracles.applied import applied_settings
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Oracle, Tripped, Unreachable
-from dmabo_agent.oracles.reply import checked, printable
+from dmabo_agent.oracles.reply import checked, implausible, printable
 from dmabo_common.database import StorageError
 from dmabo_common.errors import listing
 from dmabo_common.schema.parameter import Value
@@ -49,6 +51,8 @@ class Runner:
         self._context: tuple[int, asyncio.Task[dict[str, float]]] | None = None
         self._last_contact = time.monotonic()
         self._unsaved: Entry | None = None
+        self._inbox = Inbox(journal)
+        self._remarked = False
 
     async def open(self) -> None:
         """Clean up after a crash, if there was one."""
@@ -94,11 +98,10 @@ class Runner:
         return taking.result()
 
     def correct(self, learner: ResultLearner) -> None:
-        """Apply the oracle's corrections of ended experiments to the journal and the models."""
-        if not (reported := self.oracle.corrections()):
-            return
-        ended = {entry.round: entry for entry in self.journal.entries() if entry.status != "running"}
-        if changed := [entry for entry in reported if ended.get(entry.round, entry) != entry]:
+        """Apply people's corrections of ended experiments to the journal and the models."""
+        entered = (self._screened(entry) for entry in self._inbox.poll().values() if entry.status != "running")
+        pairs = ((self.journal.entry(entry.round), entry) for entry in entered)
+        if changed := [new for old, new in pairs if old and old.status != "running" and old != new]:
             learner.relearn(changed)
             self.latest = self.journal.latest()
             log.warning("%s: corrected round %s", self.site.name, listing(entry.round for entry in changed))
@@ -139,10 +142,16 @@ class Runner:
         try:
             outcome = await self._call_oracle(self.oracle.run(experiment))
             entry = replace(entry, settings={**entry.settings, **outcome.applied})
+            applied = applied_settings(outcome.readings, self.site.parameters)
+            entry = replace(entry, settings={**entry.settings, **applied})
+            if fault := implausible(outcome.readings, self.site.plausible):
+                entry = replace(entry, readings=checked(outcome.readings, ()))  # for a person to correct
+                raise fault
             readings = checked(outcome.readings, experiment.readings)
             learner.check_readings(readings)
             entry = replace(entry, status="ok", readings=readings)
             log.info("%s: ran round %d", self.site.name, entry.round)
+            self._remark_once(entry, experiment.readings)
         except ExperimentFailed as failure:
             status = _status_of(failure)
             entry = replace(entry, status=status, error=printable(str(failure)), public_error=printable(failure.public))
@@ -153,6 +162,24 @@ class Runner:
         self._back_off = min(2 * self._back_off + 0.1, longest) if entry.status == "unreachable" else 0.0
         await self._record_with_retries(entry)
         learner.learn(entry)
+
+    def _screened(self, entry: Entry) -> Entry:
+        if entry.status == "ok" and (fault := implausible(entry.readings, self.site.plausible)):
+            return replace(entry, status="unreachable", error=str(fault), public_error=fault.public)
+        return entry
+
+    def _remark_once(self, entry: Entry, needed: Sequence[str]) -> None:
+        """Warn of what is allowed in a result, but probably does not do what its author thinks."""
+        if self._remarked:
+            return
+        for name in self.site.plausible.keys() - entry.readings.keys() - entry.context.keys():
+            log.warning("%s: `readings` names '%s', which the oracle does not return", self.site.name, name)
+            self._remarked = True
+        for name, asked in entry.settings.items():
+            if name not in needed and entry.readings.get(name, asked) != asked:
+                message = "%s: the reading '%s' is not taken as that setting; if it is, return it under `applied`"
+                log.warning(message, self.site.name, name)
+                self._remarked = True
 
     async def _call_oracle(self, call: Awaitable[T]) -> T:
         try:
@@ -169,7 +196,10 @@ class Runner:
             raise Unreachable(f"{type(error).__name__}: {error}") from error
 
     async def _take_context(self, round: int) -> dict[str, float]:
-        readings = checked(await self._call_oracle(self.oracle.context(round)), self.site.context)
+        returned = await self._call_oracle(self.oracle.context(round))
+        if fault := implausible(returned, {n: p for n, p in self.site.plausible.items() if n in self.site.context}):
+            raise fault
+        readings = checked(returned, self.site.context)
         return {name: float(readings[name]) for name in self.site.context}
 
     async def _drop_context(self) -> None:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, Self
 
-from dmabo_agent.journal import Entry
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
 
@@ -84,7 +83,7 @@ class Oracle(ABC):
 
     #: Whether settings stay in force after an experiment, until `rest`.
     holds_settings: ClassVar[bool] = False
-    #: Whether results may change afterwards, through `corrections`.
+    #: Whether results are often corrected afterwards, so that the coordinator should keep asking.
     takes_corrections: ClassVar[bool] = False
     #: Whether an experiment that a crash cut off may be run again.
     repeatable: bool = True
@@ -102,10 +101,6 @@ class Oracle(ABC):
     async def context(self, round: int) -> Mapping[str, Any]:
         """Take the readings named in the site's `context`, changing nothing."""
         raise Unreachable("this oracle cannot take context readings")
-
-    def corrections(self) -> Collection[Entry]:
-        """The ended experiments as they should now be recorded. Those that differ from the journal replace it."""
-        return ()
 
     def identity(self) -> Mapping[str, Any]:
         """The options that define the function being optimised, which leaves out addresses and time-outs."""

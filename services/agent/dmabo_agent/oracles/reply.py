@@ -6,10 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from dmabo_agent.oracles.base import ExperimentFailed
+from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
 from dmabo_common import size_limits
 from dmabo_common.errors import listing
 from dmabo_common.schema.parameter import Value
+from dmabo_common.schema.readings import Plausible
 
 _EXTRAS = 1_000
 
@@ -33,16 +34,29 @@ def checked(returned: Any, needed: Sequence[str]) -> dict[str, Value]:
     return readings
 
 
+def implausible(returned: Any, plausible: Mapping[str, Plausible]) -> Unreachable | None:
+    """The fault, if a reading is one that no working sensor gives. That says nothing about the settings."""
+    for name, allowed in plausible.items() if isinstance(returned, Mapping) else ():
+        if allowed.excludes(value := _as_float(returned.get(name))):
+            public = "a reading is outside its plausible range"
+            return Unreachable(f"{name} = {value:g} is outside its plausible range, {allowed.describe()}", public)
+    return None
+
+
 def printable(text: str) -> str:
     """Truncate text, and replace the lone surrogates that neither SQLite nor protobuf accepts."""
     return text[: size_limits.TEXT_CHARACTERS].encode(errors="replace").decode()
 
 
-def _number(name: str, value: Any) -> float:
+def _as_float(value: Any) -> float:
     try:
-        number = math.nan if isinstance(value, str | bytes) else float(value)
+        return math.nan if isinstance(value, str | bytes) else float(value)
     except (TypeError, ValueError, OverflowError):
-        number = math.nan
+        return math.nan
+
+
+def _number(name: str, value: Any) -> float:
+    number = _as_float(value)
     if not abs(number) < size_limits.MAGNITUDE:
         public = f"the reading {name} is not a usable number"
         raise ExperimentFailed(f"{public}: {value!r:.80}", public)

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dmabo_agent.acquisition.local_problem import LocalProblem
+from dmabo_agent.experiments.corrections import CorrectionRules
 from dmabo_agent.experiments.runner import Runner
+from dmabo_common.database import StorageError
 from dmabo_common.differences import refuse_if_different
 from dmabo_common.errors import BadInput
 from dmabo_common.rpc.protocol import Refused, Unfit
@@ -35,6 +37,19 @@ def check_journal(runner: Runner, request: JoinRequest) -> None:
         raise Refused(f"it has lost its journal; {readmit}")
     if last_round < request.last_round:
         raise Refused(f"its journal ends at round {last_round}, but it ran round {request.last_round}; {readmit}")
+
+
+def check_state(runner: Runner) -> None:
+    """Refuse to begin anything whose result would go to a journal that is no longer there."""
+    try:
+        runner.journal.database.check_present()
+    except StorageError as error:
+        raise Refused(f"{error.cause}; {error.fix}") from None
+
+
+def publish_correction_rules(runner: Runner, request: JoinRequest, units: dict[str, str]) -> None:
+    collected = request.collects_corrections or runner.oracle.takes_corrections
+    CorrectionRules(units=units, plausible=runner.site.plausible, collected=collected).publish(runner.journal)
 
 
 def check_terms(problem: LocalProblem) -> None:

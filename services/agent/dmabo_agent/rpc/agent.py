@@ -15,7 +15,7 @@ from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.learner import Learner
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Unreachable
-from dmabo_agent.rpc import admission, disclosure
+from dmabo_agent.rpc import admission, disclosure, remote_corrections
 from dmabo_agent.rpc.model_slices import slices
 from dmabo_agent.rpc.offer_token import OfferTokens
 from dmabo_agent.rpc.propose_request import query_of
@@ -23,7 +23,15 @@ from dmabo_common.arrays import Floats
 from dmabo_common.database import Database, StorageError
 from dmabo_common.errors import BadInput
 from dmabo_common.rpc.protocol import CALLS, NotJoined, Refused, Unavailable, Unfit
-from dmabo_common.rpc.v1.agent_pb2 import Correction, PingRequest, PingResponse, ReleaseRequest, ReleaseResponse
+from dmabo_common.rpc.v1.agent_pb2 import (
+    Correction,
+    CorrectRequest,
+    CorrectResponse,
+    PingRequest,
+    PingResponse,
+    ReleaseRequest,
+    ReleaseResponse,
+)
 from dmabo_common.rpc.v1.experiment_pb2 import STATUS_ABSENT, STATUS_RUNNING, ObserveRequest, ObserveResponse
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest, JoinResponse
 from dmabo_common.rpc.v1.offers_pb2 import (
@@ -93,11 +101,14 @@ class Agent:
                 raise Unfit(str(error) if self.site.share == "all" else public) from None
         if self.journal.recall("study") != request.study:
             self.journal.remember("study", request.study)
+        units = dict.fromkeys(self.problem.readings, "") | self.learner.units
+        admission.publish_correction_rules(self.runner, request, units)
         self._study = request.study
         log.info("%s: joined its study", self.site.name)
         return disclosure.description(self.problem, self._id, self.runner.oracle)
 
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
+        admission.check_state(self.runner)
         query = query_of(request, self.problem, self._tokens)
         if (context := await self._context(request.round)) is None:
             return ProposeResponse(pending=True)
@@ -127,6 +138,7 @@ class Agent:
         if entry.status == "running":
             return ObserveResponse(status=STATUS_RUNNING)
         response = disclosure.result(self.problem, entry)
+        response.has_corrections = bool(self.journal.recall("corrected"))
         if self.problem.terms.needs_fallback_use:
             response.fallback_use.extend(self._fallback_use(entry))
         return response
@@ -162,6 +174,9 @@ class Agent:
         results = {entry.round: disclosure.result(self.problem, entry) for entry in self.journal.corrected()}
         return PingResponse(corrections=[Correction(round=round, result=result) for round, result in results.items()])
 
+    async def correct(self, request: CorrectRequest) -> CorrectResponse:
+        return remote_corrections.submit(self.runner, request)
+
     async def _context(self, round: int) -> dict[str, float] | None:
         try:
             return await self.runner.context(round)
@@ -194,6 +209,7 @@ class Agent:
         return latest if round == latest.round else self.journal.entry(round)
 
     def _journal_intent(self, request: ObserveRequest) -> Entry:
+        admission.check_state(self.runner)
         if self.runner.busy:
             raise Unavailable("an earlier experiment is still running")
         if self.runner.latest and request.round < self.runner.latest.round:

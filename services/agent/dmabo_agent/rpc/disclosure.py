@@ -32,6 +32,7 @@ def description(problem: LocalProblem, journal_id: str, oracle: Oracle) -> JoinR
         parameters=parameters,
         silence_seconds=site.silence * oracle.holds_settings,
         corrects=oracle.takes_corrections,
+        correctable=True,
     )
 
 

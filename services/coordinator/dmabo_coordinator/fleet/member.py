@@ -54,7 +54,7 @@ class Member:
         self.enrolment, self.position, self.link, self.terms = enrolment, position, link, terms
         self.name, self.journal = info.name, journal
         self.info = info.model_copy(update={"health": "waiting"})
-        self.silence, self.corrects = 0.0, False
+        self.silence, self.corrects, self.correctable = 0.0, False, False
         self.pending = False  # it last answered prices by saying that its context is not in yet
         self.last_call = time.monotonic()
         self._joined = False
@@ -137,12 +137,13 @@ class Member:
             terms=self.terms,
             journal=self.journal,
             last_round=reported if reported > admitted else 0,
+            collects_corrections=True,
         )
         response = await self.link.call(request, timeout)
         described = replies.description(self.name, self.terms, response)
         self.info = described.model_copy(update={"health": self.info.health, "error": self.info.error})
         self.journal, self.silence, self.corrects = response.journal, response.silence_seconds, response.corrects
-        self._joined = True
+        self.correctable, self._joined = response.correctable, True
         self._save()
 
     def _give_up_unless_patient(self, error: CallError) -> None:

@@ -37,6 +37,7 @@ class ReportedResult:
     readings: dict[str, Value] | None = None
     suspects: dict[int, dict[str, float]] = field(default_factory=dict)  # the expected value, by round and reading
     suspects_from: int = 0
+    has_corrections: bool = False
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,7 @@ def result(problem: Problem, agent: int, response: experiment_pb2.ObserveRespons
         _values(response.readings),
         _suspects(response),
         response.suspects_from,
+        response.has_corrections,
     )
 
 

@@ -123,6 +123,11 @@ class Records:
         stored = self.get("suspects", {})
         return {agent: {int(round): one for round, one in rounds.items()} for agent, rounds in stored.items()}
 
+    def suspect_rounds(self, agent: str) -> list[int]:
+        sql = "SELECT rounds.key FROM facts, json_each(facts.value) AS agents, json_each(agents.value) AS rounds"
+        rows = self.database.rows(f"{sql} WHERE facts.key = 'suspects' AND agents.key = ?", agent)
+        return sorted(int(round) for (round,) in rows)
+
     def experiment(self, agent: str, round: int) -> Experiment | None:
         sql = "SELECT report FROM experiments WHERE agent = ? AND round = ?"
         return _experiment(self.database.value(sql, agent, round))

@@ -9,8 +9,9 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 from dmabo_common.database import StorageError
 from dmabo_common.errors import BadInput, DmaboError, suggest
-from dmabo_common.reports import Bounds, Phase, Round
+from dmabo_common.reports import Bounds, Experiment, Phase, Round
 from dmabo_common.rpc.protocol import CallError, Link
+from dmabo_common.rpc.v1.agent_pb2 import CorrectRequest
 from dmabo_common.rpc.v1.slices_pb2 import InspectRequest, InspectResponse
 from dmabo_common.schema.study import Remote, Study
 from dmabo_common.tasks import cancel, together
@@ -77,11 +78,22 @@ class Coordinator:
         """End experiments and recommend. If an agent is out of reach, the earlier recommendation stands."""
         try:
             await self.fleet.release()
-            if self._problem and self.store.completed() and self.fleet.can_make_offers:
-                with contextlib.suppress(TimeoutError):
-                    await asyncio.wait_for(self._store_conclusions(), _STOP_SECONDS + len(self.fleet.members) / 10)
+            await self._try_to_conclude()
         finally:
             await self.fleet.close()
+
+    async def correct(self, agent: str, request: CorrectRequest) -> Experiment:
+        """Correct a result at an agent that shares all. If no round is to follow, recommend afresh."""
+        experiment = await self.corrections.request(agent, request)
+        if self.corrections.unseen and (self._finished or self.steering.hold == "stopped"):
+            await self._try_to_conclude()
+        return experiment
+
+    async def follow_corrections_after_finish(self) -> None:
+        """Keep a finished study's record and recommendation up to date, for ever. Return at once for any other."""
+        while self._finished:
+            await self.corrections.next()
+            await self.wind_down()
 
     async def inspect(self, agent: str, parameters: Sequence[str] = ()) -> InspectResponse:
         """The agent's models as they are now. Raises `CallError` if it cannot be asked."""
@@ -102,9 +114,8 @@ class Coordinator:
             if ending:
                 await self._finish(ending)
                 # The last entry ends the study, so a mistake in it can only be corrected after the finish.
-                while self._patient and self.corrections.expected:
-                    await self.corrections.next()
-                    await self.wind_down()
+                if self._patient and self.corrections.expected:
+                    await self.follow_corrections_after_finish()
             return True
         finally:
             await cancel(pings, delays, corrections)
@@ -147,6 +158,7 @@ class Coordinator:
         plan = await self.rounds.plan(problem, number)
         still_wanted = not self.steering.hold and problem.budgets == self.steering.budgets
         if still_wanted and any(offer.ticket for offer in plan.offers):
+            self.store.database.check_present()
             self.rounds.commit_plan(problem, number, plan)
         return None
 
@@ -158,6 +170,8 @@ class Coordinator:
         problem = self._problem_with({name: Bounds(**bounds) for name, bounds in stored["budgets"].items()})
         plan = plans.from_json(problem, stored, self.fleet.journals)
         results = await self.rounds.observe(problem, number, plan)
+        await self.corrections.collect(agent for agent, result in enumerate(results) if result.has_corrections)
+        self.store.database.check_present()
         report = self.rounds.commit_round(problem, number, plan, results)
         log.info("round %d ended%s", number, "" if report.objective is None else f": {report.objective:.6g}")
         self.on_round(report)
@@ -167,16 +181,23 @@ class Coordinator:
         await self.fleet.take_back_returned()
         await self.fleet.release()
         await self._store_conclusions()
+        self.store.database.check_present()
         with self.store.transaction():
             self.store.put("hold", None)
             self._set_phase("finished", ending)
             self.store.log("info", f"finished: {ending}")
         self._finished = True
 
+    async def _try_to_conclude(self) -> None:
+        if self._problem and self.store.completed() and self.fleet.can_make_offers:
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._store_conclusions(), _STOP_SECONDS + len(self.fleet.members) / 10)
+
     async def _store_conclusions(self) -> None:
         await self.recommender.refresh(self._problem_now())
         while await self.corrections.collect():
             await self.recommender.refresh(self._problem_now())
+        self.corrections.unseen = False
         if self.store.folder:
             await together(self._keep_slices(m.name) for m in self.fleet.members if m.info.share == "all")
 

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 import asyncio
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import cycle, islice
 
 from dmabo_common.database import StorageError
+from dmabo_common.errors import BadInput
 from dmabo_common.reports import Experiment
 from dmabo_common.rpc.protocol import CallError
-from dmabo_common.rpc.v1.agent_pb2 import PingRequest
+from dmabo_common.rpc.v1.agent_pb2 import CorrectRequest, PingRequest
+from dmabo_common.tasks import together
 from dmabo_coordinator.fleet import replies
 from dmabo_coordinator.fleet.replies import ReportedResult
 from dmabo_coordinator.problem import Problem
@@ -17,41 +20,79 @@ from dmabo_coordinator.results import accounts, suspects
 from dmabo_coordinator.results.recompute import Change, recompute
 from dmabo_coordinator.results.tally import believed_use, raw_readings, use_in
 from dmabo_coordinator.study.rounds import Rounds
+from dmabo_coordinator.study.steering import Conflict
 
 _POLL_SECONDS = 1.0
+_IN_TURN = 5  # agents asked in each poll, so that its cost does not grow with the fleet
 _ASK_SECONDS = 10.0
 
 
 class Corrections:
-    """Polls agents for corrected results and rewrites the record.
+    """Collects corrected results from the agents, and rewrites the record.
 
     An agent lists all its corrections every time, so neither side has to remember which were delivered.
     """
 
     def __init__(self, rounds: Rounds, problem: Callable[[], Problem]) -> None:
-        self.rounds, self.store, self.problem = rounds, rounds.store, problem
-        self._lock = asyncio.Lock()  # or an older list could be applied after a newer one
+        self.rounds, self.store, self.members, self.problem = rounds, rounds.store, rounds.fleet.members, problem
+        self.unseen = False  # the record has changed since the recommendation last took note
+        self._locks = [asyncio.Lock() for _ in self.members]  # or an older list could be applied after a newer one
+        self._turns = cycle(range(len(self.members)))
 
     @property
     def expected(self) -> bool:
-        return any(member.corrects for member in self.rounds.fleet.members)
+        return any(member.corrects for member in self.members)
 
     async def next(self) -> None:
-        """Poll until a correction has changed the record."""
-        while True:
+        """Poll until a correction has changed the record: sites that often correct each time, the others in turn."""
+        while not self.unseen:
             await asyncio.sleep(_POLL_SECONDS)
-            if await self.collect():
-                return
+            often = (agent for agent, member in enumerate(self.members) if member.corrects)
+            await self.collect({*often, *islice(self._turns, _IN_TURN)})
+        self.unseen = False
 
-    async def collect(self) -> bool:
-        """Ask once for corrections, and return whether the record changed. An agent out of reach is skipped."""
-        changed = False
-        async with self._lock:
-            for agent, member in enumerate(self.rounds.fleet.members):
-                if member.corrects and self.store.completed():
-                    with contextlib.suppress(CallError, StorageError):
-                        response = await member.send(PingRequest(), _ASK_SECONDS)
-                        changed |= self._apply(agent, replies.corrections(self.problem(), agent, response))
+    async def collect(self, agents: Iterable[int] | None = None) -> bool:
+        """Ask these agents once, or all, and return whether the record changed. One out of reach is skipped."""
+        return any(await together(map(self._collect, range(len(self.members)) if agents is None else agents)))
+
+    async def request(self, name: str, request: CorrectRequest) -> Experiment:
+        """Have an agent correct a result, and return the experiment as it then stands."""
+        info, old = self.store.agent(name), self.store.experiment(name, request.round)
+        agent = [member.name for member in self.members].index(name)
+        if old is None or old.status == "absent":
+            raise BadInput(f"agent '{name}' has no result of round {request.round}", "name a round that it has ended")
+        if info.share != "all":
+            raise Conflict(f"agent '{name}' keeps its readings at its site", "run `dmabo correct --state DIR` there")
+        member = self.members[agent]
+        try:
+            await member.send(PingRequest(), _ASK_SECONDS)  # joins, if need be, which tells what the agent can do
+            if not member.correctable:
+                raise Conflict(f"agent '{name}' runs a dmabo that takes no corrections", "upgrade dmabo at that site")
+            response = await member.send(request, _ASK_SECONDS)
+            if response.refusal:
+                raise BadInput(replies.text(response.refusal), replies.text(response.fix))
+            await self._ask(agent)
+        except CallError as error:
+            cause = f"agent '{name}' did not confirm the correction: {replies.text(str(error))}"
+            raise Conflict(cause, "send it again, or run `dmabo correct --state DIR` at the site") from None
+        return self.store.experiment(name, request.round) or old
+
+    async def _collect(self, agent: int) -> bool:
+        member = self.members[agent]
+        with contextlib.suppress(CallError, StorageError):
+            if (
+                member.corrects or (member.correctable and agent not in self.rounds.fleet.away)
+            ) and self.store.completed():
+                return await self._ask(agent)
+        return False
+
+    async def _ask(self, agent: int) -> bool:
+        async with self._locks[agent]:
+            response = await self.members[agent].send(PingRequest(), _ASK_SECONDS)
+            if not response.corrections:
+                return False
+            changed = self._apply(agent, replies.corrections(self.problem(), agent, response))
+        self.unseen |= changed
         return changed
 
     def _apply(self, agent: int, results: dict[int, ReportedResult]) -> bool:

@@ -1,4 +1,4 @@
-"""The routes that steer a study. Each is durable when it answers, and answers with the status."""
+"""The routes that steer a study. Each is durable when it answers."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from collections.abc import Callable
 
 from fastapi import APIRouter, Security
 from fastapi.security import HTTPBearer
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
-from dmabo_common.reports import Status
+from dmabo_common.reports import Experiment, Status
+from dmabo_common.rpc.v1.agent_pb2 import CorrectRequest
+from dmabo_common.schema.values import Name
 from dmabo_coordinator.study.steering import Steering
 from dmabo_coordinator.web import api
 from dmabo_coordinator.web.errors import documented
@@ -30,6 +32,18 @@ class BudgetChange(BaseModel):
     min: float | None = None
     max: float | None = None
     equals: float | None = None
+
+
+class Correction(BaseModel):
+    """Give one of `readings`, `strike` and `restore`."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
+
+    agent: Name
+    round: int = Field(ge=1, le=2**31)
+    readings: dict[Name, float] = Field({}, description="The right values. Those that are not named stay.")
+    strike: bool = Field(False, description="Withdraw the round's readings.")
+    restore: bool = Field(False, description="Bring back what was first recorded.")
 
 
 @router.post("/pause")
@@ -54,6 +68,12 @@ async def stop(study: Served) -> Status:
 async def budget(study: Served, change: BudgetChange) -> Status:
     """Move a limit or a balance's total from the next round on. Everything learned is kept."""
     return await _steered(study, lambda steering: steering.set_budget(**vars(change)))
+
+
+@router.post("/correct", responses=documented(400, 422))
+async def correct(study: Served, change: Correction) -> Experiment:
+    """Change a past result of an agent that shares all. Its models, the totals and the ledger follow."""
+    return await study.correct(change.agent, CorrectRequest(**change.model_dump(exclude={"agent"})))
 
 
 async def _steered(study: Source, action: Callable[[Steering], None]) -> Status:

@@ -17,6 +17,7 @@ _BUCKETS = 200
 _EVENTS = 200
 _EXPERIMENTS = 400
 _FEWEST_POINTS = 20
+_SUSPECTS = 20
 
 
 class Track(Report):
@@ -55,6 +56,9 @@ def snapshot(source: Source, records: Records) -> Snapshot:
     with records.database.transaction():
         status, agents = records.status(), records.agent_statuses()
         events = records.events(records.last_event() - _EVENTS)
+        readings = {
+            name: one.get("reading", name) for name, one in records.get("problem", {}).get("limits", {}).items()
+        }
     columns = defaultdict(lambda: np.full(status.rounds, np.nan), source.series.read(records, status.rounds))
     buckets = _points_per_curve(_BUCKETS, len(status.budgets), full_up_to=10)
     objective = np.fmax(columns["", "objective"], columns["", "estimate"])  # a round has one of them at most
@@ -63,7 +67,7 @@ def snapshot(source: Source, records: Records) -> Snapshot:
     balances = source.coordinator.study.balances if source.coordinator else {}
     return Snapshot(
         status=status,
-        agents=agents,
+        agents=[_with_expected_values(agent, status, readings) for agent in agents],
         events=events,
         objective=curve(objective, shown),
         estimated=curve(columns["", "estimate"], shown),
@@ -79,10 +83,24 @@ def snapshot(source: Source, records: Records) -> Snapshot:
 
 
 def sampled_experiments(records: Records, agent: str, among: int = 1) -> list[Experiment]:
-    """An agent's experiments in evenly spaced rounds, and its latest. Fewer are taken if `among` many agents."""
+    """An agent's experiments in evenly spaced rounds, its latest, and its latest with suspect readings.
+
+    Fewer are taken if `among` many agents.
+    """
     rounds, most = records.completed(), _points_per_curve(_EXPERIMENTS, among, full_up_to=50)
     sample = records.experiments(records.agent(agent).name, every=rounds // most + 1)
-    return sample + records.experiments(agent, after=max(rounds - 1, sample[-1].round if sample else 0))
+    sample += records.experiments(agent, after=max(rounds - 1, sample[-1].round if sample else 0))
+    doubted = {*records.suspect_rounds(agent)[-_SUSPECTS:]} - {one.round for one in sample}
+    sample += filter(None, (records.experiment(agent, round) for round in doubted))
+    return sorted(sample, key=lambda one: one.round)
+
+
+def _with_expected_values(agent: AgentStatus, status: Status, readings: dict[str, str]) -> AgentStatus:
+    """The agent with its latest round as the totals count it. `readings` names the reading of each limit."""
+    if (latest := agent.latest) and latest.suspect:
+        latest.objective = latest.suspect.get(status.objective.name, latest.objective)
+        latest.limits = {name: latest.suspect.get(readings.get(name, name), use) for name, use in latest.limits.items()}
+    return agent
 
 
 def _points_per_curve(points: int, curves: int, full_up_to: int) -> int:

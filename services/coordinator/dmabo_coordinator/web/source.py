@@ -15,8 +15,9 @@ from google.protobuf.json_format import MessageToDict
 from pydantic import ValidationError
 
 from dmabo_common.errors import BadInput, suggest
-from dmabo_common.reports import AgentInfo, Model
+from dmabo_common.reports import AgentInfo, Experiment, Model
 from dmabo_common.rpc.protocol import CallError
+from dmabo_common.rpc.v1.agent_pb2 import CorrectRequest
 from dmabo_common.rpc.v1.slices_pb2 import InspectResponse
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.study.coordinator import Coordinator
@@ -39,13 +40,16 @@ class Source:
         return contextlib.closing(Records(self.state))
 
     async def steer(self, action: Callable[[Steering], None]) -> None:
-        if (coordinator := self.coordinator) is None:
-            raise Conflict("this dashboard only shows a state folder", "use the link that its coordinator printed")
+        coordinator = self._running()
 
         async def act() -> None:
             action(coordinator.steering)
 
         await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(act(), self._loop))
+
+    async def correct(self, agent: str, request: CorrectRequest) -> Experiment:
+        asked = asyncio.run_coroutine_threadsafe(self._running().correct(agent, request), self._loop)
+        return await asyncio.wrap_future(asked)
 
     async def model(self, agent: str, parameters: Sequence[str] = ()) -> Model:
         with self.records() as records:
@@ -57,6 +61,11 @@ class Source:
                     asked = asyncio.run_coroutine_threadsafe(self.coordinator.inspect(agent, parameters), self._loop)
                     return _model(await asyncio.wrap_future(asked), stored=False)
         return _model(InspectResponse.FromString(stored), stored=True)
+
+    def _running(self) -> Coordinator:
+        if self.coordinator is None:
+            raise Conflict("this dashboard only shows a state folder", "use the link that its coordinator printed")
+        return self.coordinator
 
 
 def _source(request: Request) -> Source:

@@ -3,7 +3,7 @@
 from dmabo.state.manual_agents import open_manual_agent, open_manual_agents
 from dmabo_agent.journal import Entry, Journal, open_journals
 from dmabo_agent.oracles.manual.answer import Answer
-from dmabo_agent.oracles.manual.inbox import NOTE, ManualRequest
+from dmabo_agent.oracles.manual.request import NOTE, ManualRequest
 from dmabo_common.errors import BadInput
 
 PARAMETERS = {

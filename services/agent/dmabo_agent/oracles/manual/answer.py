@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.manual import typed_values
 from dmabo_agent.oracles.manual.entry_form import outcome_of
-from dmabo_agent.oracles.manual.inbox import ManualRequest
+from dmabo_agent.oracles.manual.request import ManualRequest
 from dmabo_agent.oracles.reply import printable
 from dmabo_common.errors import BadInput, listing, suggest
 from dmabo_common.files.numerals import decimal_marks, split_unit
@@ -42,6 +42,8 @@ def with_answer(entry: Entry, answer: Answer, request: ManualRequest) -> Entry:
     context = _parse_part("context", answer.context, dict.fromkeys(request.context, ""), typed_values.number, marks)
     readings = _parse_part("readings", answer.readings, request.units, typed_values.number, marks)
     settings = _parse_part("settings", answer.settings, request.parameters, typed_values.setting, marks)
+    _check_plausible("context", context, request)
+    _check_plausible("readings", readings, request)
     entry = replace(entry, context=_require_all("context", {**entry.context, **context}, request.context))
     if not entry.settings:
         if readings or settings or answer.outcome not in (None, "ok"):
@@ -76,6 +78,13 @@ def _parse_part(
         except BadInput as error:
             raise BadInput(error.cause, error.fix, f"{part}.{name}") from None
     return values
+
+
+def _check_plausible(part: str, values: Mapping[str, float], request: ManualRequest) -> None:
+    for name, value in values.items():
+        if (allowed := request.plausible.get(name)) and allowed.excludes(value):
+            fix = f"check it; the site file expects {allowed.describe()}"
+            raise BadInput(f"{value:g} is not plausible", fix, f"{part}.{name}")
 
 
 def _require_all(part: str, values: dict[str, Any], needed: list[str]) -> dict[str, Any]:

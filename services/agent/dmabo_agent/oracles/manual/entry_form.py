@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.manual import typed_values
-from dmabo_agent.oracles.manual.inbox import ManualRequest
+from dmabo_agent.oracles.manual.request import ManualRequest
 from dmabo_common.schema.parameter import Parameter, Value
 
 ManualOutcome = Literal["pending", "ok", "failed", "skipped"]

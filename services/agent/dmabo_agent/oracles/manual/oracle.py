@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
+from dmabo_agent.inbox import STRUCK, Inbox
 from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Notes, Oracle, Outcome, Unreachable
-from dmabo_agent.oracles.manual.inbox import NOTE, Inbox, ManualRequest
-from dmabo_common.errors import DmaboError
+from dmabo_agent.oracles.manual.request import NOTE, ManualRequest
 from dmabo_common.schema.base import Section
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
@@ -18,7 +18,6 @@ from dmabo_common.schema.site import Site
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.25
-_QUIET_FAILURES = 8  # failed reads until an error is logged; a few fail while the inbox is being created
 
 
 class ManualOptions(Section):
@@ -33,7 +32,6 @@ class ManualOracle(Oracle):
     def __init__(self, site: Site, notes: Notes) -> None:
         super().__init__(site, notes)
         self.origin.validate(ManualOptions, site.oracle)
-        self._failed_reads = 0
 
     def identity(self) -> Mapping[str, Any]:
         return {"manual": True}
@@ -51,11 +49,8 @@ class ManualOracle(Oracle):
 
     def in_force(self) -> Settings:
         """The settings of the last round that was run. A skipped round moved nothing, so `max_move` ignores it."""
-        ran = [entry for entry in self._journal.entries() if entry.status in ("ok", "failed")]
+        ran = [entry for entry in self._journal.entries() if entry.status in ("ok", "failed") or entry.error == STRUCK]
         return ran[-1].settings if ran else {}
-
-    def corrections(self) -> Collection[Entry]:
-        return [entry for entry in self._entries().values() if entry.status != "running"]
 
     @property
     def _journal(self) -> Journal:
@@ -63,27 +58,16 @@ class ManualOracle(Oracle):
         return self.notes
 
     def _publish_request(self, **wanted: Any) -> None:
-        known, site = self.notes.recall(NOTE) or {}, {"parameters": self.site.parameters, "context": self.site.context}
+        known = self.notes.recall(NOTE) or {}
+        site = {"parameters": self.site.parameters, "context": self.site.context, "plausible": self.site.plausible}
         if (request := ManualRequest(**known | site | wanted).model_dump(exclude_defaults=True)) != known:
             self.notes.remember(NOTE, request)
 
     async def _wait_for_entry(self, round: int, what: str, complete: Callable[[Entry], bool]) -> Entry:
-        logged = False
-        while not ((entry := self._entries().get(round)) and complete(entry)):
+        inbox, logged = Inbox(self._journal), False
+        while not ((entry := inbox.poll().get(round)) and complete(entry)):
             if not logged:
                 log.warning("%s: round %d waits for its %s; see `dmabo manual show`", self.site.name, round, what)
             logged = True
             await asyncio.sleep(_POLL_SECONDS)
         return entry
-
-    def _entries(self) -> dict[int, Entry]:
-        """The inbox's entries, or none if it cannot be read, so that a read error does not fail the experiment."""
-        try:
-            entries = Inbox(self._journal).entries()
-        except DmaboError as error:
-            self._failed_reads += 1
-            if self._failed_reads == _QUIET_FAILURES:
-                log.error("%s: %s", self.site.name, error)
-            return {}
-        self._failed_reads = 0
-        return entries

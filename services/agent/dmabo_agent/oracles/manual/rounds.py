@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import replace
 
+from dmabo_agent.inbox import Inbox
 from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.oracles.manual.answer import Answer, with_answer
 from dmabo_agent.oracles.manual.entry_form import ManualEntry, is_open, manual_entry_of
-from dmabo_agent.oracles.manual.inbox import NOTE, Inbox, ManualRequest
+from dmabo_agent.oracles.manual.request import NOTE, ManualRequest
 from dmabo_common.errors import BadInput
 
 

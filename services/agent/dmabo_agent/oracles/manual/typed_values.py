@@ -38,9 +38,8 @@ def setting(text: str, parameter: Parameter, marks: Collection[str]) -> Value:
     """Parse a setting as really used. It may lie between steps or out of range, but far out is taken for a typo."""
     if parameter.choices is not None:
         return _choice(text, parameter, marks)
-    value, (low, high) = number(text, parameter.unit, marks, parameter.bounds), parameter.bounds
-    width = high - low or abs(high)
-    if not low - width <= value <= high + width or (parameter.log and value <= 0):
+    value = number(text, parameter.unit, marks, parameter.bounds)
+    if not parameter.could_be(value):
         fix = "check it; if that is what was used, enter the round as skipped"
         raise BadInput(f"{value:g} is far outside {parameter.describe()}", fix)
     return int(value) if parameter.type == "int" and value.is_integer() else value

@@ -14,9 +14,10 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from dmabo_agent.oracles.base import ExperimentFailed
+from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
 from dmabo_agent.oracles.processes import describe_exit, kill, spawn
 from dmabo_agent.oracles.python import worker_main as script
+from dmabo_common import size_limits
 from dmabo_common.tasks import cancel, together
 
 _OWN_PROCESS = 8  # up to this many oracles of a folder each keep a process, and with it their globals
@@ -41,9 +42,13 @@ class OracleProcess:
         try:
             self.calling_since = time.monotonic() if "given" in request else None
             process.stdin.write(json.dumps(request).encode() + b"\n")
-            reply: dict[str, Any] = json.loads(await process.stdout.readline())
+            reply: dict[str, Any] = json.loads(await process.stdout.readuntil())
             return reply
-        except ValueError:
+        except asyncio.LimitOverrunError:
+            await self.close()
+            message = f"the oracle's reply is over {size_limits.MESSAGE_BYTES >> 20} MB; return only the readings"
+            raise Unreachable(message, message) from None
+        except (asyncio.IncompleteReadError, ValueError):
             await self.close()
             message = f"the oracle's process ended with {describe_exit(process.returncode or 0)}"
             raise ExperimentFailed(message, message) from None

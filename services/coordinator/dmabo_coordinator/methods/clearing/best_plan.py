@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from dmabo_common import size_limits
 from dmabo_common.arrays import Floats
 from dmabo_coordinator.methods.base import Market, Menu, Offer, Question
 from dmabo_coordinator.methods.clearing.column_generation import Auction
@@ -54,8 +55,13 @@ class _Costless:
         self._first: dict[int, tuple[Floats, Floats]] = {}
 
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
-        asked = {a: replace(q, prices=self._prices(a, q), spread=False) for a, q in questions.items()}
-        return {a: self._costed(a, asked[a].prices, menu) for a, menu in (await self._market.ask(asked)).items()}
+        batches = {agent: _batches(self._prices(agent, q), q) for agent, q in questions.items()}
+        menus: dict[int, Menu] = {}
+        while asked := {agent: waiting.pop(0) for agent, waiting in batches.items() if waiting}:
+            for agent, menu in (await self._market.ask(asked)).items():
+                costed = self._costed(agent, asked[agent].prices, menu)
+                menus[agent] = menus[agent] + costed if agent in menus else costed
+        return menus
 
     def _prices(self, agent: int, question: Question) -> Floats:
         if not question.spread:
@@ -71,3 +77,11 @@ class _Costless:
         answers = np.array(menu.answers)
         np.minimum.at(cost, answers, -((prices + p0) / 2 * (menu.use[answers] - u0)).sum(axis=1))
         return replace(menu, cost=cost).only(np.unique(answers))
+
+
+def _batches(prices: Floats, question: Question) -> list[Question]:
+    """The question at these prices, in parts that each stay within the caps on offers and on a message's size."""
+    per_price = question.answers // len(question.prices)
+    fit = size_limits.MESSAGE_BYTES // 2 // (prices.itemsize * max(prices.shape[1], 1))
+    size = max(min(size_limits.OFFERS, fit) // per_price, 1)
+    return [replace(question, prices=prices[at : at + size], spread=False) for at in range(0, len(prices), size)]

@@ -116,6 +116,36 @@ export function changeButton(budget, { equalities }) {
   return budget.kind !== "agree" && button("Change", withToken(change), { "aria-label": `Change ${budget.name}` });
 }
 
+export function correctButton(agent, experiments, { steerable }) {
+  const numeric = (one) => Object.keys(one.readings ?? {}).filter((name) => typeof one.readings[name] === "number");
+  const doubted = experiments.findLast((one) => Object.keys(one.suspect).length);
+  const names = [...new Set([...Object.keys(doubted?.suspect ?? {}), ...experiments.flatMap(numeric)])];
+  const actions = { change: "Change the readings below", strike: "Strike it out", restore: "Restore the original" };
+  const options = Object.entries(actions).map(([value, text]) => h("option", { value }, text));
+  const act = ({ round, action, ...typed }) => {
+    const given = names.map((name, at) => [name, typed[at]]).filter(([, text]) => text.trim());
+    const readings = Object.fromEntries(given.map(([name, text]) => [name, parse(text)]));
+    return steer("correct", {
+      agent: agent.name,
+      round: Number(round),
+      ...(action === "change" ? { readings } : { [action]: true }),
+    });
+  };
+  const correct = () =>
+    ask({
+      title: `Correct a round of ${agent.name}`,
+      text: "A reading that is left blank stays. The models, totals and ledger follow, and the site keeps the original.",
+      fields: [
+        field("Round", { name: "round", type: "number", min: 1, value: (doubted ?? agent.latest).round }),
+        h("label", "Action", h("select", { name: "action" }, options)),
+        names.map((name, at) => field(name, { name: `${at}`, required: false })),
+      ],
+      confirm: "Apply",
+      act,
+    });
+  return steerable && state.link === "live" && button("Correct", withToken(correct), { class: "quiet" });
+}
+
 export function downloadButton(text, path, name) {
   return state.link === "live" &&
     button(text, reporting(() => download(`api/v1/${path}`, name)), {

@@ -1,13 +1,13 @@
 // One site up close: its settings over the rounds and its model.
 import { chart } from "./chart.js";
-import { downloadButton } from "./controls.js";
+import { correctButton, downloadButton } from "./controls.js";
 import { h } from "./dom.js";
 import { judgeSite } from "./judgements.js";
 import { model } from "./model.js";
 import { card, empty, folded, legend } from "./parts.js";
 import { settingSeries } from "./series.js";
 import { pickedSite, state } from "./state.js";
-import { setting } from "./words.js";
+import { number, setting } from "./words.js";
 
 const WITHHELD = {
   totals: "This site shares only its totals. Its settings and its model stay at the site",
@@ -19,7 +19,7 @@ export function detail(snapshot) {
   const agent = pickedSite(snapshot);
   const { tone, error } = judgeSite(agent);
   const trouble = h("div", error ? h(`p.banner.${tone === "good" ? "quiet" : tone}`, error) : null);
-  const show = (aside, body) => card("site", agent.name, aside, trouble, body);
+  const show = (aside, ...body) => card("site", agent.name, aside, trouble, body);
   if (agent.share in WITHHELD) {
     return show(
       null,
@@ -37,9 +37,18 @@ export function detail(snapshot) {
   const experiments = state.detail.experiments.filter((one) => one.settings);
   const csv = downloadButton("CSV", `export?${new URLSearchParams({ agent: agent.name })}`, `${agent.name}.csv`);
   return show(
-    [h("p.grow", "settings and model"), csv],
+    [h("p.grow", "settings and model"), correctButton(agent, experiments, snapshot), csv],
+    suspects(experiments),
     h(".panels.two", settings(agent, experiments, kept, status.rounds), model(agent, experiments, kept, status)),
   );
+}
+
+function suspects(experiments) {
+  const all = experiments.toReversed().flatMap((one) => Object.keys(one.suspect).map((name) => [one, name]));
+  const [shown, more] = folded("suspects", all, 3);
+  const line = ([{ round, readings, suspect }, name]) =>
+    h("p.note", `Round ${round}: ${name} ${number(readings?.[name])} is suspect; ${number(suspect[name])} was expected.`);
+  return h("div", { id: "suspects" }, shown.map(line), more);
 }
 
 function settings(agent, experiments, kept, rounds) {

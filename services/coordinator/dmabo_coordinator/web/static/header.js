@@ -1,7 +1,7 @@
 // The study's name, state and progress, and a banner whenever it is not simply running.
 import { askForToken, downloadButton, steeringButtons } from "./controls.js";
 import { h } from "./dom.js";
-import { badge, button } from "./parts.js";
+import { badge, button, earned } from "./parts.js";
 import { state } from "./state.js";
 import { clock, count, number, sentence } from "./words.js";
 
@@ -45,7 +45,7 @@ export function header(snapshot) {
 }
 
 export function banners({ status: { status, detail }, steerable }) {
-  const banner = (tone, lead, text) => h(`p.banner.${tone}`, h("strong", lead), " ", text);
+  const banner = (tone, lead, text) => h(`p.banner.${earned(tone)}`, h("strong", lead), " ", text);
   const lead = status === "waiting" ? `Waiting ${detail}.` : sentence(status);
   const usual = status === "running" || (status === "finished" && /^all \d+ rounds/.test(detail));
   return h(

@@ -8,10 +8,10 @@ const REST_MS = 3000; // between two looks at the same model, since each one tak
 let asked = {};
 
 /** Fetch the picked site's data, if what is on the page is of another choice or of an earlier round. */
-export async function refreshDetail({ agents, status }) {
+export async function refreshDetail({ agents, status, events }) {
   const [agent, { frozen }] = [pickedSite({ agents }), state];
   const choice = JSON.stringify([agent?.name, state.parameters, status.status]);
-  const moment = JSON.stringify([status.rounds, status.recommendation?.rounds]);
+  const moment = JSON.stringify([status.rounds, status.recommendation?.rounds, events.at(-1)?.id]); // a correction is an event
   if (agent?.share !== "all" || (asked.choice === choice && (asked.resting || asked.moment === moment))) return;
   if (!frozen && state.link !== "live") return;
   const own = (asked = { choice, moment, resting: true });

@@ -14,6 +14,9 @@ export function judgeBudget(budget, { each, average }, latest) {
   const [now, mean] = [each, average].map((track) => standing(budget, track));
   if (!(entry.excess ?? entry.miss)) now.beyond = 0;
   const judged = { budget, entry, now, mean };
+  if (!now.beyond && !mean.beyond && entry.estimated && !latest.metrics.violation_known) {
+    return { ...judged, tone: "quiet", label: "Not known" };
+  }
   if (!now.beyond) {
     return { ...judged, ...(mean.beyond ? { tone: "warn", label: "Held now" } : { tone: "good", label: "Held" }) };
   }
@@ -50,6 +53,7 @@ export function judgeSite(agent) {
   if (latest && latest.status !== "ok") {
     return { agent, tone: latest.status === "tripped" ? "bad" : "warn", label: latest.status, error };
   }
+  if (Object.keys(latest?.suspect ?? {}).length) return { agent, tone: "warn", label: "suspect reading", error };
   return {
     agent,
     error,

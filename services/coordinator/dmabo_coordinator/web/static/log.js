@@ -28,6 +28,10 @@ export function measures({ status, metrics }) {
   const balances = status.budgets.filter(({ kind }) => kind !== "limit");
   const tile = (key, symbol, name, meaning, quantities, missing) => {
     const units = new Set(quantities.map(({ unit }) => unit));
+    if (quantities === limits && limits.length && status.latest?.metrics.violation_known === false) {
+      const why = "A site shares no readings to measure it by.";
+      return h("div", h("h3", h("span.symbol", symbol), name), h("b", "unknown"), h("p", why));
+    }
     const value = quantities.length ? status.latest?.metrics[key] : null;
     const spark = value != null &&
       chart(key, `${name} over the rounds`, status.rounds, sparkSeries(metrics[key]), { size: "spark" });

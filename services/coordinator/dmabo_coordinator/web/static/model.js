@@ -14,7 +14,7 @@ export function model(agent, experiments, kept, status) {
     return h(".column", h("h3", "Model"), empty(state.detail.problem ?? why));
   }
   const slice = slices.find(({ reading }) => reading === state.reading) ?? slices[0];
-  const observed = experiments.filter((one) => one.status === "ok");
+  const observed = experiments.filter((one) => one.status === "ok" && !Object.hasOwn(one.suspect, slice.reading));
   const figure = (axes.length > 1 ? contourFigure : curveFigure)(axes, slice, observed, kept);
   const keys = axes.length > 1
     ? legend(["point", "tried"], kept && ["star", "to keep"])

@@ -8,7 +8,7 @@ import { amount, count, estimate, listing, sentence, setting, wanted } from "./w
 const PARAMETER_COLUMNS = 4;
 
 export function objective(snapshot) {
-  const { status, objective: curve, estimated, overspent, agents } = snapshot;
+  const { status, objective: curve, estimated, suspect, overspent, agents } = snapshot;
   const goal = status.objective;
   const title = `Total ${goal.name} in each round`;
   const aside = h(
@@ -19,6 +19,7 @@ export function objective(snapshot) {
   const keys = legend(
     ["line", "measured"],
     estimated.values.length > 0 && ["ring", "a failed site is counted at its last result"],
+    suspect.values.length > 0 && ["ring", "a suspect reading is counted as expected"],
     overspent.values.length > 0 && ["diamond", "broke a budget"],
     status.recommendation?.objective != null && ["dash.good", "expected of the settings to keep"],
     goal.optimum != null && ["dot", "known optimum"],
@@ -37,14 +38,17 @@ export function recommendation({ status, agents }) {
   const kept = status.recommendation;
   if (!kept) return card("recommendation", "Settings to keep", null, empty(sentence(status.reason)));
   const [shown, more] = folded("settings", agents.filter(({ name }) => Object.hasOwn(kept.settings, name)), 4);
+  const confirmed = kept.confirmed_rounds > 0 && `, and run in the last ${kept.confirmed_rounds}`;
   const atSite = ["Read at the site, with ", h("code", "dmabo status --state DIR"), `: ${listing(kept.at_site)}.`];
   return card(
     "recommendation",
     "Settings to keep",
-    h("p", `from ${count(kept.rounds, "round")}`),
+    h("p", `from ${count(kept.rounds, "round")}`, confirmed),
     h("div", shown.length > 0 && settingsTable(shown, kept.settings), more),
     h("div", kept.at_site.length > 0 && h("p.note", atSite)),
     table("Expected totals", ["Total", { figures: "Expected ± 1 sd" }, { figures: "Wanted" }], expectations(status)),
+    h("div", kept.doubts.map((doubt) => h("p.banner.warn", h("strong", "In doubt."), " ", sentence(doubt)))),
+    h("div", siteLimits(kept)),
     kept.notes.map((note) => h("p.note", `Note: ${note}.`)),
   );
 }
@@ -60,6 +64,22 @@ function settingsTable(agents, settings) {
   const few = names.length <= PARAMETER_COLUMNS;
   const rows = agents.map((agent) => h("tr", h("th", { scope: "row" }, agent.name), (few ? columns : list)(agent)));
   return table("Settings by site", ["Site", ...(few ? names.map((figures) => ({ figures })) : ["Settings"])], rows);
+}
+
+function siteLimits({ site_limits: bySite }) {
+  const all = Object.entries(bySite).flatMap(([site, own]) => Object.entries(own).map((one) => [site, ...one]));
+  const [shown, more] = folded("site limits", all, 4);
+  const rows = shown.map(([site, name, limit]) =>
+    h(
+      "tr",
+      h("th", { scope: "row" }, site),
+      h("td", name),
+      h("td.figures", estimate(limit.total, limit.sd)),
+      h("td.figures.muted", wanted(limit)),
+    )
+  );
+  const columns = ["Site", "Its own limit", { figures: "Expected ± 1 sd" }, { figures: "Wanted" }];
+  return all.length > 0 && [table("The sites' own limits", columns, rows), more];
 }
 
 function expectations({ recommendation: kept, objective: goal, budgets }) {

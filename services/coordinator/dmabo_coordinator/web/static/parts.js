@@ -2,8 +2,12 @@
 import { h } from "./dom.js";
 import { state, update } from "./state.js";
 
+/** While the recommendation is in doubt, nothing on the page may look like success. */
+export const earned = (tone) =>
+  tone === "good" && state.snapshot?.status.recommendation?.doubts.length ? "quiet" : tone;
+
 /** The tone is good, warn, bad, busy or quiet. Words always say the same as the colour. */
-export const badge = (tone, text) => h(`span.badge.${tone}`, text);
+export const badge = (tone, text) => h(`span.badge.${earned(tone)}`, text);
 export const empty = (text) => h("p.empty", text);
 export const button = (text, onclick, more = {}) => h("button", { type: "button", onclick, ...more }, text);
 

@@ -17,14 +17,16 @@ function level(line, value, rounds) {
 
 const diamonds = (curve, rounds) => ({ ...curve, mark: "diamond", radius: rounds <= FEW_ROUNDS ? 4.5 : 2.6 });
 
-export function objectiveSeries({ objective, estimated, overspent, status }) {
+export function objectiveSeries({ objective, estimated, suspect, overspent, status }) {
   const { rounds } = status;
+  const rings = (curve) => ({ ...curve, mark: "ring", radius: rounds <= FEW_ROUNDS ? 6 : 3 });
   return [
     level("dot", status.objective.optimum, rounds),
     level("dash.good", status.recommendation?.objective, rounds),
     measured(objective, rounds),
-    { ...estimated, mark: "ring", radius: rounds <= FEW_ROUNDS ? 6 : 3 },
+    rings(estimated),
     diamonds(overspent, rounds),
+    rings(suspect),
   ];
 }
 

@@ -16,7 +16,7 @@ export function sites(snapshot) {
   const search = agents.length > FEW &&
     h("input", { type: "search", placeholder: "Find a site", "aria-label": "Find a site", oninput });
   const totals = [status.objective, ...status.budgets].map(({ name }) => ({ figures: name }));
-  const columns = ["Site", "Health", ...totals, "Sharing", { figures: "Failures" }, "Last error"];
+  const columns = ["Site", "Health", ...totals, "Sharing", { figures: "Failures" }, { figures: "Suspect" }, "Last error"];
   const picked = pickedSite(snapshot);
   const rows = shown.map((judged) => row(judged, status, judged.agent === picked));
   const aside = [h("p", "in the latest round; pick one to look closer"), search];
@@ -34,24 +34,20 @@ function row({ agent, tone, label, error }, { objective, budgets }, picked) {
     update({ site: agent.name, parameters: [], reading: null });
     document.getElementById("site").scrollIntoView({ block: "nearest" });
   };
-  const use = (budget) => {
-    const value = useOf(agent, budget);
-    const guessed = value != null && budget.kind === "limit" && agent.latest.estimated;
-    return h(
-      "td.figures",
-      { title: guessed && "An estimate, not a reading" },
-      guessed && "≈ ",
-      amount(value, budget.unit),
-    );
+  const figure = (value, unit, estimated) => {
+    const guessed = value != null && (estimated || Object.values(agent.latest.suspect).includes(value));
+    return h("td.figures", { title: guessed && "An estimate, not a reading" }, guessed && "≈ ", amount(value, unit));
   };
+  const use = (budget) => figure(useOf(agent, budget), budget.unit, budget.kind === "limit" && agent.latest?.estimated);
   return h(
     picked ? "tr.picked" : "tr",
     h("th", { scope: "row" }, button(agent.name, pick, { class: "link", "aria-pressed": `${picked}` })),
     h("td", badge(tone, label)),
-    h("td.figures", amount(agent.latest?.objective, objective.unit)),
+    figure(agent.latest?.objective, objective.unit),
     budgets.map(use),
     h("td.muted.unbroken", SHARING[agent.share] ?? "–"),
     h("td.figures", number(agent.failures)),
+    h("td.figures", number(agent.suspects)),
     h("td.error", h("span", { title: error || null }, error || "–")),
   );
 }

@@ -1,6 +1,7 @@
 // The four answers at the top of the page.
 import { h } from "./dom.js";
 import { breach, judgeBudget, judgeSite, worstFirst } from "./judgements.js";
+import { earned } from "./parts.js";
 import { amount, count, estimate, listing, number, percent, sentence } from "./words.js";
 
 function progress({ status, trend, objective }) {
@@ -32,6 +33,7 @@ function budgets({ status, budgets: curves }) {
   if (tone === "good") {
     return [tone, "All held", `In the latest round and on average: ${listing(judged.map((one) => one.budget.name))}.`];
   }
+  if (tone === "quiet") return [tone, label, `A site shares no readings of ${budget.name}, so its total is an estimate.`];
   const parts = [
     now.beyond && `${breach(now, budget)} in the latest round`,
     mean.beyond && `${breach(mean, budget)} on average`,
@@ -56,12 +58,20 @@ function sites({ agents }) {
   const waiting = judged.filter(({ tone }) => tone === "quiet").map(({ agent }) => agent.name);
   if (waiting.length) return ["quiet", `Waiting for ${count(waiting.length, "site")}`, `${listing(waiting)}.`];
   const failures = agents.reduce((sum, agent) => sum + agent.failures, 0);
-  const text = failures ? `${count(failures, "earlier experiment")} brought no readings.` : "No experiment has failed.";
+  const suspects = agents.reduce((sum, agent) => sum + agent.suspects, 0);
+  const text = [
+    failures ? `${count(failures, "earlier experiment")} brought no readings.` : "No experiment has failed.",
+    suspects > 0 && `${count(suspects, "reading")} ${suspects === 1 ? "is" : "are"} suspect.`,
+  ].filter(Boolean).join(" ");
   return ["good", agents.length > 1 ? `All ${agents.length} are well` : "The site is well", text];
 }
 
 function advice({ status: { recommendation: kept, reason, objective: goal, status } }) {
   if (!kept) return status === "finished" ? ["bad", "None", sentence(reason)] : ["quiet", "None yet", sentence(reason)];
+  if (kept.doubts.length) {
+    const figure = kept.objective == null ? "" : `: ${estimate(kept.objective, kept.objective_sd, goal.unit)}`;
+    return ["warn", `In doubt${figure}`, kept.doubts.map(sentence).join(" ")];
+  }
   if (kept.objective == null) return ["good", "Ready", "What they should give is known only at the sites."];
   return [
     "good",
@@ -72,7 +82,7 @@ function advice({ status: { recommendation: kept, reason, objective: goal, statu
 
 export function verdicts(snapshot) {
   const tile = (target, question, [tone, answer, text]) =>
-    h(`a.verdict.${tone}`, { href: `#${target}` }, h("span.question", question), h("strong", answer), h("span", text));
+    h(`a.verdict.${earned(tone)}`, { href: `#${target}` }, h("span.question", question), h("strong", answer), h("span", text));
   return h(
     "nav.verdicts",
     { "aria-label": "Summary" },

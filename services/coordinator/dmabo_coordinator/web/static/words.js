@@ -45,8 +45,8 @@ export function wanted({ kind, min, max, unit, agents }) {
 
 /** A positive price means that raising the bound would improve the objective. */
 export function worth(price, budget, goal) {
-  if (price == null) return "";
   const unit = budget.unit || "unit";
+  if (price == null) return budget.kind === "agree" ? "" : `What one more ${unit} is worth is unknown.`;
   if (price === 0) return `${budget.name} is not holding the result back at present.`;
   const gain = `${amount(Math.abs(price), goal.unit, 3)} of ${goal.name}`;
   const step = price > 0 ? `One more ${unit}` : `One ${unit} less`;
