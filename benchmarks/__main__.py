@@ -3,6 +3,7 @@ import os
 from pathlib import Path
 
 from benchmarks import adapting, dashboard, faults, paper, quality, scale, speed
+from benchmarks.guard import figures as guard
 from benchmarks.jobs import Jobs
 
 PARTS = {
@@ -12,6 +13,7 @@ PARTS = {
     "weather": adapting.weather,
     "drift": adapting.drift,
     "faults": faults.main,
+    "guard": guard.main,
     "step": speed.step,
     "dimensions": speed.dimensions,
     "pooling": speed.pooling,

@@ -9,6 +9,12 @@ groups:
         annotations:
           summary: "The coordinator at {{ $labels.instance }} does not answer."
 
+      - alert: DmaboEquipmentAlarm
+        expr: dmabo_equipment_alarm == 1
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.agent }} has tripped, was overridden, or cannot confirm its release."
+
       - alert: DmaboStudyHalted
         expr: dmabo_status{status=~"paused|interrupted|failed"} == 1
         for: 15m

@@ -4,7 +4,7 @@ from tests.services import services_in
 from tests.support import ROOT
 
 # `make quick` leaves out what needs a browser, Docker, a simulated device, a simulator or `dmabo` as a process.
-SLOW_FIXTURES = {"browser", "image", "rigs", "services"}
+SLOW_FIXTURES = {"browser", "image", "plc", "rigs", "services"}
 SLOW_FOLDERS = ["clients/cli", "clients/runtime", "containers", "examples", "released", "benchmarks"]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Coroutine, Mapping
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from threading import Event
@@ -14,6 +14,7 @@ from pydantic import Field
 from threadpoolctl import threadpool_limits
 
 from dmabo.runtime.assembly import Network, assembled, checked
+from dmabo.runtime.releasing import releasing_if_refused
 from dmabo_common.reports import Experiment, Round, Status
 from dmabo_common.schema.study import Study
 from dmabo_common.schema.study_file import load_study
@@ -41,18 +42,24 @@ def run(
     """Run a study file, or a mapping of the same shape, whose `python:` oracles may then be functions.
 
     With `state`, the run is kept in that folder, and the same folder takes it up again. The call returns early on
-    an interrupt, and when a trip pauses the study; only `resume=True` lifts that pause.
+    an interrupt, and when a trip or an override pauses the study; only `resume=True` lifts that pause.
 
     `tls`, `insecure` and `listen` are for remote agents, and mean what the flags of `dmabo coordinator` mean.
     """
     source = study if isinstance(study, Mapping) else Path(study)
-    loaded = checked(load_study(source, rounds=rounds, seed=seed, method=method))
-    for site in loaded.sites.values():
-        if state is None and "manual" in site.oracle:
-            raise site.origin.error("people enter readings through a state folder", "give `state=`", "oracle")
-    interrupted = Event()
-    network = Network.load(tls, insecure, listen)
-    work = _run(loaded, None if state is None else Path(state), network, resume, on_round, interrupted)
+    folder = None if state is None else Path(state)
+    with releasing_if_refused(folder):
+        loaded = checked(load_study(source, rounds=rounds, seed=seed, method=method))
+        for site in loaded.sites.values():
+            if state is None and "manual" in site.oracle:
+                raise site.origin.error("people enter readings through a state folder", "give `state=`", "oracle")
+            if state is None and site.control == "approve":
+                raise site.origin.error("people approve settings through a state folder", "give `state=`", "control")
+        interrupted, network = Event(), Network.load(tls, insecure, listen)
+        return _in_thread(_run(loaded, folder, network, resume, on_round, interrupted), interrupted)
+
+
+def _in_thread(work: Coroutine[Any, Any, Result], interrupted: Event) -> Result:
     # The study gets a thread of its own, since a notebook already runs an event loop in this one.
     with threadpool_limits(1), ThreadPoolExecutor(1) as thread:
         running = thread.submit(asyncio.run, work)

@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import os
 import sqlite3
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from dmabo_common.errors import BadInput, DmaboError
+from dmabo_common.file_systems import network_file_system
 
 
 @dataclass(frozen=True)
@@ -22,10 +23,23 @@ class Schema:
     steps: tuple[str, ...]
     #: The oldest version that holds all that readers need, since they cannot migrate a file. By default the newest.
     readable_from: int | None = None
+    #: The columns that hold JSON, by table. A writer refuses a file in which one is damaged, before it migrates it.
+    json_columns: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
 
 class StorageError(DmaboError):
     """A write or read failed. What was committed before it is intact."""
+
+
+def has_writer(path: Path) -> bool:
+    """Whether a process holds this database's lock, which no crash outlives."""
+    try:
+        lock = f"{path.with_suffix('.lock').absolute().as_uri()}?mode=ro"
+        with closing(sqlite3.connect(lock, uri=True, timeout=0)) as probe:
+            probe.execute("PRAGMA schema_version")
+    except sqlite3.Error as error:
+        return error.sqlite_errorname == "SQLITE_BUSY"
+    return False
 
 
 class Database:
@@ -34,6 +48,9 @@ class Database:
         self.path = path
         with ExitStack() as cleanup, self._explained(BadInput):
             if path and write:
+                if kind := network_file_system(path):
+                    cause = f"this state is on a network file system ({kind}), where SQLite can corrupt it"
+                    raise self._refusal(cause, "put the folder on a local disk, and give that as --state")
                 path.parent.mkdir(parents=True, exist_ok=True)
                 cleanup.callback(self._lock(path).close)
             target = f"{path.absolute().as_uri()}?mode={'rwc' if write else 'ro'}" if path else ":memory:"
@@ -71,16 +88,6 @@ class Database:
         """Run the statement once per line. Outside `transaction`, it is durable on return."""
         with self.transaction():
             self._connection.executemany(sql, lines)
-
-    def check_json(self, table: str, *columns: str) -> None:
-        """Close and refuse the file if these columns hold invalid JSON, which SQLite's own check does not notice."""
-        for column in columns:
-            for (doubtful,) in self.rows(f"SELECT CAST({column} AS BLOB) FROM {table} WHERE NOT json_valid({column})"):
-                try:
-                    json.loads(doubtful)  # which also takes NaN
-                except ValueError:
-                    self.close()
-                    raise self._refusal(f"this file is damaged (a row of {table} cannot be read)", _RESTORE) from None
 
     def copy_to(self, path: Path) -> None:
         """Write a consistent snapshot to a new file. It reads every row, so it fails if the database is damaged."""
@@ -129,11 +136,23 @@ class Database:
         verdict = self._connection.execute("PRAGMA quick_check(1)").fetchone()[0]
         if verdict != "ok":
             raise self._refusal(f"this file is damaged ({verdict.splitlines()[-1]})", _RESTORE)
+        for (table,) in self._connection.execute("SELECT name FROM sqlite_master WHERE type = 'table'").fetchall():
+            for column in schema.json_columns.get(table, ()):
+                self._check_json(table, column)
         self._connection.execute("PRAGMA journal_mode = WAL")
         self._connection.execute("PRAGMA synchronous = FULL")
         for number, step in enumerate(schema.steps[version:], version + 1):
             marks = f"PRAGMA application_id = {schema.application_id}; PRAGMA user_version = {number}"
             self._connection.executescript(f"BEGIN; {step}; {marks}; COMMIT")
+
+    def _check_json(self, table: str, column: str) -> None:
+        """Refuse the file if this column holds invalid JSON, which SQLite's own check does not notice."""
+        sql = f"SELECT CAST({column} AS BLOB) FROM {table} WHERE NOT json_valid({column})"
+        for (doubtful,) in self._connection.execute(sql).fetchall():
+            try:
+                json.loads(doubtful)  # which also takes NaN
+            except ValueError:
+                raise self._refusal(f"this file is damaged (a row of {table} cannot be read)", _RESTORE) from None
 
     def _refusal(self, cause: str, fix: str) -> BadInput:
         return BadInput(cause, fix, str(self.path))

@@ -10,6 +10,7 @@ Value = bool | int | float | str  # repeated here, since importing the schema wo
 Phase = Literal["waiting", "running", "paused", "stopped", "interrupted", "finished", "failed"]
 Ending = Literal["ok", "failed", "unreachable", "interrupted", "tripped", "absent"]
 Health = Literal["waiting", "ok", "unreachable", "refused", "faulty", "absent"]
+EquipmentState = Literal["released", "holding", "releasing", "halted"]
 
 
 class Report(BaseModel):
@@ -126,11 +127,21 @@ class Outline(Report):
     budgets: list[Budget]
 
 
+class Equipment(Report):
+    """How a site's equipment stands, as its guard last said."""
+
+    state: EquipmentState
+    alarm: str = Field("", description="What needs a person: a release that is not confirmed, a trip or an override.")
+    waiting: str = Field("", description="The permit or approval that the site is waiting for.")
+    halt: str | None = Field(None, description="The id of a halt that waits for a resume.")
+
+
 class Status(Advice, Outline):
     status: Phase
     detail: str = Field("", description="Why the study is in that state.")
     rounds: int = Field(description="How many have ended.")
     latest: Round | None
+    equipment: dict[str, Equipment] = Field({}, description="By agent, for those that hold settings.")
 
 
 class Knob(Quantity):
@@ -170,6 +181,7 @@ class SiteStatus(Report):
     latest: Experiment | None
     units: dict[str, str] = Field(description="By parameter.")
     recommendation: SiteRecommendation | None
+    equipment: Equipment | None = None
     suspects: list[Experiment] = Field([], description="The experiments with a reading that is not believed.")
 
 

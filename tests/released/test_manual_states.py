@@ -46,6 +46,7 @@ def test_entries_and_corrections_are_kept(work, release):
     facts = stored.facts(work.folder / "state")
     assert facts["restatements"] and any(facts["books"]["amends"].values())
     assert stored.notes(work.folder / "lab.state", "lab")["corrected"] == [1]
+    bookmark = form_token(work, release)
 
     type_in(TODAY, "lab", "enter", 2, "cost=3", "power=1")
     work.agent(TODAY, "lab", "--listen", address)
@@ -65,7 +66,7 @@ def test_entries_and_corrections_are_kept(work, release):
     assert "it boiled over" in bench[1].error
     assert_contains([one.model_dump() for one in work.client.events()][: len(events)], events)
 
-    assert form_token(work, release) == form_token(work, TODAY)
+    assert form_token(work, TODAY) == bookmark
 
 
 def form_token(work, version):

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
+from typing import TYPE_CHECKING
 
 from dmabo.cli.terminal import caution, line, table
 from dmabo_common.errors import listing
@@ -11,6 +13,7 @@ from dmabo_common.reports import (
     AgentStatus,
     Bounds,
     Budget,
+    Equipment,
     Experiment,
     PredictedLimit,
     Recommendation,
@@ -19,10 +22,19 @@ from dmabo_common.reports import (
     Value,
 )
 
+if TYPE_CHECKING:
+    from dmabo_agent.audit_trail import Write
+
 Units = Mapping[str, Mapping[str, str]]  # by agent, then parameter
 
 _AGENTS_SHOWN = 40
 _SUSPECTS_SHOWN = 5
+_EQUIPMENT_STATES = {
+    "released": "the equipment is released.",
+    "holding": "settings are in force, and watched.",
+    "releasing": "the release is not confirmed.",
+    "halted": "the equipment is released, and waits for `dmabo resume`.",
+}
 
 
 def show_headline(status: Status) -> None:
@@ -30,6 +42,50 @@ def show_headline(status: Status) -> None:
     line(f"{status.name}: {status.status}, {status.rounds}{planned} rounds by {status.method}", bold=True)
     if status.detail and not (status.status == "finished" and not planned):
         line(status.detail)
+    show_equipment(status.equipment)
+    holding = [name for name, one in status.equipment.items() if one.state == "holding"]
+    if holding and status.status != "running":
+        caution(f"Not released yet: settings are in force at {listing(holding)}.")
+
+
+def show_equipment(sites: Mapping[str, Equipment], *, every_state: bool = False) -> None:
+    for name, one in sites.items():
+        if every_state:
+            line(f"{name}: {_EQUIPMENT_STATES[one.state]}")
+        if one.alarm:
+            caution(f"ALARM at {name}: {one.alarm}.")
+        if one.waiting:
+            line(f"{name} is waiting for {one.waiting}.")
+
+
+def show_writes(writes: Sequence[Write], left_out: int) -> None:
+    rows = [
+        (
+            _clock(one.time),
+            one.agent,
+            one.point,
+            _written(one.old, "?"),
+            _written(one.new, "(released)"),
+            one.reason,
+            one.outcome,
+        )
+        for one in writes
+    ]
+    table(("Time", "Agent", "Point", "Old", "New", "Reason", "Outcome"), rows)
+    if left_out:
+        line(f"{left_out} heartbeats are left out; --heartbeats shows them.", dim=True)
+    elif not rows:
+        line("Nothing has been written.")
+
+
+def _clock(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds).astimezone().isoformat(" ", "seconds")
+
+
+def _written(value: object, missing: str) -> str:
+    if isinstance(value, Mapping):
+        return ", ".join(f"{name} {_written(one, missing)}" for name, one in value.items())
+    return missing if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def show_budget(budget: Budget) -> None:
@@ -50,6 +106,7 @@ def _result(one: Experiment) -> str:
 def show_site(site: SiteStatus) -> None:
     running = f", and round {site.running} has begun" if site.running else ""
     line(f"{site.name}: {site.rounds} experiments have ended{running}", bold=True)
+    show_equipment({site.name: site.equipment} if site.equipment else {}, every_state=True)
     _show_failure(site.latest)
     for one in site.suspects[-_SUSPECTS_SHOWN:]:
         for name, expected in one.suspect.items():

@@ -1,8 +1,9 @@
-"""The `dmabo manual` commands: show, enter, correct and form."""
+"""The `dmabo manual` commands: show, enter, correct, approve, decline and form."""
 
 from __future__ import annotations
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Literal
 
 import typer
 from typer import Argument, Option
@@ -12,7 +13,7 @@ from dmabo.cli.target import local_folder
 from dmabo_common.errors import BadInput
 
 app = typer.Typer()
-_group = typer.Typer(no_args_is_help=True, help="Answer an agent whose oracle is a person.")
+_group = typer.Typer(no_args_is_help=True, help="Answer an agent whose oracle is a person, or that asks for approval.")
 app.add_typer(_group, name="manual")
 
 AgentOption = Annotated[str | None, Option(metavar="NAME", help="Needed where there are several.")]
@@ -48,12 +49,29 @@ def _answer(
     from dmabo.manual.terminal import answer, summary
     from dmabo.state.manual_agents import open_manual_agent
 
-    if not round.isdecimal():
-        raise BadInput(f"{round!r:.60} is not a round's number", "give that first; `dmabo manual show` tells it")
+    number = _number(round)
     with open_manual_agent(local_folder(state), agent) as one:
         save = one.correct if command.info_name == "correct" else one.enter
-        entry = save(int(round), answer(one, values or [], used or [], failed, skipped))
+        entry = save(number, answer(one, values or [], used or [], failed, skipped))
         typer.echo(f"Saved {summary(one.name, entry)}")
+
+
+@_group.command()
+def approve(round: RoundArgument, state: Folder = None, agent: AgentOption = None) -> None:
+    """Let a site with `control: approve` write a round's settings."""
+    _decide(_number(round), state, agent, "ok")
+
+
+@_group.command()
+def decline(
+    round: RoundArgument,
+    reason: Annotated[str, Argument(metavar="REASON")] = "",
+    avoid: Annotated[bool, Option("--avoid", help="Have the agent keep away from these settings.")] = False,
+    state: Folder = None,
+    agent: AgentOption = None,
+) -> None:
+    """Refuse a round's settings. Nothing is written, and the round is used up."""
+    _decide(_number(round), state, agent, "failed" if avoid else "skipped", reason)
 
 
 @_group.command()
@@ -67,3 +85,23 @@ def form(
     from dmabo.manual.form import serve_form
 
     serve_form(local_folder(state), host, port, allow_host or [])
+
+
+def _decide(
+    round: int, state: Path | None, agent: str | None, outcome: Literal["ok", "failed", "skipped"], reason: str = ""
+) -> None:
+    from dmabo.manual.terminal import summary
+    from dmabo.state.manual_agents import open_manual_agent
+    from dmabo_agent.oracles.manual.answer import Answer
+    from dmabo_agent.oracles.manual.approval import ApprovingAgent
+
+    with open_manual_agent(local_folder(state), agent) as one:
+        if not isinstance(one, ApprovingAgent):
+            raise BadInput(f"'{one.name}' asks for readings, not for approval", "use `dmabo manual enter`")
+        typer.echo(f"Saved {summary(one.name, one.enter(round, Answer(outcome=outcome, reason=reason)))}")
+
+
+def _number(round: str) -> int:
+    if not round.isdecimal():
+        raise BadInput(f"{round!r:.60} is not a round's number", "give that first; `dmabo manual show` tells it")
+    return int(round)

@@ -14,6 +14,7 @@ from threadpoolctl import threadpool_limits
 from dmabo.cli import display, progress
 from dmabo.cli.terminal import as_json
 from dmabo.runtime.assembly import LOCAL, Network, assembled, checked
+from dmabo.runtime.releasing import require_released
 from dmabo.runtime.signals import until_signalled
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.study.coordinator import Coordinator
@@ -39,6 +40,7 @@ class Run:
         progress.show_warnings()
         with threadpool_limits(1):
             asyncio.run(until_signalled(self._run()))
+        require_released(self.state)
         raise typer.Exit(self._exit_code)
 
     async def _run(self) -> None:

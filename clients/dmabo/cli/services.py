@@ -50,12 +50,13 @@ def coordinator(
     from dmabo.runtime.assembly import Network
     from dmabo.runtime.daemons import serve_study
     from dmabo.runtime.logs import logged
+    from dmabo.runtime.releasing import releasing_if_refused
     from dmabo_common.schema.study_file import load_study
 
-    with logged(log_format):
+    folder = state or study.with_suffix(".state")
+    with logged(log_format), releasing_if_refused(folder):
         loaded = load_study(study, rounds=rounds, seed=seed, method=method)
         network = Network.load(tls, insecure, listen)
-        folder = state or study.with_suffix(".state")
         serve_study(loaded, folder, host, port, admit or [], network, allow_hosts=allow_host or [], private=private)
 
 
@@ -77,14 +78,16 @@ def agent(
     from dmabo.runtime.checks import check_site
     from dmabo.runtime.daemons import serve_site
     from dmabo.runtime.logs import logged
+    from dmabo.runtime.releasing import releasing_if_refused
     from dmabo_common.rpc.peer_identity import PeerIdentity
     from dmabo_common.rpc.transport import Security
     from dmabo_common.schema.site import load_site
 
-    with logged(log_format):
+    folder = state or site.with_suffix(".state")
+    with logged(log_format), releasing_if_refused(folder):
         if listen and coordinator:
             raise BadInput("an agent either listens or dials in", "give --listen or --coordinator")
         loaded = load_site(site)
         security = Security.load(PeerIdentity(loaded.name), tls, insecure)
         address = coordinator or listen or f"127.0.0.1:{AGENT_PORT}"
-        serve_site(check_site(loaded), state or site.with_suffix(".state"), address, security, dial=bool(coordinator))
+        serve_site(check_site(loaded), folder, address, security, dial=bool(coordinator))

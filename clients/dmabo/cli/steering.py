@@ -18,7 +18,7 @@ app = typer.Typer()
 
 @app.command()
 def pause(state: Folder = None, url: Url = None) -> None:
-    """Finish the experiments under way, then rest the equipment."""
+    """Release each site as soon as its experiment has ended."""
     with connect(state, url) as client:
         _confirm(client.pause())
 
@@ -27,7 +27,10 @@ def pause(state: Folder = None, url: Url = None) -> None:
 def resume(state: Folder = None, url: Url = None) -> None:
     """Take up a paused or stopped study."""
     with connect(state, url) as client:
-        _confirm(client.resume())
+        status = client.resume()
+    # These halts have just been ended, though their sites have yet to say so.
+    status.equipment = {name: one for name, one in status.equipment.items() if one.state != "halted"}
+    _confirm(status)
 
 
 @app.command()

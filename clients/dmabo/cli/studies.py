@@ -93,8 +93,10 @@ def run(
     """Run a study with its inline agents, and exit when it is done."""
     from dmabo.cli.running import Run
     from dmabo.runtime.assembly import Network
+    from dmabo.runtime.releasing import releasing_if_refused
     from dmabo_common.schema.study_file import load_study
 
-    loaded = load_study(study, rounds=rounds, seed=seed, method=method)
     folder = state or Path(f"{study.stem}-{time.strftime('%Y%m%d-%H%M%S')}.state")
-    Run(loaded, folder, port, json, admit=admit or [], network=Network.load(tls, insecure, listen)).main()
+    with releasing_if_refused(state):
+        loaded = load_study(study, rounds=rounds, seed=seed, method=method)
+        Run(loaded, folder, port, json, admit=admit or [], network=Network.load(tls, insecure, listen)).main()

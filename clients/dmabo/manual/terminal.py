@@ -5,16 +5,16 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping, Sequence
 
 from dmabo.runtime.logs import escaped
+from dmabo.state.manual_agents import AskingAgent
 from dmabo_agent.oracles.manual import typed_values
 from dmabo_agent.oracles.manual.answer import Answer
 from dmabo_agent.oracles.manual.entry_form import FormField, ManualEntry
-from dmabo_agent.oracles.manual.rounds import ManualAgent
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.files.numerals import decimal_marks, split_unit
 from dmabo_common.files.text import fold
 
 
-def answer(agent: ManualAgent, values: list[str], used: list[str], failed: str | None, skipped: str | None) -> Answer:
+def answer(agent: AskingAgent, values: list[str], used: list[str], failed: str | None, skipped: str | None) -> Answer:
     request = agent.request
     if failed is not None and skipped is not None:
         raise BadInput("--failed and --skipped cannot go together", "keep one of them")
@@ -35,7 +35,7 @@ def typed_readings(words: Sequence[str], units: Mapping[str, str]) -> dict[str, 
     return {name: typed_values.number(text, units[name], marks) for name, text in texts.items()}
 
 
-def overview(agent: ManualAgent) -> Iterator[str]:
+def overview(agent: AskingAgent) -> Iterator[str]:
     entries = agent.entries()
     yield from (summary(agent.name, entry) for entry in entries if entry.outcome != "pending")
     if not entries or not entries[-1].open:
@@ -43,13 +43,15 @@ def overview(agent: ManualAgent) -> Iterator[str]:
         return
     entry = entries[-1]
     wanted = entry.readings or entry.context
-    yield escaped(f"{agent.name}: round {entry.round} is pending")
+    yield escaped(f"{agent.name}: round {entry.round} {'waits for approval' if entry.approval else 'is pending'}")
     yield from (escaped(f"  set   {_field_text(field)}") for field in entry.settings)
     yield from (escaped(f"  read  {field.name}" + (f" in {field.unit}" if field.unit else "")) for field in wanted)
 
 
 def summary(agent: str, entry: ManualEntry) -> str:
     ending = f"{entry.outcome} ({entry.reason})" if entry.reason else ", ".join(map(_field_text, entry.readings))
+    if entry.approval:
+        ending = "approved" if entry.outcome == "ok" else "declined"
     conditions = ", ".join(map(_field_text, [*entry.context, *entry.settings]))
     return escaped(f"{agent}: round {entry.round}: {conditions}" + (f" -> {ending}" * (entry.outcome != "pending")))
 

@@ -11,6 +11,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from dmabo.runtime.assembly import Network, assembled, checked
+from dmabo.runtime.releasing import require_released
 from dmabo.runtime.signals import until_signalled
 from dmabo.state.layout import SITE_JOURNAL
 from dmabo_agent.rpc import service
@@ -47,9 +48,11 @@ def serve_study(
                 await coordinator.run()
                 await coordinator.follow_corrections_after_finish()
                 await coordinator.steering.until("stopped")
+                await coordinator.steering.unless(None, coordinator.fleet.follow_releases(None))
                 await coordinator.steering.until(None)
 
     _main(serve())
+    require_released(state)
 
 
 def serve_site(site: Site, state: Path, address: str, security: Security, *, dial: bool) -> None:
@@ -65,6 +68,7 @@ def serve_site(site: Site, state: Path, address: str, security: Security, *, dia
                 await asyncio.Event().wait()
 
     _main(serve())
+    require_released(state)
 
 
 def _main(work: Coroutine[Any, Any, None]) -> None:

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from dmabo.state.layout import SITE_JOURNAL, is_site, journal_of
 from dmabo_agent.inbox import Inbox
-from dmabo_agent.journal import Entry, Journal, open_journals
+from dmabo_agent.journal import EQUIPMENT_STATUS, HELD, Entry, Journal, open_journals
+from dmabo_common.database import has_writer
 from dmabo_common.errors import BadInput, suggest
-from dmabo_common.reports import Experiment, Recommendation, SiteRecommendation, SiteStatus
+from dmabo_common.reports import Equipment, Experiment, Recommendation, SiteRecommendation, SiteStatus
 
 
 class SiteRecords:
@@ -30,6 +31,7 @@ class SiteRecords:
             latest=ended[-1] if ended else None,
             units=self.units,
             recommendation=self.recommendation(),
+            equipment=self._equipment(),
             suspects=[one for one in ended if one.suspect],
         )
 
@@ -39,6 +41,19 @@ class SiteRecords:
 
     def experiments(self) -> list[Experiment]:
         return self._ended(self.journal.entries())
+
+    def _equipment(self) -> Equipment | None:
+        """What the guard last said, put right if its agent has gone."""
+        note, path, held = self.journal.recall(EQUIPMENT_STATUS), self.journal.database.path, self.journal.recall(HELD)
+        if not (note or held):
+            return None
+        report = Equipment(**note or {"state": "holding"})
+        if path is None or has_writer(path):
+            return report
+        if not held:
+            return report.model_copy(update={"state": "halted" if report.halt else "released", "waiting": ""})
+        unwatched = "settings are in force, and no agent is running to watch them; start it, or run `dmabo release`"
+        return Equipment(state="releasing", alarm="; ".join(filter(None, [report.alarm, unwatched])), halt=report.halt)
 
     def _ended(self, entries: list[Entry]) -> list[Experiment]:
         """The experiments that have ended, with any corrections that the agent has yet to take up."""

@@ -9,15 +9,21 @@ from __future__ import annotations
 import logging
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
+from typing import Any
 
-from dmabo_agent.journal import Entry, Journal, open_journals
+from dmabo_agent.journal import SCHEMA, Entry, Journal, open_journals
 from dmabo_common.errors import BadInput, DmaboError
 
 log = logging.getLogger(__name__)
 
 FILE = "manual.db"
+RELEASE = "release"  # the note by which `dmabo release` asks a running agent; each request has a new id
+RELEASED_BY_HAND = "a person ran `dmabo release`"
 STRUCK = "a person struck out its readings"
 
+# It needs no audit trail, and this way an agent that has not been upgraded yet can still read what people enter.
+_SCHEMA = replace(SCHEMA, steps=SCHEMA.steps[:1])
 _QUIET_FAILURES = 8  # failed reads until an error is logged; a few fail while the inbox is being created
 
 
@@ -31,7 +37,7 @@ class Inbox:
     def entries(self) -> dict[int, Entry]:
         if not (self._path and self._path.exists()):
             return {}
-        with closing(open_journals(self._path, write=False)) as database:
+        with closing(open_journals(self._path, write=False, schema=_SCHEMA)) as database:
             return {entry.round: entry for entry in Journal(database, self._owner).entries()}
 
     def poll(self) -> dict[int, Entry]:
@@ -46,12 +52,22 @@ class Inbox:
         self._failed_reads = 0
         return entries
 
+    def note(self, key: str) -> Any:
+        """What a person has stored under this key. None if there is nothing, or it cannot be read just now."""
+        if not (self._path and self._path.exists()):
+            return None
+        try:
+            with closing(open_journals(self._path, write=False, schema=_SCHEMA)) as database:
+                return Journal(database, self._owner).recall(key)
+        except DmaboError:
+            return None
+
     @contextmanager
     def writing(self) -> Iterator[Journal]:
         """Open the inbox as its only writer, so that two people cannot write at once."""
         if self._path is None:
             raise BadInput("this agent keeps no state folder", "run it with one")
-        with closing(open_journals(self._path)) as database:
+        with closing(open_journals(self._path, schema=_SCHEMA)) as database:
             yield Journal(database, self._owner)
 
     @property

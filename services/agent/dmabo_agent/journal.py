@@ -27,8 +27,28 @@ SCHEMA = Schema(
             PRIMARY KEY (agent, round)
         ) WITHOUT ROWID
         """,
+        """
+        CREATE TABLE writes (
+            agent TEXT, number INTEGER, time REAL NOT NULL,
+            point TEXT NOT NULL, old TEXT NOT NULL, new TEXT NOT NULL, reason TEXT NOT NULL,
+            PRIMARY KEY (agent, number)
+        ) WITHOUT ROWID;
+        CREATE TABLE write_outcomes (
+            agent TEXT, number INTEGER, time REAL NOT NULL, outcome TEXT NOT NULL, PRIMARY KEY (agent, number)
+        ) WITHOUT ROWID;
+        CREATE TRIGGER no_changed_write BEFORE UPDATE ON writes BEGIN SELECT RAISE(ABORT, 'append-only'); END;
+        CREATE TRIGGER no_deleted_write BEFORE DELETE ON writes BEGIN SELECT RAISE(ABORT, 'append-only'); END;
+        CREATE TRIGGER no_changed_outcome BEFORE UPDATE ON write_outcomes BEGIN SELECT RAISE(ABORT, 'append-only'); END;
+        CREATE TRIGGER no_deleted_outcome BEFORE DELETE ON write_outcomes BEGIN SELECT RAISE(ABORT, 'append-only'); END
+        """,
     ),
+    readable_from=1,
+    json_columns={"notes": ["value"], "experiments": ["settings", "context", "readings"]},
 )
+
+# Two notes that commands read too: one is there while a write has not been undone, and one is the guard's report.
+HELD = "equipment.held"
+EQUIPMENT_STATUS = "equipment.status"
 
 EntryStatus = Literal["running", "ok", "failed", "unreachable", "interrupted", "tripped"]
 
@@ -44,13 +64,9 @@ class Entry:
     public_error: str = ""
 
 
-def open_journals(path: Path | None, *, write: bool = True) -> Database:
+def open_journals(path: Path | None, *, write: bool = True, schema: Schema = SCHEMA) -> Database:
     """Open a journal file. One may hold many agents' journals, since a process can keep only so many files open."""
-    database = Database(path, SCHEMA, write=write)
-    if write:
-        database.check_json("notes", "value")
-        database.check_json("experiments", "settings", "context", "readings")
-    return database
+    return Database(path, schema, write=write)
 
 
 class Journal:

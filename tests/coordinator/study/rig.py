@@ -43,7 +43,8 @@ class Place:
 
     async def start(self, **keys):
         def hardware(load, round):
-            self.runs[round] += 1
+            if round:  # 0 is the call with the fallback
+                self.runs[round] += 1
             if round in self._gates:
                 self._gates[round].wait(120)
             return readings(load)

@@ -20,7 +20,7 @@ def lines():
         ("oracle fmu read", schema_with("formula", "take")),
         *((f"oracle fmu {side}", schema_with("variable")) for side in ("write", "read")),
         ("oracle equipment", schema_with("devices", "write", "read")),
-        ("oracle equipment write", schema_with("read_back")),
+        ("oracle equipment write", schema_with("read_back", "tolerance")),
         ("oracle equipment read", schema_with("formula", "trip")),
     ]
     for protocol, key in PROTOCOLS.items():

@@ -2,6 +2,7 @@
 
 const POLL_MS = 1500;
 const OUTCOMES = { ok: "It ran", failed: "It failed at these settings", skipped: "Not run, for another reason" };
+const DECLINES = { skipped: "Decline", failed: "Decline, and avoid these settings" };
 
 const token = () => new URLSearchParams(location.hash.slice(1)).get("token") ?? "";
 const byId = (id) => document.getElementById(id);
@@ -30,6 +31,7 @@ async function ask(body) {
 function summary(entry) {
   const conditions = `Round ${entry.round}: ${stated([...entry.context, ...entry.settings])}`;
   if (entry.outcome === "pending") return conditions;
+  if (entry.approval) return `${conditions} → ${entry.outcome === "ok" ? "approved" : "declined"}`;
   return `${conditions} → ${entry.reason ? `${entry.outcome} (${entry.reason})` : stated(entry.readings)}`;
 }
 
@@ -58,9 +60,17 @@ function outcomeFields(entry) {
   return [make("label", {}, "Outcome", choice), readings, reason, other];
 }
 
-function answerOf(form) {
+function approvalFields() {
+  // Approving is no submit button, so that the Enter key after a reason declines.
+  const approve = make("button", { type: "button" }, "Approve");
+  approve.onclick = () => approve.form.requestSubmit();
+  const declines = Object.entries(DECLINES).map(([value, text]) => make("button", { name: "outcome", value }, text));
+  return [approve, make("label", {}, "Reason, if you decline", make("input", { name: "reason" })), ...declines];
+}
+
+function answerOf(form, pressed) {
   const parts = { readings: [], context: [], settings: [] };
-  const data = new FormData(form);
+  const data = new FormData(form, pressed);
   for (const [key, value] of data) {
     const dot = key.indexOf(".");
     if (dot > 0) parts[key.slice(0, dot)].push([key.slice(dot + 1), value]);
@@ -84,9 +94,9 @@ function entryForm(agent, entry, correcting) {
     "form",
     { "aria-label": `${agent}, ${correcting ? "correct " : ""}round ${entry.round}` },
     correcting || onlyContext ? entry.context.map((field) => labelledInput("context", field)) : [],
-    onlyContext ? [] : outcomeFields(entry),
+    entry.approval ? approvalFields() : onlyContext ? [] : outcomeFields(entry),
     make("p", { class: "error", role: "alert" }),
-    make("button", {}, correcting ? "Save the correction" : "Save"),
+    !entry.approval && make("button", {}, correcting ? "Save the correction" : "Save"),
   );
   let sending = false;
   form.onsubmit = async (event) => {
@@ -94,9 +104,9 @@ function entryForm(agent, entry, correcting) {
     if (sending) return;
     sending = true;
     try {
-      const saved = await ask({ agent, round: entry.round, correcting, answer: answerOf(form) });
+      const saved = await ask({ agent, round: entry.round, correcting, answer: answerOf(form, event.submitter) });
       form.reset();
-      form.elements.outcome?.onchange();
+      form.elements.outcome?.onchange?.();
       showRefusal(form, "");
       byId("saved").textContent = `Saved for ${agent}. ${summary(saved)}`;
       byId("saved").focus();
@@ -113,7 +123,8 @@ function entryForm(agent, entry, correcting) {
 function pendingPart(agent, entry) {
   if (!entry?.open) return make("p", {}, "Nothing is pending. The next round will appear here.");
   const settings = entry.settings.flatMap((field) => [make("dt", {}, field.name), make("dd", {}, amount(field))]);
-  const heading = `Round ${entry.round}: ${settings.length ? "run with these settings" : "read the conditions"}`;
+  const task = settings.length ? "run with these settings" : "read the conditions";
+  const heading = `Round ${entry.round}: ${entry.approval ? "may these settings be written?" : task}`;
   return make("div", {}, make("h3", {}, heading), make("dl", {}, settings), entryForm(agent, entry, false));
 }
 
@@ -148,7 +159,7 @@ async function refresh() {
   let trouble = "";
   try {
     const agents = await ask();
-    const none = [["", () => make("p", {}, "No agent has asked for readings yet.")]];
+    const none = [["", () => make("p", {}, "No agent has asked for readings or approval yet.")]];
     syncChildren(byId("agents"), agents.length ? agents.map(([agent]) => [agent, () => make("section", {})]) : none);
     agents.forEach(([agent, entries], at) => draw(agent, entries, byId("agents").children[at]));
   } catch (error) {

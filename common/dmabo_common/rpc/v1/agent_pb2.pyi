@@ -11,30 +11,38 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class ReleaseRequest(_message.Message):
-    __slots__ = ("study", "agent")
+    __slots__ = ("study", "agent", "stalled")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
+    STALLED_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ...) -> None: ...
+    stalled: bool
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., stalled: _Optional[bool] = ...) -> None: ...
 
 class ReleaseResponse(_message.Message):
-    __slots__ = ()
-    def __init__(self) -> None: ...
+    __slots__ = ("equipment",)
+    EQUIPMENT_FIELD_NUMBER: _ClassVar[int]
+    equipment: _experiment_pb2.EquipmentStatus
+    def __init__(self, equipment: _Optional[_Union[_experiment_pb2.EquipmentStatus, _Mapping]] = ...) -> None: ...
 
 class PingRequest(_message.Message):
-    __slots__ = ("study", "agent")
+    __slots__ = ("study", "agent", "resumed")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
+    RESUMED_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ...) -> None: ...
+    resumed: str
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., resumed: _Optional[str] = ...) -> None: ...
 
 class PingResponse(_message.Message):
-    __slots__ = ("corrections",)
+    __slots__ = ("corrections", "equipment")
     CORRECTIONS_FIELD_NUMBER: _ClassVar[int]
+    EQUIPMENT_FIELD_NUMBER: _ClassVar[int]
     corrections: _containers.RepeatedCompositeFieldContainer[Correction]
-    def __init__(self, corrections: _Optional[_Iterable[_Union[Correction, _Mapping]]] = ...) -> None: ...
+    equipment: _experiment_pb2.EquipmentStatus
+    def __init__(self, corrections: _Optional[_Iterable[_Union[Correction, _Mapping]]] = ..., equipment: _Optional[_Union[_experiment_pb2.EquipmentStatus, _Mapping]] = ...) -> None: ...
 
 class Correction(_message.Message):
     __slots__ = ("round", "result")

@@ -24,23 +24,27 @@ _sym_db = _symbol_database.Default()
 
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x64mabo/v1/experiment.proto\x12\x08\x64mabo.v1\"%\n\x06Ticket\x12\x0c\n\x04seal\x18\x01 \x01(\x0c\x12\r\n\x05index\x18\x02 \x01(\r\"t\n\x0eObserveRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12\x1f\n\x05offer\x18\x04 \x01(\x0b\x32\x10.dmabo.v1.Ticket\x12\x14\n\x0cwait_seconds\x18\x05 \x01(\x01\"\xc1\x02\n\x0fObserveResponse\x12 \n\x06status\x18\x01 \x01(\x0e\x32\x10.dmabo.v1.Status\x12\r\n\x05\x65rror\x18\x02 \x01(\t\x12\x13\n\x0b\x62\x61lance_use\x18\x03 \x03(\x01\x12\x11\n\x04\x63ost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\tlimit_use\x18\x05 \x03(\x01\x12&\n\x08settings\x18\x06 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12&\n\x08readings\x18\x07 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12\x14\n\x0c\x66\x61llback_use\x18\x08 \x03(\x01\x12#\n\x08suspects\x18\t \x03(\x0b\x32\x11.dmabo.v1.Suspect\x12\x15\n\rsuspects_from\x18\n \x01(\r\x12\x17\n\x0fhas_corrections\x18\x0b \x01(\x08\x42\x07\n\x05_cost\";\n\x07Suspect\x12\r\n\x05round\x18\x01 \x01(\r\x12\x0f\n\x07reading\x18\x02 \x01(\t\x12\x10\n\x08\x65xpected\x18\x03 \x01(\x01\"h\n\nNamedValue\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x06number\x18\x02 \x01(\x01H\x00\x12\x11\n\x07integer\x18\x03 \x01(\x12H\x00\x12\x0e\n\x04text\x18\x04 \x01(\tH\x00\x12\x0e\n\x04\x66lag\x18\x05 \x01(\x08H\x00\x42\x07\n\x05value*\xad\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_RUNNING\x10\x01\x12\r\n\tSTATUS_OK\x10\x02\x12\x11\n\rSTATUS_FAILED\x10\x03\x12\x16\n\x12STATUS_UNREACHABLE\x10\x04\x12\x16\n\x12STATUS_INTERRUPTED\x10\x05\x12\x12\n\x0eSTATUS_TRIPPED\x10\x06\x12\x11\n\rSTATUS_ABSENT\x10\x07\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x64mabo/v1/experiment.proto\x12\x08\x64mabo.v1\"%\n\x06Ticket\x12\x0c\n\x04seal\x18\x01 \x01(\x0c\x12\r\n\x05index\x18\x02 \x01(\r\"\x96\x01\n\x0eObserveRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12\x1f\n\x05offer\x18\x04 \x01(\x0b\x32\x10.dmabo.v1.Ticket\x12\x14\n\x0cwait_seconds\x18\x05 \x01(\x01\x12\x14\n\x07resumed\x18\x06 \x01(\tH\x00\x88\x01\x01\x42\n\n\x08_resumed\"\xef\x02\n\x0fObserveResponse\x12 \n\x06status\x18\x01 \x01(\x0e\x32\x10.dmabo.v1.Status\x12\r\n\x05\x65rror\x18\x02 \x01(\t\x12\x13\n\x0b\x62\x61lance_use\x18\x03 \x03(\x01\x12\x11\n\x04\x63ost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\tlimit_use\x18\x05 \x03(\x01\x12&\n\x08settings\x18\x06 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12&\n\x08readings\x18\x07 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12\x14\n\x0c\x66\x61llback_use\x18\x08 \x03(\x01\x12#\n\x08suspects\x18\t \x03(\x0b\x32\x11.dmabo.v1.Suspect\x12\x15\n\rsuspects_from\x18\n \x01(\r\x12\x17\n\x0fhas_corrections\x18\x0b \x01(\x08\x12,\n\tequipment\x18\x0c \x01(\x0b\x32\x19.dmabo.v1.EquipmentStatusB\x07\n\x05_cost\"h\n\x0f\x45quipmentStatus\x12\'\n\x05state\x18\x01 \x01(\x0e\x32\x18.dmabo.v1.EquipmentState\x12\r\n\x05\x61larm\x18\x02 \x01(\t\x12\x0f\n\x07waiting\x18\x03 \x01(\t\x12\x0c\n\x04halt\x18\x04 \x01(\t\";\n\x07Suspect\x12\r\n\x05round\x18\x01 \x01(\r\x12\x0f\n\x07reading\x18\x02 \x01(\t\x12\x10\n\x08\x65xpected\x18\x03 \x01(\x01\"h\n\nNamedValue\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x06number\x18\x02 \x01(\x01H\x00\x12\x11\n\x07integer\x18\x03 \x01(\x12H\x00\x12\x0e\n\x04text\x18\x04 \x01(\tH\x00\x12\x0e\n\x04\x66lag\x18\x05 \x01(\x08H\x00\x42\x07\n\x05value*\xad\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_RUNNING\x10\x01\x12\r\n\tSTATUS_OK\x10\x02\x12\x11\n\rSTATUS_FAILED\x10\x03\x12\x16\n\x12STATUS_UNREACHABLE\x10\x04\x12\x16\n\x12STATUS_INTERRUPTED\x10\x05\x12\x12\n\x0eSTATUS_TRIPPED\x10\x06\x12\x11\n\rSTATUS_ABSENT\x10\x07*\xa7\x01\n\x0e\x45quipmentState\x12\x1f\n\x1b\x45QUIPMENT_STATE_UNSPECIFIED\x10\x00\x12\x1c\n\x18\x45QUIPMENT_STATE_RELEASED\x10\x01\x12\x1b\n\x17\x45QUIPMENT_STATE_HOLDING\x10\x02\x12\x1d\n\x19\x45QUIPMENT_STATE_RELEASING\x10\x03\x12\x1a\n\x16\x45QUIPMENT_STATE_HALTED\x10\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'dmabo.v1.experiment_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_STATUS']._serialized_start=688
-  _globals['_STATUS']._serialized_end=861
+  _globals['_STATUS']._serialized_start=875
+  _globals['_STATUS']._serialized_end=1048
+  _globals['_EQUIPMENTSTATE']._serialized_start=1051
+  _globals['_EQUIPMENTSTATE']._serialized_end=1218
   _globals['_TICKET']._serialized_start=39
   _globals['_TICKET']._serialized_end=76
-  _globals['_OBSERVEREQUEST']._serialized_start=78
-  _globals['_OBSERVEREQUEST']._serialized_end=194
-  _globals['_OBSERVERESPONSE']._serialized_start=197
-  _globals['_OBSERVERESPONSE']._serialized_end=518
-  _globals['_SUSPECT']._serialized_start=520
-  _globals['_SUSPECT']._serialized_end=579
-  _globals['_NAMEDVALUE']._serialized_start=581
-  _globals['_NAMEDVALUE']._serialized_end=685
+  _globals['_OBSERVEREQUEST']._serialized_start=79
+  _globals['_OBSERVEREQUEST']._serialized_end=229
+  _globals['_OBSERVERESPONSE']._serialized_start=232
+  _globals['_OBSERVERESPONSE']._serialized_end=599
+  _globals['_EQUIPMENTSTATUS']._serialized_start=601
+  _globals['_EQUIPMENTSTATUS']._serialized_end=705
+  _globals['_SUSPECT']._serialized_start=707
+  _globals['_SUSPECT']._serialized_end=766
+  _globals['_NAMEDVALUE']._serialized_start=768
+  _globals['_NAMEDVALUE']._serialized_end=872
 # @@protoc_insertion_point(module_scope)

@@ -17,6 +17,14 @@ class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STATUS_INTERRUPTED: _ClassVar[Status]
     STATUS_TRIPPED: _ClassVar[Status]
     STATUS_ABSENT: _ClassVar[Status]
+
+class EquipmentState(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    EQUIPMENT_STATE_UNSPECIFIED: _ClassVar[EquipmentState]
+    EQUIPMENT_STATE_RELEASED: _ClassVar[EquipmentState]
+    EQUIPMENT_STATE_HOLDING: _ClassVar[EquipmentState]
+    EQUIPMENT_STATE_RELEASING: _ClassVar[EquipmentState]
+    EQUIPMENT_STATE_HALTED: _ClassVar[EquipmentState]
 STATUS_UNSPECIFIED: Status
 STATUS_RUNNING: Status
 STATUS_OK: Status
@@ -25,6 +33,11 @@ STATUS_UNREACHABLE: Status
 STATUS_INTERRUPTED: Status
 STATUS_TRIPPED: Status
 STATUS_ABSENT: Status
+EQUIPMENT_STATE_UNSPECIFIED: EquipmentState
+EQUIPMENT_STATE_RELEASED: EquipmentState
+EQUIPMENT_STATE_HOLDING: EquipmentState
+EQUIPMENT_STATE_RELEASING: EquipmentState
+EQUIPMENT_STATE_HALTED: EquipmentState
 
 class Ticket(_message.Message):
     __slots__ = ("seal", "index")
@@ -35,21 +48,23 @@ class Ticket(_message.Message):
     def __init__(self, seal: _Optional[bytes] = ..., index: _Optional[int] = ...) -> None: ...
 
 class ObserveRequest(_message.Message):
-    __slots__ = ("study", "agent", "round", "offer", "wait_seconds")
+    __slots__ = ("study", "agent", "round", "offer", "wait_seconds", "resumed")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
     OFFER_FIELD_NUMBER: _ClassVar[int]
     WAIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
+    RESUMED_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     round: int
     offer: Ticket
     wait_seconds: float
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ...) -> None: ...
+    resumed: str
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ..., resumed: _Optional[str] = ...) -> None: ...
 
 class ObserveResponse(_message.Message):
-    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from", "has_corrections")
+    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from", "has_corrections", "equipment")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
     BALANCE_USE_FIELD_NUMBER: _ClassVar[int]
@@ -61,6 +76,7 @@ class ObserveResponse(_message.Message):
     SUSPECTS_FIELD_NUMBER: _ClassVar[int]
     SUSPECTS_FROM_FIELD_NUMBER: _ClassVar[int]
     HAS_CORRECTIONS_FIELD_NUMBER: _ClassVar[int]
+    EQUIPMENT_FIELD_NUMBER: _ClassVar[int]
     status: Status
     error: str
     balance_use: _containers.RepeatedScalarFieldContainer[float]
@@ -72,7 +88,20 @@ class ObserveResponse(_message.Message):
     suspects: _containers.RepeatedCompositeFieldContainer[Suspect]
     suspects_from: int
     has_corrections: bool
-    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ..., has_corrections: _Optional[bool] = ...) -> None: ...
+    equipment: EquipmentStatus
+    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ..., has_corrections: _Optional[bool] = ..., equipment: _Optional[_Union[EquipmentStatus, _Mapping]] = ...) -> None: ...
+
+class EquipmentStatus(_message.Message):
+    __slots__ = ("state", "alarm", "waiting", "halt")
+    STATE_FIELD_NUMBER: _ClassVar[int]
+    ALARM_FIELD_NUMBER: _ClassVar[int]
+    WAITING_FIELD_NUMBER: _ClassVar[int]
+    HALT_FIELD_NUMBER: _ClassVar[int]
+    state: EquipmentState
+    alarm: str
+    waiting: str
+    halt: str
+    def __init__(self, state: _Optional[_Union[EquipmentState, str]] = ..., alarm: _Optional[str] = ..., waiting: _Optional[str] = ..., halt: _Optional[str] = ...) -> None: ...
 
 class Suspect(_message.Message):
     __slots__ = ("round", "reading", "expected")

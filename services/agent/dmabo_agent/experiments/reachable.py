@@ -1,4 +1,7 @@
-"""The box of settings that the next experiment may use: `start` at first, then within `max_move` of those in force."""
+"""The box of settings that the next experiment may use: `start` at first, then within `max_move` of those in force.
+
+A shadow site moves nothing, so its box is the one point that is in force.
+"""
 
 from __future__ import annotations
 
@@ -8,6 +11,9 @@ from dmabo_agent.search_space import Box, SearchSpace
 
 def reachable(space: SearchSpace, runner: Runner) -> Box:
     site, latest, in_force = runner.site, runner.latest, runner.oracle.in_force()
+    if site.control == "shadow" and in_force:
+        point = space.snap(space.point(in_force)[None], space.whole)[0]
+        return Box(point, point)
     if latest is None or (latest.status == "unreachable" and _never_reached(runner)):
         return space.reachable(present={}, pinned=site.start)
     # Equipment that is at rest, or was out of reach, is not where the last experiment wanted it.

@@ -1,18 +1,21 @@
-"""Runs an agent's experiments, one at a time and each at most once, and leaves the equipment safe."""
+"""Runs an agent's experiments, one at a time and each at most once, and tells its guard when to release."""
 
 from __future__ import annotations
 
 import asyncio
+import contextlib
 import logging
 import time
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import Awaitable, Mapping, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
-from dmabo_agent.inbox import Inbox
+from dmabo_agent.inbox import RELEASE, RELEASED_BY_HAND, Inbox
 from dmabo_agent.journal import Entry, EntryStatus, Journal
 from dmabo_agent.oracles.applied import applied_settings
-from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Oracle, Tripped, Unreachable
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Halted, Oracle, Tripped, Unreachable
+from dmabo_agent.oracles.guard import Guard
+from dmabo_agent.oracles.guarded import GuardedOracle
 from dmabo_agent.oracles.reply import checked, implausible, printable
 from dmabo_common.database import StorageError
 from dmabo_common.errors import listing
@@ -24,7 +27,9 @@ T = TypeVar("T")
 
 _RETRY_SECONDS = 2.0
 _LONGEST_BACK_OFF = {False: 120.0, True: 2.0}  # seconds, for equipment and for a simulator
-_CONTEXT_SECONDS = 1.0
+_PENDING_SECONDS = 1.0  # for which a call waits for a permit or a context before it answers that they are pending
+_CLOSING_SECONDS = 5.0  # for which a release that has failed is still retried on the way out
+_INBOX_SECONDS = 0.25
 _CUT_OFF = "the experiment was cut off, and is not safe to repeat"
 
 
@@ -43,10 +48,10 @@ class Runner:
     def __init__(self, oracle: Oracle, journal: Journal) -> None:
         self.oracle, self.journal, self.site = oracle, journal, oracle.site
         self.latest = journal.latest()
-        self.at_rest = oracle.holds_settings
+        self.guard = oracle.guard if isinstance(oracle, GuardedOracle) else None
         self._running: asyncio.Task[None] | None = None
-        self._fallback_task: asyncio.Task[None] | None = None
-        self._watchdog: asyncio.Task[None] | None = None
+        self._watchdogs: list[asyncio.Task[None]] = []
+        self._readiness: tuple[int, asyncio.Task[None]] | None = None
         self._back_off = 0.0
         self._context: tuple[int, asyncio.Task[dict[str, float]]] | None = None
         self._last_contact = time.monotonic()
@@ -56,27 +61,47 @@ class Runner:
 
     async def open(self) -> None:
         """Clean up after a crash, if there was one."""
-        await self.release()
-        if self.oracle.holds_settings:
-            self._watchdog = asyncio.create_task(self._watch_for_silence())
+        await self.release("an earlier run was cut off")
+        if self.guard:
+            watchdogs = self._watch_for_silence(), self._watch_inbox(self.guard, self._inbox.note(RELEASE))
+            self._watchdogs = [asyncio.create_task(one) for one in watchdogs]
 
     async def close(self) -> None:
-        await cancel(self._watchdog)
-        await self._release_or_log()
+        await cancel(*self._watchdogs)
+        await self._release_or_log("the agent was shut down")
         if self._unsaved:
             log.error("%s: this result could NOT be stored: %s", self.site.name, self._unsaved)
         await cancel(self._running)
-        if self._fallback_task and not self._fallback_task.done():
-            log.error("%s: the fallback is NOT in place; it will be written at the next start", self.site.name)
-        await cancel(self._fallback_task)
+        if self.guard:
+            await self.guard.wait_until_released(_CLOSING_SECONDS)
+            if self.guard.state == "releasing":
+                log.error("%s: the fallback is NOT in place; run `dmabo release`, or start again", self.site.name)
         await self.oracle.close()
 
     @property
     def busy(self) -> bool:
         return self._running is not None and not self._running.done()
 
+    @property
+    def at_rest(self) -> bool:
+        return self.guard is not None and self.guard.state != "holding"
+
     def note_contact(self) -> None:
         self._last_contact = time.monotonic()
+
+    async def ready(self, round: int) -> bool:
+        """Whether the site can make its offers for this round, or is still waiting for a permit."""
+        if self.guard is None:
+            return True
+        if self._readiness is None or self._readiness[0] != round:
+            if self._readiness:
+                self._readiness[1].cancel()
+            self._readiness = round, asyncio.create_task(self.oracle.ready())
+        waiting = self._readiness[1]
+        await asyncio.wait([waiting], timeout=_PENDING_SECONDS)
+        if not waiting.done():
+            await self._drop_context()  # it would be stale by the end of the wait
+        return waiting.done() and not waiting.cancelled()
 
     async def context(self, round: int) -> dict[str, float] | None:
         """The round's context readings, or None while they are still being taken.
@@ -90,7 +115,7 @@ class Runner:
                 self._context[1].cancel()
             self._context = round, asyncio.create_task(self._take_context(round))
         taking = self._context[1]
-        await asyncio.wait([taking], timeout=_CONTEXT_SECONDS)
+        await asyncio.wait([taking], timeout=_PENDING_SECONDS)
         if not taking.done() or taking.cancelled():
             return None
         if taking.exception():
@@ -109,9 +134,12 @@ class Runner:
     def begin(self, experiment: ExperimentRequest, learner: ResultLearner) -> None:
         """Start an experiment whose intent the caller has already journalled.
 
-        One that was begun before is run again only if the oracle is repeatable. Otherwise it is marked interrupted.
+        One that was begun before is run again only if the oracle is repeatable, and it was cut off from outside.
+        Otherwise it is marked interrupted.
         """
-        if self.latest and self.latest.round == experiment.round and not self.oracle.repeatable:
+        self.note_contact()  # now, since the call that asked for it may never end
+        died = self._running is not None and not self._running.cancelled()
+        if self.latest and self.latest.round == experiment.round and (died or not self.oracle.repeatable):
             self._mark_interrupted()
             return
         self.latest = Entry(experiment.round, "running", experiment.settings, experiment.context)
@@ -121,24 +149,28 @@ class Runner:
         if self._running and self.busy:
             await asyncio.wait([self._running], timeout=seconds)
 
-    async def release(self) -> None:
-        """End any experiment and write the fallback. If that fails, keep trying in the background."""
-        await cancel(None if self._unsaved else self._running)
+    async def release(self, reason: str, *, by_a_person: bool = False) -> None:
+        """End any experiment, and return after the first try at giving the equipment back.
+
+        `by_a_person` says that only a person can make the study go on, which accepts what people set until then.
+        """
+        if self.guard:
+            self.guard.begin_release(reason)
+            if by_a_person:
+                self.guard.accept_changes()
+        readiness, self._readiness = self._readiness, None
+        await cancel(None if self._unsaved else self._running, readiness[1] if readiness else None)
         await self._drop_context()
         try:
             if not self.busy and not self.oracle.repeatable:
                 self._mark_interrupted()
         finally:
-            if self.oracle.holds_settings:
-                await cancel(self._fallback_task)
-                tried = asyncio.Event()
-                self._fallback_task = asyncio.create_task(self._write_fallback(tried.set))
-                await tried.wait()
+            if self.guard:
+                with contextlib.suppress(ExperimentFailed):  # the guard raises the alarm, and keeps trying
+                    await self.guard.release(reason)
 
     async def _run(self, experiment: ExperimentRequest, entry: Entry, learner: ResultLearner) -> None:
         await asyncio.sleep(self._back_off)
-        await cancel(self._fallback_task)
-        self.at_rest = False
         try:
             outcome = await self._call_oracle(self.oracle.run(experiment))
             entry = replace(entry, settings={**entry.settings, **outcome.applied})
@@ -152,11 +184,11 @@ class Runner:
             entry = replace(entry, status="ok", readings=readings)
             log.info("%s: ran round %d", self.site.name, entry.round)
             self._remark_once(entry, experiment.readings)
-        except ExperimentFailed as failure:
+        except Exception as error:
+            failure = error if isinstance(error, ExperimentFailed) else _unusable(error)
             status = _status_of(failure)
             entry = replace(entry, status=status, error=printable(str(failure)), public_error=printable(failure.public))
             log.warning("%s: round %d %s: %s", self.site.name, entry.round, status, entry.error)
-            self.at_rest = status == "tripped"
         # A refused connection fails at once, so without a pause a short outage would use up every round.
         longest = _LONGEST_BACK_OFF[self.oracle.repeatable]
         self._back_off = min(2 * self._back_off + 0.1, longest) if entry.status == "unreachable" else 0.0
@@ -226,34 +258,35 @@ class Runner:
                 log.error(message, self.site.name, entry.round, error.cause)
                 await asyncio.sleep(_RETRY_SECONDS)
 
-    async def _write_fallback(self, tried: Callable[[], None]) -> None:
-        while True:
-            try:
-                await self.oracle.rest()
-                self.at_rest = True
-                return
-            except (ExperimentFailed, StorageError) as failure:
-                log.error("%s: could not write the fallback, trying again: %s", self.site.name, failure)
-            finally:
-                tried()
-            await asyncio.sleep(_RETRY_SECONDS)
-
     async def _watch_for_silence(self) -> None:
-        released_after = self._last_contact
+        released_after = None
         while True:
             remaining = self._last_contact + self.site.silence - time.monotonic()
             if remaining <= 0 and released_after != self._last_contact:
                 released_after = self._last_contact
                 if not self.at_rest:
                     log.warning("%s: the coordinator is silent, so going to the fallback", self.site.name)
-                    await self._release_or_log()
+                await self._release_or_log("the coordinator is silent")
             await asyncio.sleep(remaining if remaining > 0 else self.site.silence / 4)
 
-    async def _release_or_log(self) -> None:
+    async def _watch_inbox(self, guard: Guard, handled: str | None) -> None:
+        while True:
+            await asyncio.sleep(_INBOX_SECONDS)
+            if (request := self._inbox.note(RELEASE)) not in (None, handled):
+                handled = request
+                guard.fault(Halted(RELEASED_BY_HAND, RELEASED_BY_HAND))
+
+    async def _release_or_log(self, reason: str) -> None:
         try:
-            await self.release()
+            await self.release(reason)
         except StorageError as error:
             log.error("%s: %s", self.site.name, error)
+
+
+def _unusable(error: Exception) -> ExperimentFailed:
+    """The failure of a result that raised an error as it was read, as a user's own objects can."""
+    public = "the oracle's result could not be read"
+    return ExperimentFailed(f"{public}: {type(error).__name__}: {error}", public)
 
 
 def _status_of(failure: ExperimentFailed) -> EntryStatus:

@@ -7,6 +7,7 @@ from importlib.metadata import EntryPoint, entry_points
 from dmabo_agent.oracles.base import Notes, Oracle
 from dmabo_agent.oracles.equipment.config import ProcedureSettings
 from dmabo_agent.oracles.equipment.drivers import protocols
+from dmabo_agent.oracles.hardware import HardwareOracle
 from dmabo_agent.oracles.plugins import load
 from dmabo_common.errors import listing, suggest
 from dmabo_common.schema.site import Site
@@ -41,4 +42,9 @@ def make_oracle(site: Site, notes: Notes) -> Oracle:
         fix = "give each device a name under `devices:`" if equipment else "keep one of them"
         raise origin.error(f"{' and '.join(named)} cannot go together", fix, named[1])
     kind: type[Oracle] = load(kinds[named[0]], "oracle")
-    return kind(site, notes)
+    oracle = kind(site, notes)
+    if site.control != "auto" and kinds[named[0]].value != _EQUIPMENT:
+        cause = f"`control: {site.control}` is for equipment, whose points dmabo reads and writes itself"
+        raise site.origin.error(cause, f"remove it, or use one of: {listing(protocols())}", "control")
+    drives_hardware = not (oracle.repeatable or oracle.holds_settings)
+    return HardwareOracle(oracle) if drives_hardware and site.fallback else oracle

@@ -47,9 +47,17 @@ class ExperimentFailed(Exception):
 
 
 class Unreachable(ExperimentFailed):
-    """A failure that says nothing about the settings: a lost connection, a dead sensor, an override."""
+    """A failure that says nothing about the settings: a lost connection, a dead sensor."""
 
     public = "the oracle could not be reached"
+
+
+class Halted(Unreachable):
+    """A person has stepped in. The study pauses until someone resumes it."""
+
+
+class Withdrawn(Unreachable):
+    """A permit does not allow settings of ours just now."""
 
 
 class Tripped(ExperimentFailed):
@@ -97,6 +105,10 @@ class Oracle(ABC):
     @abstractmethod
     async def run(self, experiment: ExperimentRequest) -> Outcome:
         """Run one experiment, or raise `ExperimentFailed`. Cancelling the call ends the run."""
+
+    async def ready(self) -> None:
+        """Return once the site can take part in a round, which may mean waiting for a permit."""
+        return
 
     async def context(self, round: int) -> Mapping[str, Any]:
         """Take the readings named in the site's `context`, changing nothing."""

@@ -15,7 +15,7 @@ from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.learner import Learner
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Unreachable
-from dmabo_agent.rpc import admission, disclosure, remote_corrections
+from dmabo_agent.rpc import admission, disclosure, halts, remote_corrections
 from dmabo_agent.rpc.model_slices import slices
 from dmabo_agent.rpc.offer_token import OfferTokens
 from dmabo_agent.rpc.propose_request import query_of
@@ -75,6 +75,8 @@ class Agent:
             log.error("%s: %s", self.site.name, error)
             raise Unavailable(error.cause) from None
         self.runner.note_contact()
+        if self.runner.guard and isinstance(response, ObserveResponse | PingResponse | ReleaseResponse):
+            response.equipment.CopyFrom(disclosure.equipment(self.site, self.runner.guard))
         return response
 
     @property
@@ -110,6 +112,8 @@ class Agent:
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
         admission.check_state(self.runner)
         query = query_of(request, self.problem, self._tokens)
+        if request.stance != STANCE_RECOMMEND and not await self.runner.ready(request.round):
+            return ProposeResponse(pending=True)
         if (context := await self._context(request.round)) is None:
             return ProposeResponse(pending=True)
         self.runner.correct(self.learner)
@@ -122,6 +126,7 @@ class Agent:
         return response
 
     async def observe(self, request: ObserveRequest) -> ObserveResponse:
+        halts.take_resume(self.runner, request)
         entry = self._entry(request.round)
         if entry is None and not request.HasField("offer"):
             return ObserveResponse(status=STATUS_ABSENT)
@@ -138,6 +143,7 @@ class Agent:
         if entry.status == "running":
             return ObserveResponse(status=STATUS_RUNNING)
         response = disclosure.result(self.problem, entry)
+        halts.report_as_trip(self.runner, request, response)
         response.has_corrections = bool(self.journal.recall("corrected"))
         if self.problem.terms.needs_fallback_use:
             response.fallback_use.extend(self._fallback_use(entry))
@@ -166,10 +172,13 @@ class Agent:
         return slices(acquisition, self.problem.space.point(through["settings"]), request.parameters)
 
     async def release(self, request: ReleaseRequest) -> ReleaseResponse:
-        await self.runner.release()
+        reason = "the study has stalled" if request.stalled else "the study was paused, stopped or ended"
+        await self.runner.release(reason, by_a_person=not request.stalled)
         return ReleaseResponse()
 
     async def ping(self, request: PingRequest) -> PingResponse:
+        if self.runner.guard:
+            self.runner.guard.resume(request.resumed)
         self.runner.correct(self.learner)
         results = {entry.round: disclosure.result(self.problem, entry) for entry in self.journal.corrected()}
         return PingResponse(corrections=[Correction(round=round, result=result) for round, result in results.items()])

@@ -10,10 +10,12 @@ from dmabo_agent.acquisition.function import Acquisition, Candidates
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.base import ExperimentFailed, Oracle
+from dmabo_agent.oracles.guard import Guard
+from dmabo_agent.oracles.reply import printable
 from dmabo_common import size_limits
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.rpc.protocol import pack
-from dmabo_common.rpc.v1.experiment_pb2 import ObserveResponse, Suspect
+from dmabo_common.rpc.v1.experiment_pb2 import EquipmentStatus, ObserveResponse, Suspect
 from dmabo_common.rpc.v1.join_pb2 import JoinResponse, ParameterRange
 from dmabo_common.rpc.v1.offers_pb2 import Prediction, ProposeResponse, RecommendResponse
 from dmabo_common.schema.site import Site
@@ -97,6 +99,12 @@ def prediction(problem: LocalProblem, point: Floats, means: Floats, sds: Floats)
     if problem.site.share == "all":
         response.settings.extend(pack(problem.space.settings(point)))
     return response
+
+
+def equipment(site: Site, guard: Guard) -> EquipmentStatus:
+    report = guard.report(private=site.share == "all")
+    state = f"EQUIPMENT_STATE_{report.state.upper()}"
+    return EquipmentStatus(state=state, alarm=printable(report.alarm), waiting=report.waiting, halt=report.halt)
 
 
 def failure(site: Site, error: ExperimentFailed) -> str:

@@ -8,6 +8,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
 from typing import Any
 
+from dmabo_agent.experiments.leftovers import release_changed
 from dmabo_agent.journal import open_journals
 from dmabo_agent.rpc.agent import Agent
 from dmabo_common.errors import listing
@@ -48,6 +49,7 @@ async def hosting(journals: Mapping[Path | None, Sequence[Site]]) -> AsyncIterat
         for path, sites in journals.items():
             database = open_journals(path)
             stack.callback(database.close)
+            await release_changed(database, sites)
             with database.transaction():
                 agents |= {site.name: Agent(site, database) for site in sites}
         try:

@@ -8,9 +8,8 @@ import time
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from typing import Any, TypeVar
 
-from dmabo_common.database import StorageError
-from dmabo_common.rpc.protocol import CallError, Malformed
-from dmabo_common.rpc.v1.agent_pb2 import PingRequest, ReleaseRequest
+from dmabo_common.rpc.protocol import Malformed
+from dmabo_common.rpc.v1.agent_pb2 import PingRequest
 from dmabo_common.tasks import cancel, together
 from dmabo_coordinator.fleet.member import Member
 from dmabo_coordinator.problem import Knobs
@@ -18,7 +17,7 @@ from dmabo_coordinator.problem import Knobs
 T = TypeVar("T")
 
 _PING_SECONDS = 15.0
-_RELEASE_SECONDS = 30.0
+_EQUIPMENT_PING_SECONDS = 1.0
 
 
 class AgentGone(Exception):
@@ -112,26 +111,35 @@ class Fleet:
 
     async def release(self) -> None:
         """Tell each agent, once, to go to its fallback. One that is out of reach does so by itself."""
-        await together(_try_call(one, ReleaseRequest(), _RELEASE_SECONDS) for one in self.members if one.journal)
+        await together(one.release() for one in self.members if one.journal)
+
+    async def follow_releases(self, most: float | None) -> None:
+        """Wait until each release is confirmed. With `most`, give up after that time, or the site's `silence`."""
+
+        async def follow(member: Member) -> None:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(None if most is None else min(most, member.silence)):
+                    while member.equipment and member.equipment.state == "releasing":
+                        await asyncio.sleep(_EQUIPMENT_PING_SECONDS / 4)
+                        await member.try_call(PingRequest(), _PING_SECONDS)
+
+        await together(follow(member) for member in self.members if member.equipment)
 
     async def send_heartbeats(self, agents: Sequence[int]) -> None:
-        """Ping idle agents, so that those waiting for a slower one do not take the silence for a dead coordinator."""
+        """Ping idle agents, so that those waiting for a slower one do not take the silence for a dead coordinator.
+
+        A site with equipment is pinged whether it is idle or not, since the answer brings its alarms.
+        """
 
         async def ping(member: Member) -> None:
             while True:
                 period = min(max(member.silence / 4, 0.01) if member.silence else _PING_SECONDS, _PING_SECONDS)
-                await asyncio.sleep(min(period, 1.0))
-                if member.journal and time.monotonic() - member.last_call >= period:
-                    await _try_call(member, PingRequest(), _PING_SECONDS)
+                await asyncio.sleep(min(period, _EQUIPMENT_PING_SECONDS))
+                if member.journal and (member.silence or time.monotonic() - member.last_call >= period):
+                    await member.try_call(PingRequest(), _PING_SECONDS)
 
         await together(ping(self.members[agent]) for agent in agents)
 
     async def close(self) -> None:
         await cancel(*self.away.values())
         self.away.clear()
-
-
-async def _try_call(member: Member, request: Any, timeout: float) -> None:
-    # A full disk must not keep the other sites from being released.
-    with contextlib.suppress(CallError, StorageError):
-        await member.call_once(request, bool, timeout)

@@ -1,20 +1,24 @@
-"""The coordinator's dealings with one agent: joining, retrying, and keeping track of its health."""
+"""The coordinator's dealings with one agent: joining, retrying, and keeping track of its health and equipment."""
 
 from __future__ import annotations
 
 import asyncio
+import contextlib
+import math
 import random
 import time
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from dmabo_common.database import StorageError
 from dmabo_common.errors import BadInput, DmaboError
-from dmabo_common.reports import AgentInfo, Health
+from dmabo_common.reports import AgentInfo, Equipment, Health
 from dmabo_common.rpc.protocol import CallError, Link, Malformed, NotJoined, Refused, Unfit
-from dmabo_common.rpc.v1.agent_pb2 import PingRequest
+from dmabo_common.rpc.v1.agent_pb2 import PingRequest, PingResponse, ReleaseRequest, ReleaseResponse
+from dmabo_common.rpc.v1.experiment_pb2 import ObserveRequest, ObserveResponse
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest, Terms
-from dmabo_common.rpc.v1.offers_pb2 import ProposeResponse
+from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest, ProposeResponse
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.fleet import replies
 from dmabo_coordinator.fleet.terms import terms_of
@@ -23,6 +27,7 @@ from dmabo_coordinator.storage.store import Store
 T = TypeVar("T")
 
 CALL_SECONDS = 120.0
+_RELEASE_SECONDS = 30.0
 _FIRST_RETRY, _LONGEST_RETRY = 0.05, 3.0
 _MALFORMED_TRIES = 3
 
@@ -41,10 +46,15 @@ class Enrolment:
         """Build each member from its stored record. One named in `admit` may join with any journal."""
         known, terms = {info.name: info for info in self.store.agents()}, terms_of(study)
         journals = {name: journal for name, journal in self.store.journals().items() if name not in admit}
-        return [
+        members = [
             Member(self, at, known.get(name) or AgentInfo(name=name), journals.get(name, ""), links[name], terms[name])
             for at, name in enumerate(study.agents)
         ]
+        equipment, resumed = self.store.get("equipment", {}), self.store.get("resumed", {})
+        for member in members:
+            member.equipment = Equipment(**equipment[member.name]) if member.name in equipment else None
+            member.resumed = resumed.get(member.name, "")
+        return members
 
 
 class Member:
@@ -57,15 +67,47 @@ class Member:
         self.silence, self.corrects, self.correctable = 0.0, False, False
         self.pending = False  # it last answered prices by saying that its context is not in yet
         self.last_call = time.monotonic()
+        self.equipment: Equipment | None = None
+        self.resumed = ""  # the id of its last halt after which a person resumed the study
+        self.on_halt: Callable[[str], None] = lambda reason: None
+        self.proposing = False  # it has been asked for offers since its last experiment, so none is under way
+        self._released = False  # since its last experiment
+        self._stuck: dict[str, float] = {}  # since when it has been getting nowhere, by each way in which it can
         self._joined = False
         self._save()
+
+    @property
+    def may_hold(self) -> bool:
+        """Whether settings of the study may be in force at its site."""
+        return self.silence > 0 and not self._released
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self.equipment and self.equipment.waiting)
+
+    @property
+    def stuck_since(self) -> float:
+        """Since when it has failed calls, left pings unanswered, or waited for a permit or a person. Else infinity."""
+        return min(self._stuck.values(), default=math.inf)
+
+    async def try_call(self, request: Any, timeout: float) -> None:
+        # A full disk must not keep the other sites from being released.
+        with contextlib.suppress(CallError, StorageError):
+            await self.call_once(request, bool, timeout)
+
+    async def release(self, *, stalled: bool = False) -> None:
+        """Tell it, once, to go to its fallback. If it is out of reach, it does so by itself."""
+        await self.try_call(ReleaseRequest(stalled=stalled), _RELEASE_SECONDS)
 
     async def call(self, request: Any, read: Callable[[Any], T]) -> T:
         """Retry a call with back-off until it is answered. Repeated `Malformed` replies are raised."""
         pause, malformed = _FIRST_RETRY, 0
         while True:
+            began = time.monotonic()
             try:
-                return await self.call_once(request, read)
+                answer = await self.call_once(request, read)
+                self._stuck.pop("call", None)
+                return answer
             except Malformed:
                 if (malformed := malformed + 1) == _MALFORMED_TRIES:
                     raise
@@ -75,6 +117,7 @@ class Member:
                 pause = _FIRST_RETRY
             except CallError:
                 pass
+            self._stuck.setdefault("call", began)
             await asyncio.sleep(pause * random.uniform(0.5, 1.0))
             pause = min(2 * pause, _LONGEST_RETRY)
 
@@ -120,6 +163,22 @@ class Member:
     async def send(self, request: Any, timeout: float) -> Any:
         """Send a request once, joining first if need be. The agent's health is left as it is."""
         request.study, request.agent = self.enrolment.study, self.name
+        if isinstance(request, ObserveRequest | PingRequest):
+            request.resumed = self.resumed
+        if isinstance(request, ObserveRequest):
+            self._released = self.proposing = False
+        elif isinstance(request, ProposeRequest):
+            self.proposing = True
+        elif isinstance(request, PingRequest):
+            self._stuck.setdefault("ping", time.monotonic())
+        response = await self._send_joined(request, timeout)
+        self._stuck.pop("ping", None)
+        self._released |= isinstance(response, ReleaseResponse)
+        if isinstance(response, ObserveResponse | PingResponse | ReleaseResponse) and response.HasField("equipment"):
+            self._note_equipment(replies.equipment(response.equipment))
+        return response
+
+    async def _send_joined(self, request: Any, timeout: float) -> Any:
         if self._joined:
             try:
                 return await self.link.call(request, timeout)
@@ -127,6 +186,24 @@ class Member:
                 self._joined = False
         await self._join(timeout)
         return await self.link.call(request, timeout)
+
+    def _note_equipment(self, report: Equipment) -> None:
+        if report.waiting:
+            self._stuck.setdefault("waiting", time.monotonic())
+        else:
+            self._stuck.pop("waiting", None)
+        if report != (before := self.equipment or Equipment(state="released")) or self.equipment is None:
+            store = self.enrolment.store
+            with store.transaction():
+                store.put_equipment(self.name, report)
+                if report.alarm != before.alarm:
+                    event = f"alarm: {report.alarm}" if report.alarm else "its alarm is over"
+                    store.log("error" if report.alarm else "info", event, self.name)
+                if report.waiting and report.waiting != before.waiting:
+                    store.log("info", f"is waiting for {report.waiting}", self.name)
+            self.equipment = report
+        if report.halt not in (None, self.resumed):
+            self.on_halt(f"{self.name} has halted: {report.alarm}")
 
     async def _join(self, timeout: float) -> None:
         store = self.enrolment.store

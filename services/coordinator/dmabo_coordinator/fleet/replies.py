@@ -11,7 +11,7 @@ import numpy as np
 
 from dmabo_common import size_limits
 from dmabo_common.arrays import Floats
-from dmabo_common.reports import AgentInfo, Ending, Knob
+from dmabo_common.reports import AgentInfo, Ending, Equipment, Knob
 from dmabo_common.rpc.protocol import Malformed, unpack
 from dmabo_common.rpc.v1 import agent_pb2, experiment_pb2, join_pb2, offers_pb2
 from dmabo_common.schema.parameter import Value
@@ -63,6 +63,13 @@ def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinRespons
     _require(needed <= {r.name for r in ranges}, "no range for a parameter in a balance")
     knobs = [Knob(name=text(r.name), unit=text(r.unit), min=r.min, max=r.max, continuous=r.continuous) for r in ranges]
     return AgentInfo.model_validate({"name": name, "share": _SHARES[response.share], "parameters": knobs})
+
+
+def equipment(status: experiment_pb2.EquipmentStatus) -> Equipment:
+    _require(status.state in experiment_pb2.EquipmentState.values() and status.state != 0, "an unknown equipment state")
+    state = experiment_pb2.EquipmentState.Name(status.state).removeprefix("EQUIPMENT_STATE_").lower()
+    texts = {"alarm": text(status.alarm), "waiting": text(status.waiting), "halt": text(status.halt) or None}
+    return Equipment.model_validate({"state": state, **texts})
 
 
 def corrections(problem: Problem, agent: int, response: agent_pb2.PingResponse) -> dict[int, ReportedResult]:

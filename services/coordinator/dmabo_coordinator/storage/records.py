@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import json
-import sqlite3
 from collections.abc import Iterable
-from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import from_json
 
-from dmabo_common.database import Database, Schema
+from dmabo_common.database import Database, Schema, has_writer
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.reports import AgentInfo, AgentStatus, Event, Experiment, Round, Status
 
@@ -39,6 +37,13 @@ SCHEMA = Schema(
         "CREATE TABLE tallies (round INTEGER PRIMARY KEY, tally TEXT NOT NULL)",
     ),
     readable_from=1,
+    json_columns={
+        "facts": ["value"],
+        "agents": ["report"],
+        "rounds": ["report"],
+        "experiments": ["report"],
+        "tallies": ["tally"],
+    },
 )
 _ROUNDS = "SELECT report FROM rounds WHERE round > ? ORDER BY round LIMIT ?"
 _CRASHED = {"status": "interrupted", "detail": "its coordinator is gone; start it again with the same state to go on"}
@@ -56,15 +61,7 @@ class Records:
 
     def is_live(self) -> bool:
         """Whether a coordinator holds the writer's lock, which no crash outlives."""
-        if self._writes or self.folder is None:
-            return True
-        lock = (self.folder / FILE).with_suffix(".lock").absolute()
-        try:
-            with closing(sqlite3.connect(f"{lock.as_uri()}?mode=ro", uri=True, timeout=0)) as probe:
-                probe.execute("PRAGMA schema_version")
-        except sqlite3.Error as error:
-            return error.sqlite_errorname == "SQLITE_BUSY"
-        return False
+        return self._writes or self.folder is None or has_writer(self.folder / FILE)
 
     def get(self, key: str, default: Any = None) -> Any:
         text = self.database.value("SELECT value FROM facts WHERE key = ?", key)
@@ -82,7 +79,8 @@ class Records:
                 state = _CRASHED
             rounds = self.completed()
             latest = next(iter(self.rounds(after=rounds - 1)), None)
-            return Status(**self.get("outline"), **self.get("advice", {}), **state, rounds=rounds, latest=latest)
+            facts = {**self.get("outline"), **self.get("advice", {}), "equipment": self.get("equipment", {})}
+            return Status(**facts, **state, rounds=rounds, latest=latest)
 
     def rounds(self, after: int = 0, limit: int = -1) -> list[Round]:
         return [Round.model_validate_json(report) for (report,) in self.database.rows(_ROUNDS, after, limit)]

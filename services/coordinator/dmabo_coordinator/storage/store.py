@@ -11,7 +11,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel
 
-from dmabo_common.reports import AgentInfo, Experiment, Round
+from dmabo_common.reports import AgentInfo, Equipment, Experiment, Round
 from dmabo_coordinator.storage.records import Records
 
 log = logging.getLogger("dmabo")
@@ -22,10 +22,6 @@ _RESTATEMENTS_KEPT = 100  # a reader that has missed more reads every round agai
 class Store(Records):
     def __init__(self, folder: Path | None) -> None:
         super().__init__(folder, write=True)
-        self.database.check_json("facts", "value")
-        for table in ("agents", "rounds", "experiments"):
-            self.database.check_json(table, "report")
-        self.database.check_json("tallies", "tally")
         self.transaction = self.database.transaction
 
     def put(self, key: str, value: Any) -> None:
@@ -36,6 +32,9 @@ class Store(Records):
         self.database.write(
             "REPLACE INTO agents VALUES (?, ?, ?, ?)", (info.name, position, journal, info.model_dump_json())
         )
+
+    def put_equipment(self, agent: str, report: Equipment) -> None:
+        self.put("equipment", self.get("equipment", {}) | {agent: report.model_dump()})
 
     def put_round(self, report: Round) -> None:
         self.database.write("INSERT INTO rounds VALUES (?, ?)", (report.round, report.model_dump_json()))

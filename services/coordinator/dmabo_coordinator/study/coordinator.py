@@ -24,6 +24,7 @@ from dmabo_coordinator.study import identity
 from dmabo_coordinator.study.corrections import Corrections
 from dmabo_coordinator.study.delays import report_delays
 from dmabo_coordinator.study.feasibility import check_balances
+from dmabo_coordinator.study.idle_sites import release_idle_sites
 from dmabo_coordinator.study.recommender import Recommender
 from dmabo_coordinator.study.rounds import Rounds
 from dmabo_coordinator.study.steering import Steering
@@ -31,6 +32,7 @@ from dmabo_coordinator.study.steering import Steering
 log = logging.getLogger("dmabo")
 
 _STOP_SECONDS = 20.0
+_CONFIRM_SECONDS = 60.0  # for which the finish waits for a release that is not confirmed
 
 
 class Coordinator:
@@ -106,6 +108,7 @@ class Coordinator:
 
     async def _run_with_background_tasks(self, leave_when_paused: bool) -> bool:
         pings = asyncio.create_task(self.fleet.send_heartbeats(self._agents_to_ping()))
+        releases = asyncio.create_task(release_idle_sites(self.fleet, self.steering))
         delays = asyncio.create_task(report_delays(self.fleet, self.store))
         corrections = asyncio.create_task(self._follow_corrections())
         try:
@@ -118,7 +121,7 @@ class Coordinator:
                     await self.follow_corrections_after_finish()
             return True
         finally:
-            await cancel(pings, delays, corrections)
+            await cancel(pings, releases, delays, corrections)
             await self.fleet.close()
 
     async def _follow_corrections(self) -> None:
@@ -180,6 +183,7 @@ class Coordinator:
         await self.fleet.wait_for_late_results()
         await self.fleet.take_back_returned()
         await self.fleet.release()
+        await self.fleet.follow_releases(_CONFIRM_SECONDS)
         await self._store_conclusions()
         self.store.database.check_present()
         with self.store.transaction():
@@ -217,7 +221,11 @@ class Coordinator:
     def _agents_to_ping(self) -> list[int]:
         """Remote agents, and inline ones that may hold equipment."""
         agents = self.study.agents.values()
-        return [at for at, one in enumerate(agents) if isinstance(one, Remote) or "python" not in one.oracle]
+        return [
+            at
+            for at, one in enumerate(agents)
+            if isinstance(one, Remote) or "python" not in one.oracle or "hardware" in one.oracle
+        ]
 
     def _record_ending(self, error: BaseException) -> None:
         if not isinstance(error, Exception):

@@ -32,9 +32,11 @@ class Steering:
         moved = {name: Bounds(**bounds) for name, bounds in store.get("budgets").items()}
         self.budgets = written_budgets(study) | moved
         store.put("outline", outline(study, self.budgets))
+        for member in fleet.members:
+            member.on_halt = self._pause_for_halt
 
     def pause(self, reason: str = "a person paused it") -> None:
-        """Pause once the experiments under way have finished. The equipment then goes to its fallback."""
+        """Pause. Each site's equipment goes to its fallback as soon as its own experiment has ended."""
         self._refuse_if_over("paused")
         if self.hold == "stopped":
             raise Conflict("the study is stopped, so it cannot be paused", "resume it first")
@@ -48,6 +50,7 @@ class Steering:
     def resume(self) -> None:
         self._refuse_if_over("resumed")
         if self.hold:
+            self._end_halts()
             self._set_hold(None, "")
 
     def trip(self, reason: str) -> None:
@@ -76,7 +79,7 @@ class Steering:
         while self.hold not in holds:
             await self._changed.wait()
 
-    async def unless(self, hold: str, work: Awaitable[T]) -> T | None:
+    async def unless(self, hold: str | None, work: Awaitable[T]) -> T | None:
         """Return the result of `work`, or cancel it and return None if the study enters that hold first."""
         task, held = asyncio.ensure_future(work), asyncio.create_task(self.until(hold))
         try:
@@ -84,6 +87,17 @@ class Steering:
             return task.result() if task.done() else None
         finally:
             await cancel(task, held)
+
+    def _pause_for_halt(self, reason: str) -> None:
+        if self.hold is None and self.store.get("phase")["status"] not in ("finished", "failed"):
+            self._set_hold("paused", reason)
+
+    def _end_halts(self) -> None:
+        """Let the sites that are known to have halted go on. A halt that is reported later pauses the study again."""
+        halted = [(one, one.equipment.halt) for one in self.fleet.members if one.equipment and one.equipment.halt]
+        self.store.put("resumed", self.store.get("resumed", {}) | {member.name: halt for member, halt in halted})
+        for member, halt in halted:
+            member.resumed = halt
 
     def _new_bounds(self, name: str, low: float | None, high: float | None, equals: float | None) -> Bounds:
         if name not in self.budgets:

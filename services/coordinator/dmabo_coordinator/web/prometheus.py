@@ -9,7 +9,7 @@ from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from dmabo_common.reports import AgentStatus, Phase, Status
+from dmabo_common.reports import AgentStatus, EquipmentState, Phase, Status
 from dmabo_coordinator.storage.records import Records
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -47,7 +47,7 @@ class _StudyCollector(Collector):
         self.status, self.agents = status, agents
 
     def collect(self) -> Iterator[Metric]:
-        for name, meaning, samples in (*self._progress(), *self._latest_round(), *self._agents()):
+        for name, meaning, samples in (*self._progress(), *self._latest_round(), *self._agents(), *self._equipment()):
             counts = name.endswith("_total")
             family = Metric(f"dmabo_{name.removesuffix('_total')}", meaning, "counter" if counts else "gauge")
             for labels, value in samples:
@@ -96,3 +96,12 @@ class _StudyCollector(Collector):
         yield "agent_failures_total", "In how many rounds the agent brought no readings.", failures
         suspects = [({"agent": one.name}, one.suspects) for one in self.agents]
         yield "agent_suspect_readings", "How many of the agent's readings are not believed.", suspects
+
+    def _equipment(self) -> Iterator[tuple[str, str, Samples]]:
+        sites = [({"agent": name}, one) for name, one in self.status.equipment.items()]
+        alarms = [(labels, bool(one.alarm)) for labels, one in sites]
+        yield "equipment_alarm", "1 after a trip or an override, and while a release is not confirmed.", alarms
+        states = [(labels | {"state": s}, s == one.state) for labels, one in sites for s in get_args(EquipmentState)]
+        yield "equipment_state", "1 for the state that the site's guard last reported.", states
+        waits = [(labels, bool(one.waiting)) for labels, one in sites]
+        yield "equipment_waiting", "1 while the site waits for a permit or an approval.", waits

@@ -2,6 +2,7 @@ import contextlib
 
 import pytest
 
+from benchmarks.guard.plc import serving_plc
 from tests.agent.oracles.equipment.models import build_fmu, built_image
 from tests.agent.oracles.equipment.servers.bacnet import BacnetRig
 from tests.agent.oracles.equipment.servers.modbus import ModbusRig
@@ -80,3 +81,9 @@ def install(tmp_path, monkeypatch):
         monkeypatch.syspath_prepend(tmp_path)
 
     return package
+
+
+@pytest.fixture
+def plc():
+    with serving_plc() as served:
+        yield served

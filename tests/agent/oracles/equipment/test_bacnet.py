@@ -36,9 +36,7 @@ def test_a_write_masked_by_a_higher_priority_fails_and_is_relinquished(bacnet):
     bacnet.objects["commandable"].priorityArray[7] = PriorityValue(real=18)
     oracle = oracle_for(bacnet, setpoint=COMMANDABLE, confirm=0)
     assert "wrote 31.5 V and read back 18 V" in str(fails(oracle))
-    assert bacnet.slots("commandable") == {8: 18, 12: 31.5}
-    rest(oracle)
-    assert bacnet.slots("commandable") == {8: 18}
+    assert bacnet.slots("commandable") == {8: 18} and oracle.guard.state == "halted"
 
 
 def test_a_slot_that_outlived_a_crash_is_relinquished(bacnet):

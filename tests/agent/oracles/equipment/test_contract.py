@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from dmabo.cli.point_check import print_points
-from dmabo_agent.oracles.base import ExperimentFailed, Tripped, Unreachable
+from dmabo_agent.oracles.base import ExperimentFailed, Halted, Tripped, Unreachable
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 from tests.agent.oracles.equipment.links import Device
@@ -52,14 +52,14 @@ def test_reports_the_value_that_the_device_took(rig):
 def test_a_write_without_effect_fails(rig):
     rig.plant.forced = 12
     error = fails(oracle_for(rig, confirm=1 if rig.protocol == "mqtt" else 0, parameter={"fallback": 5}))
-    assert type(error) is Unreachable and names_only(error, "setpoint")
+    assert type(error) is (Halted if rig.protocol == "bacnet" else Unreachable) and names_only(error, "setpoint")
     assert "wrote 31.5 V and read back" in str(error)
 
 
 def test_an_override_during_the_experiment_fails(rig):
     error = fails_after(oracle_for(rig, window=LONG), rig, lambda: setattr(rig.plant, "forced", 12))
-    assert type(error) is Unreachable and names_only(error, "setpoint")
-    assert "read back 12 V" in str(error)
+    assert type(error) is Halted and names_only(error, "setpoint")
+    assert "it shows 12 V in place of 31.5 V" in str(error)
 
 
 @pytest.mark.parametrize("protocol", ["bacnet", "opcua", "scpi"])

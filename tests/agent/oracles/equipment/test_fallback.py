@@ -107,7 +107,7 @@ def test_the_stored_form_of_the_restore_steps(modbus):
     assert modbus.plant.writes == [12.3] and notes.recall("equipment.held") is None
 
 
-def test_one_site_over_two_protocols_and_a_fallback_that_reaches_only_one(rigs):
+def test_one_site_over_two_protocols_is_undone_in_reverse_even_if_one_is_out_of_reach(rigs):
     ahu, meter = rigs("bacnet"), rigs("modbus")
     oracle = oracle_of(
         {
@@ -138,9 +138,9 @@ def test_one_site_over_two_protocols_and_a_fallback_that_reaches_only_one(rigs):
         with pytest.raises(Unreachable) as caught:
             await oracle.rest()
         assert caught.value.public == "the fallback of valve could not be written"
-        assert (ahu.plant.setpoint, meter.plant.setpoint) == (20, 30)
+        assert (ahu.plant.setpoint, meter.plant.setpoint) == (11, 30)
         meter.plug_in()
         await oracle.rest()
-        assert meter.plant.setpoint == 20
+        assert (ahu.plant.setpoint, meter.plant.setpoint) == (20, 20)
 
     using(oracle, steps)

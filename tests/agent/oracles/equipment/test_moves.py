@@ -57,20 +57,20 @@ async def moved(oracle, rig, setpoint):
     return rig.plant.setpoint
 
 
-def test_a_write_that_landed_but_was_not_acknowledged_counts(rig):
-    oracle = oracle_for(rig, parameter=SLOW, connection=QUICK, confirm=2)
+def test_a_write_that_landed_but_was_not_acknowledged_is_undone_before_the_next(rig):
+    oracle = oracle_for(rig, parameter=SLOW | {"fallback": 20}, connection=QUICK, confirm=2)
 
     async def steps():
         await oracle.run(at(30))
         rig.mute_at_the_next_write()
         with pytest.raises(Unreachable):
             await oracle.run(at(32))
-        assert rig.plant.setpoint == 32
         rig.unplug()
         rig.plug_in()
         return [await moved(oracle, rig, 28) for _ in range(2)]
 
-    assert using(oracle, steps) == pytest.approx([30, 28])
+    assert using(oracle, steps) == pytest.approx([22, 24])
+    assert 32 in rig.plant.writes
 
 
 @pytest.mark.parametrize(
@@ -105,13 +105,13 @@ def test_a_value_that_was_refused_holds_back_no_move(rigs):
     assert using(oracle, steps) == 28
 
 
-def test_the_moves_to_and_from_the_fallback_may_be_larger(rig):
-    oracle = oracle_for(rig, parameter=SLOW)
+def test_the_move_to_the_fallback_may_be_larger_but_not_the_one_away_from_it(rig):
+    oracle = oracle_for(rig, parameter=SLOW | {"fallback": 20})
 
     async def steps():
         await oracle.run(at(30))
         await oracle.rest()
-        assert rig.plant.setpoint <= 20
+        assert rig.plant.setpoint == 20
         return await moved(oracle, rig, 40)
 
-    assert using(oracle, steps) == 40
+    assert using(oracle, steps) == 22

@@ -75,6 +75,7 @@ class Reading(Scaled):
 class LiveReading(Reading):
     device: Name | None = None
     trip: Range | None = None
+    permit: Range | None = None
     stale: Period | None = None
     invalid: list[Value] = Field(default_factory=list)  # raw values that mean "no reading"
 
@@ -108,6 +109,29 @@ class LiveOutput(Output):
     read_back: dict[str, Any] | bool = True
 
 
+class StepSettings(Section):
+    """An entry of `before` or `after`, less the keys of its point."""
+
+    value: Value
+    device: Name | None = None
+    read_back: dict[str, Any] | bool = True
+
+
+class HeartbeatSettings(Section):
+    """`heartbeat`, less the keys of its point."""
+
+    every: Period = 5.0
+    values: list[Value] = [0, 1]  # written in turn
+    device: Name | None = None
+
+    @field_validator("values")
+    @classmethod
+    def _changing(cls, values: list[Value]) -> list[Value]:
+        if len(values) < 2 or len(set(values)) < len(values):
+            raise Invalid("a heartbeat has to change", "give two or more different values, such as [1, 2]")
+        return values
+
+
 class Steady(Section):
     """Settled once each of these readings has stayed within a band of this width for a while."""
 
@@ -128,6 +152,9 @@ class ProcedureSettings(Section):
     devices: Annotated[Entries, Field(min_length=1)] | None = None
     write: Entries
     read: Annotated[Entries, Field(min_length=1)]
+    heartbeat: dict[str, Any] | None = None
+    before: list[dict[str, Any]] = []
+    after: list[dict[str, Any]] = []
     settle: float | Steady = 0.0
     window: Seconds = 0.0
     every: Period = 1.0

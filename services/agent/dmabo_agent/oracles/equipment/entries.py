@@ -45,6 +45,6 @@ def extremes(parameter: Parameter, spec: Output, origin: Origin) -> list[Value]:
 
 def defining(*sections: Section) -> dict[str, Any]:
     """The keys that decide what is set or measured, as opposed to how it is reached or guarded."""
-    guards = {"device", "unit", "plausible", "trip", "stale", "invalid", "tolerance", "read_back"}
+    guards = {"device", "unit", "plausible", "trip", "permit", "stale", "invalid", "tolerance", "read_back"}
     dumps = [s.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=guards) for s in sections]
     return {key: value for dump in dumps for key, value in dump.items()}

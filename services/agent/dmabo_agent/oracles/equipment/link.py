@@ -28,6 +28,12 @@ class OffScale(Unreachable):
     extremes: tuple[float, ...] = ()
 
 
+class Undelivered(Unreachable):
+    """A write found the device busy, or got no answer. Another try may succeed."""
+
+    busy = False
+
+
 class DeviceLink:
     def __init__(self, driver: AnyDriver) -> None:
         self.driver = driver
@@ -45,15 +51,20 @@ class DeviceLink:
         async with self._lock:
             try:
                 return await self._while_busy(request)
-            except OverRange as error:
-                failure = OffScale.about(name, "is over range", str(error))
-                failure.extremes = _EXTREMES[error.direction]
-                raise failure from None
-            except DeviceError as error:
-                kind = ExperimentFailed if isinstance(error, OutOfRange) else Unreachable
-                raise kind.about(name, problem, str(error)) from None
             except Exception as error:
-                raise Unreachable.about(name, problem, self._explain(error)) from None
+                raise self._failure(name, problem, error) from None
+
+    async def send(self, name: str, problem: str, request: Callable[[], Awaitable[None]]) -> None:
+        """Make a request that changes the point `name`, exactly once. Whether to repeat it is up to the caller."""
+        async with self._lock:
+            try:
+                await self._in_turn(request)
+            except Exception as error:
+                failure = self._failure(name, problem, error)
+                if isinstance(error, Busy) or not isinstance(error, DeviceError):
+                    failure = Undelivered(str(failure), failure.public)
+                    failure.busy = isinstance(error, Busy)
+                raise failure from None
 
     async def close(self) -> None:
         async with self._lock, self._line().lock:
@@ -117,6 +128,15 @@ class DeviceLink:
             # Before Python 3.12, a library's `wait_for` swallows a cancel that comes with the answer.
             if task.cancelling() > cancels:
                 raise asyncio.CancelledError
+
+    def _failure(self, name: str, problem: str, error: Exception) -> ExperimentFailed:
+        if isinstance(error, OverRange):
+            failure = OffScale.about(name, "is over range", str(error))
+            failure.extremes = _EXTREMES[error.direction]
+            return failure
+        if isinstance(error, DeviceError):
+            return (ExperimentFailed if isinstance(error, OutOfRange) else Unreachable).about(name, problem, str(error))
+        return Unreachable.about(name, problem, self._explain(error))
 
     def _explain(self, error: Exception) -> str:
         connection = self.driver.connection

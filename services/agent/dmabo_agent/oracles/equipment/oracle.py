@@ -2,59 +2,70 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator, Mapping
 from typing import Any
 
-from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Notes, Oracle, Outcome, PointValue, Tripped
+from dmabo_agent.oracles.base import (
+    ExperimentFailed,
+    ExperimentRequest,
+    Halted,
+    Notes,
+    Outcome,
+    PointValue,
+    Tripped,
+    Unreachable,
+    Withdrawn,
+)
+from dmabo_agent.oracles.equipment.controls import EquipmentControls
 from dmabo_agent.oracles.equipment.entries import defining
-from dmabo_agent.oracles.equipment.fallback import Fallback
 from dmabo_agent.oracles.equipment.probe import probe
 from dmabo_agent.oracles.equipment.procedure import Procedure
 from dmabo_agent.oracles.equipment.scanner import Scanner
+from dmabo_agent.oracles.equipment.shadow import Shadow
 from dmabo_agent.oracles.equipment.wiring import Wiring
-from dmabo_common.database import StorageError
-from dmabo_common.schema.parameter import Parameter, Settings, Value, is_number
+from dmabo_agent.oracles.guard import Guard
+from dmabo_agent.oracles.guarded import GuardedOracle
+from dmabo_agent.oracles.manual.approval import wait_for_approval
+from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
 from dmabo_common.tasks import together
 
 
-class EquipmentOracle(Oracle):
-    holds_settings = True
-    repeatable = False
-
+class EquipmentOracle(GuardedOracle):
     def __init__(self, site: Site, notes: Notes) -> None:
         super().__init__(site, notes)
         self._wiring = Wiring(site, self.origin)
-        self._fallback = Fallback(self._wiring.setpoints, notes)
-        self.timeout = self._wiring.plan.timeout
+        begun = any(entry.status == "ok" for entry in self.journal.entries())
+        self._controls = EquipmentControls(self._wiring, notes, self.trail, begun=begun)
+        self._shadow = Shadow(self._wiring) if site.control == "shadow" else None
+        self.guard = Guard(site.name, self._controls, notes)
+
+    async def ready(self) -> None:
+        while obstacle := await self._obstacle():
+            with self.guard.waiting(obstacle):
+                while await self._obstacle() == obstacle:
+                    await asyncio.sleep(self._wiring.plan.every)
 
     async def run(self, experiment: ExperimentRequest) -> Outcome:
+        """Run an experiment. One that loses its permit begins again when that returns, unless its context is stale."""
         self._wiring.readings.require_for(experiment)
-        procedure = Procedure(self._wiring, experiment.settings)
-        try:
-            await procedure.check_trips()
-            await self._fallback.prepare()
-            return await procedure.run()
-        except ExperimentFailed as error:
-            raise await self._fall_back_if_unsafe(procedure, error) from None
-
-    async def _fall_back_if_unsafe(self, procedure: Procedure, error: ExperimentFailed) -> ExperimentFailed:
-        """Fall back if a trip level is passed or cannot be seen. Returns the error to report."""
-        try:
-            if await procedure.safe_after(error):
-                return error
-        except Tripped as trip:
-            error = trip
-        try:
-            await self.rest()
-        except ExperimentFailed as also:
-            return type(error)(f"{error}, and {also}", f"{error.public}, and {also.public}")
-        except StorageError:
-            pass  # the fallback is in place and will be written again, but a trip must not be lost
-        return error
+        while True:
+            await self.guard.admit()
+            await self.ready()
+            try:
+                return await (self._observe(self._shadow) if self._shadow else self._control(experiment))
+            except Withdrawn:
+                if self.site.context:
+                    raise
+            await self.guard.wait_until_released(None)
 
     async def context(self, round: int) -> Mapping[str, Any]:
-        values = await Scanner(self._wiring, {}, tripping=False).scan(self.site.context)
+        scanner = Scanner(self._wiring, {}, tripping=False)
+        if self.guard.state != "holding":  # or else a watched sensor that is stuck would get more time
+            scanner.begin({})
+        values = await scanner.scan(self.site.context)
         return {name: values[name] for name in self.site.context}
 
     def identity(self) -> Mapping[str, Any]:
@@ -65,10 +76,7 @@ class EquipmentOracle(Oracle):
         return {"write": write, "read": read, "window": wiring.plan.window}
 
     def in_force(self) -> Settings:
-        points = self._wiring.setpoints
-        values = {name: point.value(point.written) for name, point in points.items() if point.written is not None}
-        # What was restored may be none of the choices.
-        return {name: value for name, value in values.items() if _comparable(value, points[name].parameter)}
+        return self._shadow.settings if self._shadow else self._controls.in_force()
 
     async def check(self) -> None:
         for link in self._wiring.links.values():
@@ -77,12 +85,65 @@ class EquipmentOracle(Oracle):
     async def probe(self) -> list[PointValue]:
         return await probe(self._wiring)
 
-    async def rest(self) -> None:
-        await self._fallback.apply()
-
     async def close(self) -> None:
+        await self.guard.close()
         await together(link.close() for link in self._wiring.links.values())
 
+    async def _obstacle(self) -> str:
+        """What the site has to wait for before it can take part in a round, if anything."""
+        for name in self._wiring.permits:
+            try:
+                await self._controls.check_permit(name)
+            except ExperimentFailed as error:
+                return f"its permit '{name}'" + ("" if isinstance(error, Withdrawn) else ", which cannot be read")
+        try:
+            if self._shadow:
+                await self._shadow.look()
+        except ExperimentFailed as error:
+            return f"its settings, since {error.public}"
+        return ""
 
-def _comparable(value: Value, parameter: Parameter) -> bool:
-    return is_number(value) if parameter.choices is None else value in parameter.choices
+    async def _observe(self, shadow: Shadow) -> Outcome:
+        async with self._time_limit():
+            outcome = await shadow.measure()
+        await self._controls.check_permits()
+        return outcome
+
+    async def _control(self, experiment: ExperimentRequest) -> Outcome:
+        if self.site.control == "approve":
+            with self.guard.waiting(f"approval of round {experiment.round}"):
+                await wait_for_approval(self.journal, self.site.parameters, experiment)
+        self.store_site()
+        result = await self.guard.hold(lambda: self._experiment(experiment))
+        if isinstance(result, ExperimentFailed):
+            raise result
+        return result
+
+    async def _experiment(self, experiment: ExperimentRequest) -> Outcome | ExperimentFailed:
+        """Write and measure. A failure after which the settings may stay in force is returned, and any other raised."""
+        controls, asked = self._controls, experiment.settings
+        async with self._time_limit():
+            failure = await controls.apply(asked, f"round {experiment.round}", as_given=self.site.control == "approve")
+            try:
+                if failure:
+                    raise failure
+                readings = await Procedure(self._wiring, controls.scanner, controls.verify).measure()
+            except (Tripped, Halted):
+                raise
+            except ExperimentFailed as error:
+                await controls.check()
+                await controls.verify()
+                return error
+        return Outcome(
+            readings, {name: value for name, value in controls.scanner.settings.items() if value != asked[name]}
+        )
+
+    @contextlib.asynccontextmanager
+    async def _time_limit(self) -> AsyncIterator[None]:
+        """The site's `timeout`. It is applied here, since the wait for a permit or an approval does not count."""
+        try:
+            async with asyncio.timeout(self._wiring.plan.timeout):
+                yield
+        except TimeoutError:
+            message = f"no result within the time-out of {self._wiring.plan.timeout:g} s"
+            raise Unreachable(message, message) from None

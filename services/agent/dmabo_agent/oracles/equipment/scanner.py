@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterable
 
 from dmabo_agent.oracles.base import Tripped, Unreachable
+from dmabo_agent.oracles.equipment.link import OffScale
 from dmabo_agent.oracles.equipment.readings import Values, numbers
 from dmabo_agent.oracles.equipment.wiring import Wiring
 from dmabo_common.schema.parameter import Settings
@@ -17,7 +18,11 @@ class Scanner:
         self.settings = dict(settings)
         self._wiring, self._readings = wiring, wiring.readings
         self._trips = wiring.trips if tripping else {}
-        for sensor in wiring.sensors.values():
+
+    def begin(self, settings: Settings) -> None:
+        """Begin an experiment at these settings."""
+        self.settings = dict(settings)
+        for sensor in self._wiring.sensors.values():
             sensor.reset()
 
     async def scan(self, names: Iterable[str], since: float = -math.inf) -> Values:
@@ -31,7 +36,18 @@ class Scanner:
         return values
 
     async def _measure(self, name: str, since: float) -> float:
-        return self._vet(name, await self._wiring.sensors[name].read(since))
+        try:
+            return self._vet(name, await self._wiring.sensors[name].read(since))
+        except OffScale as error:
+            if trip := next((one for one in self._trips if self._may_pass(one, name, error.extremes)), None):
+                raise Tripped.about(trip, "passed its trip level", str(error)) from None
+            raise
+
+    def _may_pass(self, trip: str, sensor: str, extremes: tuple[float, ...]) -> bool:
+        """Whether a sensor that is over range may be past a trip level: its own, or that of a formula which uses it."""
+        if trip == sensor:
+            return any(map(self._trips[trip].passed, extremes))
+        return sensor in self._readings.needed([trip])
 
     def _vet(self, name: str, value: float) -> float:
         # The trip comes first: a value too high to be plausible may still be true.

@@ -32,6 +32,7 @@ class ManualEntry(BaseModel):
     context: list[FormField]
     settings: list[FormField]
     readings: list[FormField]
+    approval: bool = False  # it asks only whether the agent may write its settings
 
 
 def manual_entry_of(entry: Entry, request: ManualRequest) -> ManualEntry:

@@ -3,7 +3,7 @@ import { askForToken, downloadButton, steeringButtons } from "./controls.js";
 import { h } from "./dom.js";
 import { badge, button, earned } from "./parts.js";
 import { state } from "./state.js";
-import { clock, count, number, sentence } from "./words.js";
+import { clock, count, listing, number, sentence } from "./words.js";
 
 const TONES = {
   running: "busy",
@@ -44,17 +44,22 @@ export function header(snapshot) {
   );
 }
 
-export function banners({ status: { status, detail }, steerable }) {
+export function banners({ status: { status, detail, equipment }, steerable }) {
   const banner = (tone, lead, text) => h(`p.banner.${earned(tone)}`, h("strong", lead), " ", text);
   const lead = status === "waiting" ? `Waiting ${detail}.` : sentence(status);
   const usual = status === "running" || (status === "finished" && /^all \d+ rounds/.test(detail));
+  const sites = Object.entries(equipment);
+  const holding = sites.filter(([, site]) => site.state === "holding").map(([name]) => name);
   return h(
     ".banners",
     { role: "alert" },
     state.notice && banner("bad", "That did not work.", state.notice),
     state.link === "lost" &&
       banner("bad", "Disconnected.", "This is how things last stood. The page keeps trying to reconnect."),
+    sites.map(([name, { alarm }]) => alarm && banner("bad", `Alarm at ${name}.`, sentence(alarm))),
     !usual && banner(TONES[status], lead, status === "waiting" || !detail ? "" : sentence(detail)),
+    !usual && holding.length > 0 && banner("warn", "Not released yet.", `Settings are in force at ${listing(holding)}.`),
+    sites.map(([name, { waiting }]) => waiting && banner("quiet", `${name} is waiting`, `for ${waiting}.`)),
     state.link === "closed" &&
       banner("quiet", "The server has ended.", [
         "To open this page again, run ",

@@ -1,0 +1,36 @@
+"""Releases sites whose settings would otherwise stay in force for nothing: in a pause, or in a stalled study."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+
+from dmabo_common.tasks import cancel
+from dmabo_coordinator.fleet.fleet import Fleet
+from dmabo_coordinator.study.steering import Steering
+
+_LOOK_SECONDS = 0.2
+
+
+async def release_idle_sites(fleet: Fleet, steering: Steering) -> None:
+    calls: dict[int, asyncio.Task[None]] = {}  # a task each, so that a site which is slow to answer delays no other
+    try:
+        while True:
+            await asyncio.sleep(_LOOK_SECONDS)
+            calls = {agent: call for agent, call in calls.items() if not call.done()}
+            holding = {agent: one for agent, one in enumerate(fleet.members) if one.may_hold and agent not in calls}
+            stalled_for = _stalled_for(fleet) if holding else 0.0
+            for agent, member in holding.items():
+                idle = agent not in fleet.awaited or member.proposing
+                if steering.hold == "paused" and (idle or member.waiting):
+                    calls[agent] = asyncio.create_task(member.release())
+                elif idle and agent not in fleet.away and stalled_for >= member.silence:
+                    calls[agent] = asyncio.create_task(member.release(stalled=True))
+    finally:
+        await cancel(*calls.values())
+
+
+def _stalled_for(fleet: Fleet) -> float:
+    """For how long the round has been waiting for a site that is getting nowhere. A slow experiment does not count."""
+    now = time.monotonic()
+    return max((now - max(began, fleet.members[at].stuck_since) for at, began in fleet.awaited.items()), default=0.0)
