@@ -13,7 +13,7 @@ from dmabo.cli.target import local_folder
 from dmabo_common.errors import BadInput
 
 app = typer.Typer()
-_group = typer.Typer(no_args_is_help=True, help="Answer an agent whose oracle is a person, or that asks for approval.")
+_group = typer.Typer(no_args_is_help=True, help="Enter readings by hand, or approve settings.")
 app.add_typer(_group, name="manual")
 
 AgentOption = Annotated[str | None, Option(metavar="NAME", help="Needed where there are several.")]
@@ -58,7 +58,7 @@ def _answer(
 
 @_group.command()
 def approve(round: RoundArgument, state: Folder = None, agent: AgentOption = None) -> None:
-    """Let a site with `control: approve` write a round's settings."""
+    """Let a site write the settings that it asks for."""
     _decide(_number(round), state, agent, "ok")
 
 
@@ -70,7 +70,7 @@ def decline(
     state: Folder = None,
     agent: AgentOption = None,
 ) -> None:
-    """Refuse a round's settings. Nothing is written, and the round is used up."""
+    """Refuse those settings, which uses up the round."""
     _decide(_number(round), state, agent, "failed" if avoid else "skipped", reason)
 
 
