@@ -2,12 +2,16 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import adapting, dashboard, faults, paper, quality, scale, speed
+from benchmarks import adapting, constrained, dashboard, faults, paper, quality, scale, speed, trust
 from benchmarks.guard import figures as guard
 from benchmarks.jobs import Jobs
 
 PARTS = {
     "quality": quality.main,
+    "constrained": constrained.main,
+    "wrong-readings": trust.wrong_readings,
+    "error-bars": trust.error_bars,
+    "hard-cases": trust.hard_cases,
     "paper": paper.main,
     "cautious": adapting.cautious,
     "weather": adapting.weather,

@@ -24,7 +24,9 @@ class Player:
 
     def __init__(self, problem: LocalProblem, oracle: Callable[..., Any]) -> None:
         self.problem, self.oracle, self.space = problem, oracle, problem.space
-        self.model = Surrogate(Dataset(problem.space, len(problem.readings), 0, None), problem.terms.model)
+        self.model = Surrogate(
+            Dataset(problem.space, len(problem.readings), 0, None), problem.terms.model, problem.worse
+        )
         self.policy = Policy(problem, self.model)
         self.last = np.empty(0)
 
@@ -56,14 +58,17 @@ def call(oracle: Callable[..., Any], settings: dict[str, Any], seed: int) -> Any
     return oracle(**settings) if hasattr(oracle, "cache_info") else oracle(seed=seed, **settings)
 
 
-def play(instance: Instance, seed: int, choose: Callable[..., list[np.ndarray]], **changes: Any) -> Trace:
+def play(
+    instance: Instance, seed: int, choose: Callable[..., list[np.ndarray]], begin: Callable = list, **changes: Any
+) -> Trace:
+    """`begin` may move the points of each start-up round."""
     study, rng = load_study(instance.study | changes, seed=seed), np.random.default_rng(seed)
     terms = terms_of(study)
     players = [Player(LocalProblem(site, terms[name]), site.oracle["python"]) for name, site in study.sites.items()]
     rounds = []
     for round in range(1, study.rounds + 1):
         starting = round <= max(players[0].problem.startup, 1)
-        points = [player.first_steps(round) for player in players] if starting else choose(players, rng)
+        points = begin([player.first_steps(round) for player in players]) if starting else choose(players, rng)
         rounds.append({p.problem.site.name: p.run(round, point) for p, point in zip(players, points, strict=True)})
     return Trace(rounds)
 
@@ -73,46 +78,60 @@ def expected_improvement(best: float, mean: np.ndarray, sd: np.ndarray) -> np.nd
     return sd * (z * ndtr(z) + np.exp(-z * z / 2) / np.sqrt(2 * np.pi))
 
 
-def dcei(instance: Instance, seed: int, **changes: Any) -> Trace:
-    """Each agent maximises constrained expected improvement, with the others held at their last settings."""
+def dcei(instance: Instance, seed: int, in_turn: bool = False, **changes: Any) -> Trace:
+    """Each agent maximises constrained expected improvement, with the others held at their last settings.
+
+    All then spend the same slack at once. `in_turn`, each sees what those before it have just chosen.
+    """
     caps = np.array([[limit["max"]] for limit in instance.study["limits"].values()])
 
     def choose(players: list[Player], rng: np.random.Generator) -> list[np.ndarray]:
-        held = [player.predict(player.last[None]) for player in players]
-        total, variance = sum(mean for mean, _ in held), sum(sd**2 for _, sd in held)
-        chosen = []
-        for player, (own_mean, own_sd) in zip(players, held, strict=True):
-            room, doubt = caps - (total - own_mean)[1:], np.maximum(variance - own_sd**2, 0)[1:]
+        held, chosen = [player.predict(player.last[None]) for player in players], {}
+        for at in rng.permutation(len(players)):
+            player, others = players[at], held[:at] + held[at + 1 :]
+            room, doubt = caps - sum(mean[1:] for mean, _ in others), sum(sd[1:] ** 2 for _, sd in others)
             points = player.candidates(rng)
             (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.dataset.pool.points)
             value = log_ndtr((room - mean[1:]) / np.sqrt(sd[1:] ** 2 + doubt)).sum(axis=0)
             if (fits := (tried[1:] <= room).all(axis=0)).any():  # until then it seeks feasibility alone
                 value += np.log(np.maximum(expected_improvement(tried[0, fits].min(), mean[0], sd[0]), 1e-300))
-            chosen.append(points[value.argmax()])
-        return chosen
+            chosen[at] = points[value.argmax()]
+            if in_turn:
+                held[at] = player.predict(chosen[at][None])
+        return [chosen[at] for at in range(len(players))]
 
     return play(instance, seed, choose, **changes)
 
 
-def penalty(instance: Instance, seed: int, Q: float, **changes: Any) -> Trace:
-    """With r = (sum A x - b) / N, each agent minimises -EI + mu . A x + Q/2 |A (x - x_last) + r|^2; then mu += Q r."""
+def penalty(instance: Instance, seed: int, Q: float, form: str, **changes: Any) -> Trace:
+    """An ADMM-like method for one total. With r = (sum A x - b) / N, each agent's cost gains the penalty
+
+        mu . A x + Q/2 |A (x - x_last) + r|^2,    and then mu += Q r.
+
+    It minimises the lower bound of that ("LCB"), or maximises its expected improvement over the best penalised cost so
+    far ("EI"). Start-up rounds are scaled to meet the total, so that they are not held against the method.
+    """
     b = np.array([balance["equals"] for balance in instance.study["balances"].values()])
-    mu, fresh = np.zeros(len(b)), True
+    mu = np.zeros(len(b))
 
     def choose(players: list[Player], rng: np.random.Generator) -> list[np.ndarray]:
-        nonlocal mu, fresh
+        nonlocal mu
         r = (sum(player.problem.A @ player.last for player in players) - b) / len(players)
-        mu, fresh = mu + Q * r * (not fresh), False  # the start-up rounds are not held against it
+        mu = mu + Q * r
+
+        def penalised(player: Player, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            (mean, sd), A = player.predict(points), player.problem.A
+            return mean[0] + points @ A.T @ mu + Q / 2 * (((points - player.last) @ A.T + r) ** 2).sum(axis=1), sd[0]
+
         chosen = []
         for player in players:
-            points, A = player.candidates(rng), player.problem.A
-            (mean, sd), (tried, _) = player.predict(points), player.predict(player.model.dataset.pool.points)
-            gain = expected_improvement(tried[0].min(), mean[0], sd[0])
-            pull = Q / 2 * (((points - player.last) @ A.T + r) ** 2).sum(axis=1)
-            chosen.append(points[(-gain + points @ A.T @ mu + pull).argmin()])
+            points = player.candidates(rng)
+            (mean, sd), (tried, _) = penalised(player, points), penalised(player, player.model.dataset.pool.points)
+            value = mean - 2 * sd if form == "LCB" else -expected_improvement(tried.min(), mean, sd)
+            chosen.append(points[value.argmin()])
         return chosen
 
-    return play(instance, seed, choose, **changes)
+    return play(instance, seed, choose, lambda points: [point * b / sum(points) for point in points], **changes)
 
 
 def optuna_central(instance: Instance, seed: int) -> Trace:

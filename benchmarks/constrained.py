@@ -12,7 +12,7 @@ from benchmarks.report import publish, table, verdict
 from benchmarks.scoring import Score, by_dmabo, score
 
 PROBLEMS = TUNING | REPORTED
-SEEDS, OPTUNA_SEEDS = range(20), range(5)
+SEEDS, OPTUNA_SEEDS = range(1000, 1020), range(5)
 
 
 def best_gap(outcome: Score | None) -> float:

@@ -1,6 +1,7 @@
 """Runs measurements in processes of their own, each on one thread, and optionally remembers their results."""
 
 import hashlib
+import logging
 import multiprocessing
 import os
 import pickle
@@ -43,6 +44,7 @@ class Jobs:
 
 
 def _call(function: Callable[..., Any], arguments: tuple, file: Path | None) -> Any:
+    logging.disable(logging.WARNING)  # wrong readings and failed experiments are what some parts are about
     result = function(*arguments)
     print(f"done: {function.__name__}{arguments}", file=sys.stderr, flush=True)
     if file:

@@ -12,19 +12,20 @@ from benchmarks.scoring import Score, by_dmabo, score
 
 KERNEL = {"kernel": "squared-exponential", "variance": 1, "noise": 0.02}
 MODELS = {"gp-samples": KERNEL | {"length_scale": 0.15}, "power": KERNEL | {"length_scale": 0.25}}
-PENALTIES = {f"penalty {Q}": Q for Q in (0.2, 1, 5, 20)}
-INSTANCES = {"gp-samples": 100, "power": 20}
+PENALTIES = {f"penalty {Q}, {form}": (Q, form) for form in ("EI", "LCB") for Q in (1, 5)}
+EPSILONS = {f"DMABO, epsilon {epsilon}": epsilon for epsilon in (0.05, 0.15)}
+INSTANCES = {"gp-samples": 30, "power": 20}
 
 
 def as_in_the_paper(problem: str, method: str, seed: int) -> Score:
     instance, model = PROBLEMS[problem](seed), MODELS[problem]
-    if method == "DMABO":
-        settings = {"name": "primal-dual", "eta": "paper", "beta": 3}
+    if method.startswith("DMABO"):
+        settings = {"name": "primal-dual", "eta": "paper", "beta": 3, "epsilon": EPSILONS.get(method)}
         trace = by_dmabo(instance, seed, method=settings, model=model | {"grid": 161})
-    elif method == "DCEI":
-        trace = baselines.dcei(instance, seed, model=model)
+    elif method.startswith("DCEI"):
+        trace = baselines.dcei(instance, seed, in_turn=method != "DCEI", model=model)
     else:
-        trace = baselines.penalty(instance, seed, PENALTIES[method], model=model)
+        trace = baselines.penalty(instance, seed, *PENALTIES[method], model=model)
     return score(instance, replace(trace, recommended=None))
 
 
@@ -32,7 +33,7 @@ def main(jobs: Jobs) -> None:
     def runs(problem: str, method: str) -> list[Score]:
         return jobs.map(as_in_the_paper, [(problem, method, seed) for seed in range(INSTANCES[problem])])
 
-    samples = {method: runs("gp-samples", method) for method in ("DMABO", "DCEI")}
+    samples = {method: runs("gp-samples", method) for method in (*EPSILONS, "DCEI", "DCEI in turn")}
     with plot("paper-gp-samples", 3) as panels:
         for panel, name, band in zip(panels, ("R", "V", "V_plus"), (0.2, 0.1, 0.1), strict=True):
             for method, scores in samples.items():
@@ -62,5 +63,5 @@ def _tables(samples: dict[str, list[Score]], power: dict[str, list[Score]]) -> s
         for m, end in ends.items()
     ]
     header = "power, 20 instances", "average utility", "deviation S", "DMABO's utility against it", "DMABO's deviation"
-    theirs = ["penalty 5, in the paper", "", "", "+8.4%", "-78.1%"]
-    return table(("gp-samples, 100 instances", "R", "V", "V+"), sums) + "\n\n" + table(header, [*rows, theirs])
+    theirs = ["penalty 5, EI, in the paper", "", "", "+8.4%", "-78.1%"]
+    return table(("gp-samples, 30 instances", "R", "V", "V+"), sums) + "\n\n" + table(header, [*rows, theirs])

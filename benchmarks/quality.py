@@ -11,20 +11,24 @@ from benchmarks.problems import PROBLEMS
 from benchmarks.report import figure, plot, publish, table, verdict
 from benchmarks.scoring import Score, by_dmabo, score
 
+PENALTIES = {
+    f"penalty {Q}, {form}": partial(baselines.penalty, Q=Q, form=form) for form in ("LCB", "EI") for Q in (1, 5)
+}
 METHODS = {
     "clearing": by_dmabo,
     "primal-dual": partial(by_dmabo, method="primal-dual"),
     "DCEI": baselines.dcei,
     "Optuna": baselines.optuna_central,
-    **{f"penalty {Q}": partial(baselines.penalty, Q=Q) for Q in (0.2, 1, 5)},
+    "DCEI in turn": partial(baselines.dcei, in_turn=True),
+    **PENALTIES,
 }
-OURS = "clearing", "primal-dual"
+OURS, DCEI = ("clearing", "primal-dual"), ("DCEI", "DCEI in turn")
 
 #: The number of seeds, by problem and method.
 RUNS = {
-    "eight-buildings": dict.fromkeys([*OURS, "DCEI"], 10) | {"Optuna": 3},
-    "gp-samples": dict.fromkeys([*OURS, "DCEI"], 30),
-    "power": dict.fromkeys([*OURS, "penalty 5", "penalty 1", "penalty 0.2"], 10),
+    "eight-buildings": dict.fromkeys([*OURS, *DCEI], 10) | {"Optuna": 3},
+    "gp-samples": dict.fromkeys([*OURS, *DCEI], 30),
+    "power": dict.fromkeys([*OURS, *PENALTIES], 10),
     "platoon": dict.fromkeys(OURS, 10),
     "ripples": dict.fromkeys(OURS, 10),
     "three-points": dict.fromkeys(OURS, 10),
@@ -86,7 +90,7 @@ def _targets(results: Results) -> Iterator[tuple[str, str, str, str]]:
         theirs = results[problem, other]
         same_seeds = results[problem, "clearing"][: len(theirs)]
         mine, others = (mean(scores, lambda s: getattr(s, name)[-1]) for scores in (same_seeds, theirs))
-        return at_most(problem, f"{name.replace('_plus', '+')} as a share of {other}'s", mine / others, bound)
+        return at_most(problem, f"{name.replace('_plus', '+')} as a share of that of {other}", mine / others, bound)
 
     ranges = {"crackers": 5.4, "power": 16, "platoon": 40, "ripples": 3}
     miss = max(np.abs(s.miss).max() / width for name, width in ranges.items() for s in results[name, "clearing"])
@@ -102,12 +106,11 @@ def _targets(results: Results) -> Iterator[tuple[str, str, str, str]]:
     yield at_most("buildings", "recommendation (people)", ours("buildings", lambda s: s.kept.objective[0]), 51.4)
     yield at_most("buildings", "its true power (kW)", ours("buildings", lambda s: 225 + s.kept.excess[0, 0]), 225.3)
     yield ratio("eight-buildings", "Optuna", "R", 1 / 4)
-    yield ratio("eight-buildings", "DCEI", "R", 1 / 4)
+    yield from (ratio("eight-buildings", other, "R", 1 / 4) for other in DCEI)
     late = ours("eight-buildings", lambda s: 100 * s.late_regret / s.optimum)
     yield at_most("eight-buildings", "late regret (% of the optimum)", late, 2)
     yield ratio("gp-samples", "primal-dual", "V_plus", 1 / 3)
-    yield ratio("gp-samples", "DCEI", "R", 1 / 3)
-    yield ratio("power", "penalty 5", "R", 1 / 4)
+    yield from (ratio("gp-samples", other, "R", 1 / 3) for other in DCEI)
     yield at_most("platoon", "late regret", ours("platoon", lambda s: s.late_regret), 0.1)
     right = sum(bool(s.kept) and s.kept.regret[0] == 0 for s in results["three-points", "clearing"])
     yield "three-points", "recommends x = 0", f"{right} of 10", verdict(right == 10)

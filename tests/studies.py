@@ -3,6 +3,7 @@
 import numpy as np
 
 UNIT = {"min": 0, "max": 1}
+TUNING_ONLY = {"confirm": 0}  # no closing rounds, so that a short study is the start of a long one
 
 
 def agent(oracle, site=None, **parameters):

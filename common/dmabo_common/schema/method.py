@@ -37,6 +37,7 @@ class Clearing(Section):
     beta: NonNegative = 2.0
     limit_beta: NonNegative | None = None  # default: less for each agent, the more of them share the limit
     payback: Annotated[NonNegative, Field(le=1)] = 0.2
+    confirm: Annotated[Whole, Field(ge=0)] | None = None  # closing rounds. Default: one in eight, and at most eight
 
 
 class LemmaBeta(Section):

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.policy import Policy
 from dmabo_agent.experiments.history import read_history
 from dmabo_agent.journal import Entry, Journal
-from dmabo_agent.model import temporal_kernel
 from dmabo_agent.model.dataset import Dataset, Observation
 from dmabo_agent.model.surrogate import Fit, Surrogate
-from dmabo_agent.oracles.base import ExperimentFailed
 from dmabo_common.arrays import Floats
+from dmabo_common.database import StorageError
 from dmabo_common.schema.parameter import Settings, Value
 
 
@@ -22,7 +24,6 @@ class Learner:
     def __init__(self, problem: LocalProblem, journal: Journal) -> None:
         self.problem, self.journal = problem, journal
         self._history = read_history(problem.site, problem.readings) if problem.site.history else []
-        self._saved = Fit()
         self._rebuild_models()
 
     @property
@@ -33,14 +34,22 @@ class Learner:
         named += [(term.reading, term.unit) for term in (terms.objective, *(limit.use for limit in terms.limits))]
         return {reading: unit for reading, unit in named if unit}
 
-    def check_readings(self, readings: Mapping[str, Value]) -> None:
-        if self.model.dataset.absurd(self._vector(readings, self.problem.readings)):
-            public = "a reading is a million times the size of all the others, so it is taken to mark a failure"
-            raise ExperimentFailed(f"{public}: {dict(readings)}", public)
+    @property
+    def suspects(self) -> dict[int, dict[str, float]]:
+        """By round and reading, the value that is expected in place of each suspect one. History is round 0."""
+        found: dict[int, dict[str, float]] = {}
+        for name, fit in zip(self.problem.readings, self.model.fit.readings, strict=False):
+            for at, expected in zip(fit.suspects, fit.expected, strict=True):
+                found.setdefault(int(self.model.dataset.rounds[at]), {})[name] = expected
+        return found
 
     def learn(self, entry: Entry) -> None:
         if observation := self._observation_of(entry):
+            before = self.suspects
             self.model.learn(observation)
+            if self.suspects != before:
+                with contextlib.suppress(StorageError):  # it is for people to read, and the next start writes it again
+                    self.journal.remember("suspects", self.suspects or None)
 
     def relearn(self, corrected: Sequence[Entry]) -> None:
         """Store corrected results and rebuild the models.
@@ -54,42 +63,36 @@ class Learner:
         self._rebuild_models()
 
     def write_intent(self, entry: Entry) -> None:
-        """Journal an experiment before it begins, together with the current hyperparameter fit.
+        """Journal an experiment before it begins, together with the current fit.
 
         Each fit starts from the one before, so a resumed agent needs the last one to go on as it would have.
         """
-        if self.model.dataset.successes:
-            self.model.posterior  # noqa: B018 - fit now, so that the sequence of fits is the same whatever was asked
-        fit = self.model.fit
         with self.journal.database.transaction():
             self.journal.write(entry)
-            if fit is not self._saved:
-                self.journal.remember("fit", {"of": self._fit_layout(), **vars(fit)})
-                self.journal.remember("steps", self.model.dataset.steps or None)
-        self._saved = fit
+            self.journal.remember("fit", {"of": self._fit_subject(self.model.dataset), **asdict(self.model.fit)})
+            self.journal.remember("steps", self.model.fit.steps or None)
 
     def context_vector(self, context: Mapping[str, float]) -> Floats:
         return self._vector(context, self.problem.site.context)
 
     def _rebuild_models(self) -> None:
         problem, site = self.problem, self.problem.site
-        steps = self.journal.recall("steps") or ()
-        dataset = Dataset(problem.space, len(problem.readings), len(site.context), site.forget, steps)
-        self.model = Surrogate(dataset, problem.terms.model)
-        self.policy = Policy(problem, self.model)
+        dataset = Dataset(problem.space, len(problem.readings), len(site.context), site.forget)
         past = [self._observation(0, row.settings, row.context, row.readings) for row in self._history]
         entries, saved = self.journal.entries(), self.journal.recall("fit")
         dataset.add(*past, *filter(None, map(self._observation_of, entries[:-1])))
-        if saved and saved["of"] == self._fit_layout() and saved["observations"] <= dataset.successes:
-            self.model.fit = Fit(saved["observations"], tuple(map(tuple, saved["thetas"])))
-        self._saved = self.model.fit
+        fit = Fit(steps=tuple(self.journal.recall("steps") or ()))
+        if saved and saved.pop("of") == self._fit_subject(dataset):
+            fit = TypeAdapter(Fit).validate_python(saved)
+        self.model = Surrogate(dataset, problem.terms.model, problem.worse, fit)
+        self.policy = Policy(problem, self.model)
         # The fit was stored with the last intent, so that experiment comes after it, as it did the first time.
         for entry in entries[-1:]:
             self.learn(entry)
 
-    def _fit_layout(self) -> list[object]:
-        """What decides the layout of the hyperparameters. A stored fit with another layout is discarded."""
-        return [self.problem.readings, temporal_kernel.KINDS * bool(self.problem.site.forget)]
+    def _fit_subject(self, dataset: Dataset) -> list[object]:
+        """What a fit is of. A stored fit of anything else, or from a release that says this otherwise, is discarded."""
+        return [self.problem.readings, self.problem.worse, bool(dataset.forget), dataset.successes]
 
     def _observation_of(self, entry: Entry) -> Observation | None:
         if entry.status in ("failed", "tripped"):

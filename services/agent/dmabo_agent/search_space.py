@@ -10,11 +10,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from dmabo_common.arrays import Floats
+from dmabo_common.numerics import ROUNDING, SLACK
 from dmabo_common.schema.parameter import Parameter, Settings, Value
+
+NEARBY = 0.02  # of each range: about as finely as equipment can be set, and the edge of a region is worth finding
+_BREAK = 5  # times the steps beside it. Such a gap in listed values is a change of regime, as from off to least load
 
 
 @dataclass(frozen=True)
@@ -51,6 +56,14 @@ class Dimension:
             return round((self.high - self.low) / self.parameter.spacing) + 1
         return math.inf if self.high > self.low else 1
 
+    @cached_property
+    def breaks(self) -> Floats:
+        """The listed values that come just after a gap."""
+        if not self.parameter.choices or self.levels is None or len(self.levels) < _BREAK:
+            return np.empty(0)
+        steps = np.pad(np.diff(self.levels), 1)
+        return np.asarray(self.levels[1:][steps[1:-1] > _BREAK * np.maximum(steps[:-2], steps[2:])])
+
     def values(self, most: int) -> Floats:
         """Every value, or about `most` of them spread evenly."""
         if self.count > most:
@@ -63,7 +76,7 @@ class Dimension:
         if self.levels is not None:
             return np.interp(values, self.levels, np.linspace(0, 1, len(self.levels)))
         if self.parameter.log:
-            return np.log(np.maximum(values, 1e-3 * self.low) / self.low) / math.log(self.high / self.low)
+            return np.log(np.maximum(values, SLACK * self.low) / self.low) / math.log(self.high / self.low)
         return (values - self.low) / (self.high - self.low)
 
     def from_unit(self, unit: Floats) -> Floats:
@@ -83,15 +96,15 @@ class Dimension:
 
     def reach(self, value: float) -> tuple[float, float]:
         """The least and greatest allowed values within `max_move` of this one."""
-        move = (self.parameter.max_move or math.inf) * (1 + 1e-12)
+        move = (self.parameter.max_move or math.inf) * (1 + ROUNDING)
         nearest = float(self.snap(np.array([value]))[0])
         if self.levels is not None:
             near = np.append(self.levels[abs(self.levels - value) <= move], nearest)
             return near.min(), near.max()
         low, high = max(self.low, value - move), min(self.high, value + move)
         if step := self.parameter.spacing:
-            low = self.low + step * math.ceil((low - self.low) / step - 1e-9)
-            high = self.low + step * math.floor((high - self.low) / step + 1e-9)
+            low = self.low + step * math.ceil((low - self.low) / step - SLACK)
+            high = self.low + step * math.floor((high - self.low) / step + SLACK)
         return min(low, nearest), max(high, nearest)
 
     def setting(self, value: float) -> Value:
@@ -123,10 +136,13 @@ class SearchSpace:
         self.ordered = np.array([axis.parameter.numeric for axis in self.axes])
         self.count = math.prod(axis.count for axis in self.axes)
         #: The parameter that each feature belongs to.
-        self.owners = np.repeat(range(len(self.axes)), [1 if a.parameter.numeric else int(a.count) for a in self.axes])
+        widths = [1 + len(a.breaks) if a.parameter.numeric else int(a.count) for a in self.axes]
+        self.owners = np.repeat(range(len(self.axes)), widths)
         #: Between neighbouring values, in the unit cube.
         self.gaps = np.array([1 / max(a.count - 1, 1) if a.parameter.numeric else 1.0 for a in self.axes])
-        self._overhang = np.array([0.04 if a.parameter.numeric else 0.5 / max(a.count - 1, 1) for a in self.axes])
+        self._overhang = np.array(
+            [2 * NEARBY if a.parameter.numeric else 1 / max(2 * a.count - 2, 2) for a in self.axes]
+        )
 
     def __len__(self) -> int:
         return len(self.axes)
@@ -161,9 +177,11 @@ class SearchSpace:
         unit = self.to_unit(points)
         if len(self.owners) == len(self.axes):
             return unit
-        # Two different choices are then a whole range apart.
+        # Two different choices are then a whole range apart, and so are the two sides of a gap.
         columns = [
-            unit[:, [i]] if self.ordered[i] else (points[:, [i]] == axis.levels) / math.sqrt(2)
+            np.column_stack([unit[:, i], points[:, [i]] >= axis.breaks])
+            if self.ordered[i]
+            else (points[:, [i]] == axis.levels) / math.sqrt(2)
             for i, axis in enumerate(self.axes)
         ]
         return np.hstack(columns)
@@ -186,7 +204,7 @@ class SearchSpace:
     def every_point(self, box: Box) -> Floats:
         """Of a finite space."""
         values = [axis.values(int(axis.count)) for axis in self.axes]
-        slack = 1e-12 * (self.whole.high - self.whole.low)
+        slack = ROUNDING * (self.whole.high - self.whole.low)
         inside = [v[(v >= lo) & (v <= hi)] for v, lo, hi in zip(values, box.low - slack, box.high + slack, strict=True)]
         return np.stack(np.meshgrid(*inside, indexing="ij"), axis=-1).reshape(-1, len(self))
 

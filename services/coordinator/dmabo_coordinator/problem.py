@@ -69,6 +69,10 @@ class Problem:
         self.rows_of = [np.array(rows, dtype=int) for rows in places.values()]
         self.limits_of = [int(self.is_limit[rows].sum()) for rows in self.rows_of]
         self.members = np.array([len(row.terms) for row in self.rows])
+        self.is_sole = self.is_limit & (self.members == 1)
+        self.is_target = self.is_limit & np.array(
+            [budgets[r.budget].min == budgets[r.budget].max for r in self.rows], bool
+        )
         self.discrete = np.array([not all(knob.continuous for _, knob in self._terms(row)) for row in self.rows], bool)
         smooth = {a for row in self.rows for a in row.terms if any(knob.continuous for _, knob in self._terms(row, a))}
         self.stepwise = [agent not in smooth for agent in self.agents]

@@ -8,12 +8,13 @@ from hypothesis import strategies as st
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
-from dmabo_agent.model import failure_regions, temporal_kernel
+from dmabo_agent.model import temporal_kernel
 from dmabo_agent.model.hyperparameters import Data, Trial, fit, weak_prior
 from dmabo_agent.model.information_gain import InformationGain
 from dmabo_agent.model.kernels import Matern52, SquaredExponential
 from dmabo_agent.model.pool import Pool
 from dmabo_agent.model.posterior import Correlation, Posterior, Prior
+from dmabo_agent.model.warp import Warp
 
 seeded = settings(derandomize=True, max_examples=25, deadline=None, database=None)
 seeds = st.integers(0, 2**32)
@@ -60,23 +61,28 @@ def test_a_reading_that_drifts_wholly_has_time_as_one_more_input(seed):
 def test_pooling_repeats_changes_nothing(seed):
     rng = np.random.default_rng(seed)
     x, y, z = rng.random((6, 2))[rng.integers(6, size=40)], rng.standard_normal(40), rng.random((20, 2))
-    pool = Pool(2, 2, 1, capacity=64)
-    for point, value in zip(x, y, strict=True):
-        pool.add(point, point, np.array([value]))
+    pool = Pool(2, 2, capacity=64)
+    for point in x:
+        pool.add(point, point)
     prior = Prior(Matern52(), np.full((1, 2), 0.4), np.ones(1), np.array([0.01]), zero_mean=True)
-    means, sds = Posterior(prior, pool.x, pool.y.T, pool.counts).predict(z)
+    means, sds = Posterior(prior, pool.x, np.bincount(pool.line_of, y)[None] / pool.counts, pool.counts).predict(z)
     assert len(pool) <= 6
     np.testing.assert_allclose([means[0], sds[0]], reference(KERNELS[0][1], 0.4, 1, 0.01, x, y, z), atol=1e-8)
 
 
 def test_a_full_pool_keeps_every_observations_weight_and_the_function():
-    rng, pool = np.random.default_rng(0), Pool(2, 2, 1, capacity=64)
+    rng, pool = np.random.default_rng(0), Pool(2, 2, capacity=64)
     x = rng.random((600, 2))
     for point in x:
-        pool.add(point, point, np.sin(3 * point.sum(keepdims=True)))
+        pool.add(point, point)
     assert (len(pool), pool.counts.sum()) == (64, 600)
     np.testing.assert_allclose(pool.counts @ pool.x, x.sum(axis=0))
-    assert np.abs(pool.y[:, 0] - np.sin(3 * pool.x.sum(axis=1))).max() < 0.05
+    assert (
+        np.abs(
+            np.bincount(pool.line_of, np.sin(3 * x.sum(axis=1))) / pool.counts - np.sin(3 * pool.x.sum(axis=1))
+        ).max()
+        < 0.05
+    )
 
 
 def data_of(kernel, x, y, repeats=0, scatter=0.0):
@@ -105,7 +111,7 @@ def test_a_fit_finds_the_noise_and_the_parameter_that_does_not_matter():
     rng = np.random.default_rng(1)
     x = rng.random((80, 2))
     y = np.sin(12 * x[:, 0]) + rng.normal(0, 0.05, 80)
-    used, idle, _, noise = np.exp(fit(data_of(Matern52(), x, y), weak_prior(2, 0), None))
+    used, idle, _, noise = np.exp(fit(data_of(Matern52(), x, y), weak_prior(2, 0), None).theta)
     assert idle > 10 * used
     assert np.sqrt(noise) * y.std() == pytest.approx(0.05, rel=0.3)
 
@@ -120,16 +126,33 @@ def test_the_greedy_bound_lies_just_above_the_true_information_gain():
         assert true <= gain.bound(t) <= true / (1 - 1 / np.e) + 1e-9
 
 
-@pytest.mark.parametrize(
-    ("values", "marked"),
-    [
-        ([1.0, 1e15, 2.0, 3.0], [1]),
-        ([1e-9, -1e20, 2e-9], [1]),
-        ([0.0, 0.0, 0.0, 5000.0], []),
-        ([1e-12, 1e-13, 1e-12, 0.8], []),
-        ([1e9, 2e9, 1.0], []),
-        ([1.0, 1e3, 1e6, 1e9, 1e12], []),
-    ],
-)
-def test_markers_are_told_from_readings_that_merely_vary_widely(values, marked):
-    assert np.flatnonzero(failure_regions.markers(np.array(values)[:, None])).tolist() == marked
+@seeded
+@given(seeds)
+def test_leave_one_out_equals_a_fit_without_that_observation(seed):
+    rng, prior, theta = np.random.default_rng(seed), weak_prior(2, 0), np.log([0.4, 0.4, 1.5, 0.01])
+    x, lines, y = rng.random((8, 2)), np.append(np.arange(8), [0, 0, 3]), rng.standard_normal(11)
+    included = np.arange(11) != 7
+    counts = np.bincount(lines[included], minlength=8)
+    averages = np.bincount(lines[included], y[included], 8) / np.maximum(counts, 1)
+    data = replace(data_of(Matern52(), x, y[:8]), y=averages, counts=counts.astype(float))
+    means, variances = Trial(data, prior, theta).leave_one_out(lines, y, included)
+    covariance = 1.5 * Matern(0.4, nu=2.5)(x[lines]) + 0.01 * np.eye(11)
+    weights = np.linalg.solve(covariance[np.ix_(included, included)], np.ones(10))
+    centre = weights @ y[included] / weights.sum()
+    for at in range(11):
+        rest = included & (np.arange(11) != at)
+        mean, sd = reference(KERNELS[0][1], 0.4, 1.5, 0.01, x[lines[rest]], y[rest] - centre, x[lines[[at]]])
+        assert (means[at], variances[at]) == pytest.approx((centre + mean[0], sd[0] ** 2 + 0.01), abs=1e-7)
+
+
+@pytest.mark.parametrize("worse", [1, -1])
+@seeded
+@given(seeds, st.integers(1, 12))
+def test_a_warp_rises_has_its_stated_slope_and_is_undone_by_its_inverse(worse, seed, strength):
+    values = worse * np.exp(np.random.default_rng(seed).normal(0, 3, 20))
+    warp, span = Warp.over(values, np.arange(20), worse, strength), np.ptp(values)
+    grid = np.sort(np.append(values, [values.min() - span, values.max() + span]))
+    assert (np.diff(warp(grid)) > 0).all()
+    np.testing.assert_allclose(warp.inverse(warp(grid)), grid, rtol=1e-6)
+    step = 1e-5 * warp.knee / warp.slope(grid)
+    np.testing.assert_allclose((warp(grid + step) - warp(grid - step)) / (2 * step), warp.slope(grid), rtol=1e-3)

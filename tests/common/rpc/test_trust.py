@@ -133,8 +133,8 @@ def test_the_health_check_passes_only_while_its_own_agent_serves():
     async def scenario():
         ours = security(US)
         async with service.serving(CountingHost(), "127.0.0.1:0", ours) as port:
-            assert await health.complaint(f"127.0.0.1:{port}", ours.bundle) is None
-            assert "is not that of" in await health.complaint(f"127.0.0.1:{port}", security(OTHER).bundle)
-        assert await health.complaint(f"127.0.0.1:{port}", ours.bundle)
+            assert await health.check_health(f"127.0.0.1:{port}", ours.bundle) is None
+            assert "is not that of" in await health.check_health(f"127.0.0.1:{port}", security(OTHER).bundle)
+        assert await health.check_health(f"127.0.0.1:{port}", ours.bundle)
 
     asyncio.run(scenario())

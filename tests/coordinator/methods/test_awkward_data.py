@@ -45,9 +45,10 @@ def test_the_size_of_the_readings_does_not_matter(method):
         return kept(dmabo.run(study(*agents, limits={"g": {"max": scale}}), method=method))
 
     assert run(1) == pytest.approx([0.6, 0.4], abs=0.02)
-    assert run(1e-9) == pytest.approx(run(1), abs=1e-4)
-    assert run(1e9) == pytest.approx(run(1), abs=1e-4)
-    assert run(3) == pytest.approx(run(1), abs=1e-4)
+    # A power of two changes no digit, so any difference would come from a threshold that has a unit.
+    assert run(2.0**-30) == pytest.approx(run(1), abs=1e-9)
+    assert run(2.0**30) == pytest.approx(run(1), abs=1e-9)
+    assert run(3e-9) == pytest.approx([0.6, 0.4], abs=0.02)
 
 
 def test_a_log_range_of_tiny_values_in_a_balance():

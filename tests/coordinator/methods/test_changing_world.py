@@ -55,7 +55,7 @@ def test_forgetting_recovers_from_a_step_change():
     def run(site):
         ageing = agent(lambda x, round: {"f": (x - (0.25 if round <= 40 else 0.75)) ** 2}, site)
         result = dmabo.run(study(ageing, rounds=85))
-        return abs(kept(result)[0] - 0.75), ((tried(result)[-10:] - 0.75) ** 2).mean()
+        return abs(kept(result)[0] - 0.75), ((tried(result)[55:] - 0.75) ** 2).mean()
 
     (error, regret), (_, stubborn_regret) = run({"forget": 30}), run({})
     assert error < 0.05

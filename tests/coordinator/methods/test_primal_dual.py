@@ -7,6 +7,7 @@ import pytest
 
 import dmabo
 from benchmarks.problems import power, three_points
+from dmabo_common.reports import Metrics
 from dmabo_coordinator.methods.primal_dual.method import epoch
 from tests.studies import agent, bowl, kept, study, tried
 
@@ -47,7 +48,7 @@ def test_four_rounds_of_algorithm_1_by_hand():
     lambdas = [2, 1.1, 0.2, 2.3 - s, 2.4 + 8 / 3 - s - t]
     assert [r.limits["g"].price for r in result.history] == pytest.approx(0.5 * np.array(lambdas), abs=1e-12)
     assert [r.balances["share"].price for r in result.history] == pytest.approx([0, -0.125, 0.25, 0.625, 1])
-    assert vars(result.latest.metrics) == {"regret": None, "violation": 10, "strong_violation": 12, "shift": 1.75}
+    assert result.latest.metrics == Metrics(regret=None, violation=10, strong_violation=12, shift=1.75)
 
 
 def test_bounds_are_clipped_to_C():
@@ -181,3 +182,18 @@ def test_an_agent_that_never_gets_started_does_not_keep_the_others_from_prices()
     agents = agent(bowl(0.9)), agent(bowl(0.9)), broken
     result = dmabo.run(study(*agents, rounds=30, limits={"g": {"max": 1.5}}, method="primal-dual"))
     assert tried(result)[20:, :2].sum(axis=1).mean() == pytest.approx(1, abs=0.1)
+
+
+def test_resuming_with_a_longer_horizon_keeps_the_price(tmp_path):
+    shared = study(*[agent(bowl(0.8))] * 2, limits={"g": {"max": 0.6}}, method="primal-dual")
+    before = dmabo.run(shared, rounds=60, state=tmp_path).latest.limits["g"].price
+
+    class Enough(Exception):
+        pass
+
+    def first(report):
+        raise Enough(report.limits["g"].price)
+
+    with pytest.raises(Enough) as resumed:
+        dmabo.run(shared, rounds=600, state=tmp_path, on_round=first)
+    assert [before, *resumed.value.args] == pytest.approx([1, 1], rel=0.05)

@@ -1,9 +1,11 @@
 import random
 
+import numpy as np
 import pytest
 
 import dmabo
-from tests.studies import agent, bowl, kept, study
+from benchmarks import trust
+from tests.studies import agent, bowl, kept, study, tried
 
 both = pytest.mark.parametrize("method", ["clearing", "primal-dual"])
 
@@ -58,3 +60,36 @@ def test_after_one_round_it_recommends_what_was_tried():
 def test_a_recommendation_that_rests_on_one_reading_claims_no_precision():
     recommendation = dmabo.run(study(agent(lambda x: {"f": 5 + x}), rounds=1)).recommendation
     assert recommendation.objective_sd == pytest.approx(recommendation.objective)
+
+
+def noisy_bowl(x, seed):
+    return {"f": (x - 0.3) ** 2 + random.Random(seed).gauss(0, 0.01)}
+
+
+def test_a_finite_study_ends_by_running_it_and_states_what_those_rounds_measured():
+    result = dmabo.run(study(agent(noisy_bowl), agent(noisy_bowl), rounds=32))
+    assert result.recommendation.confirmed_rounds == 4
+    assert tried(result)[-4:].tolist() == [kept(result)] * 4
+    assert result.recommendation.objective == pytest.approx(np.mean([one.objective for one in result.history[-4:]]))
+
+
+def test_the_stop_rule_has_its_closing_rounds_too():
+    result = dmabo.run(study(agent(noisy_bowl), rounds=None, stop={"tolerance": 0.02}, method={"confirm": 3}))
+    assert result.recommendation.confirmed_rounds == 3
+    assert tried(result)[-3:].tolist() == [kept(result)] * 3
+
+
+@pytest.mark.parametrize("confirm", [None, 0])
+def test_the_stated_total_of_many_noisy_sites_does_not_flatter(confirm):
+    run = trust.noisy("fans", 30, 3, 0, confirm)
+    assert run.stated_cost == pytest.approx(run.kept_cost, abs=2.5 * run.sd)
+    assert run.sd < 0.005 * run.kept_cost
+
+
+def test_poor_forecasts_are_said_and_keep_the_stop_rule_from_claiming_success():
+    def erratic(x, round):
+        return {"f": (x - 0.3) ** 2 + (round > 6) * (round % 2) * (-3) ** (round // 2)}
+
+    result = dmabo.run(study(agent(erratic), rounds=16, stop={"tolerance": 1e9}, method={"confirm": 8}))
+    assert "the forecasts of a have been poor" in result.recommendation.doubts[0]
+    assert "stop rule" not in result.detail

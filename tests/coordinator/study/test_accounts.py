@@ -64,7 +64,11 @@ def test_many_limits_are_priced_within_the_caps_on_offers_and_messages(limits):
             prices = questions[0].prices
             asked.append(prices)
             count = len(prices)
-            return {0: Menu(np.zeros(count), -prices, np.zeros(count, bool), [None] * count, range(count))}
+            return {
+                0: Menu(
+                    np.zeros(count), -prices, np.zeros(count, bool), [None] * count, np.zeros(count, bool), range(count)
+                )
+            }
 
     question = Question(np.zeros((1, limits)), spread=True)
     menu = asyncio.run(_Costless(Market(), problem, np.ones(limits)).ask({0: question}))[0]

@@ -97,16 +97,18 @@ class ReadingTerm(_message.Message):
     def __init__(self, reading: _Optional[str] = ..., negate: _Optional[bool] = ..., beta: _Optional[float] = ..., clip: _Optional[float] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class LimitTerm(_message.Message):
-    __slots__ = ("name", "use", "cautious", "margin")
+    __slots__ = ("name", "use", "cautious", "margin", "sole")
     NAME_FIELD_NUMBER: _ClassVar[int]
     USE_FIELD_NUMBER: _ClassVar[int]
     CAUTIOUS_FIELD_NUMBER: _ClassVar[int]
     MARGIN_FIELD_NUMBER: _ClassVar[int]
+    SOLE_FIELD_NUMBER: _ClassVar[int]
     name: str
     use: ReadingTerm
     cautious: bool
     margin: float
-    def __init__(self, name: _Optional[str] = ..., use: _Optional[_Union[ReadingTerm, _Mapping]] = ..., cautious: _Optional[bool] = ..., margin: _Optional[float] = ...) -> None: ...
+    sole: bool
+    def __init__(self, name: _Optional[str] = ..., use: _Optional[_Union[ReadingTerm, _Mapping]] = ..., cautious: _Optional[bool] = ..., margin: _Optional[float] = ..., sole: _Optional[bool] = ...) -> None: ...
 
 class BalanceTerm(_message.Message):
     __slots__ = ("name", "coefficients")

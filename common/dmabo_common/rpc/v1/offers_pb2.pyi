@@ -13,12 +13,14 @@ class Stance(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STANCE_UNSPECIFIED: _ClassVar[Stance]
     STANCE_EXPLORE: _ClassVar[Stance]
     STANCE_RECOMMEND: _ClassVar[Stance]
+    STANCE_CONFIRM: _ClassVar[Stance]
 STANCE_UNSPECIFIED: Stance
 STANCE_EXPLORE: Stance
 STANCE_RECOMMEND: Stance
+STANCE_CONFIRM: Stance
 
 class ProposeRequest(_message.Message):
-    __slots__ = ("study", "agent", "round", "stance", "prices", "quotas", "spread", "near", "radius", "gain_horizon", "boldness")
+    __slots__ = ("study", "agent", "round", "stance", "prices", "quotas", "spread", "near", "radius", "gain_horizon", "boldness", "cost_boldness", "allowances", "repeat")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -30,6 +32,9 @@ class ProposeRequest(_message.Message):
     RADIUS_FIELD_NUMBER: _ClassVar[int]
     GAIN_HORIZON_FIELD_NUMBER: _ClassVar[int]
     BOLDNESS_FIELD_NUMBER: _ClassVar[int]
+    COST_BOLDNESS_FIELD_NUMBER: _ClassVar[int]
+    ALLOWANCES_FIELD_NUMBER: _ClassVar[int]
+    REPEAT_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     round: int
@@ -41,10 +46,13 @@ class ProposeRequest(_message.Message):
     radius: float
     gain_horizon: int
     boldness: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., stance: _Optional[_Union[Stance, str]] = ..., prices: _Optional[_Iterable[float]] = ..., quotas: _Optional[_Iterable[float]] = ..., spread: _Optional[bool] = ..., near: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., radius: _Optional[float] = ..., gain_horizon: _Optional[int] = ..., boldness: _Optional[_Iterable[float]] = ...) -> None: ...
+    cost_boldness: float
+    allowances: _containers.RepeatedScalarFieldContainer[float]
+    repeat: bool
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., stance: _Optional[_Union[Stance, str]] = ..., prices: _Optional[_Iterable[float]] = ..., quotas: _Optional[_Iterable[float]] = ..., spread: _Optional[bool] = ..., near: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., radius: _Optional[float] = ..., gain_horizon: _Optional[int] = ..., boldness: _Optional[_Iterable[float]] = ..., cost_boldness: _Optional[float] = ..., allowances: _Optional[_Iterable[float]] = ..., repeat: _Optional[bool] = ...) -> None: ...
 
 class ProposeResponse(_message.Message):
-    __slots__ = ("seal", "count", "costs", "limit_use", "balance_use", "answers", "risky", "starting", "information_gain", "pending")
+    __slots__ = ("seal", "count", "costs", "limit_use", "balance_use", "answers", "risky", "starting", "information_gain", "pending", "known", "flat", "rounds")
     SEAL_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     COSTS_FIELD_NUMBER: _ClassVar[int]
@@ -55,6 +63,9 @@ class ProposeResponse(_message.Message):
     STARTING_FIELD_NUMBER: _ClassVar[int]
     INFORMATION_GAIN_FIELD_NUMBER: _ClassVar[int]
     PENDING_FIELD_NUMBER: _ClassVar[int]
+    KNOWN_FIELD_NUMBER: _ClassVar[int]
+    FLAT_FIELD_NUMBER: _ClassVar[int]
+    ROUNDS_FIELD_NUMBER: _ClassVar[int]
     seal: bytes
     count: int
     costs: _containers.RepeatedScalarFieldContainer[float]
@@ -65,33 +76,58 @@ class ProposeResponse(_message.Message):
     starting: bool
     information_gain: float
     pending: bool
-    def __init__(self, seal: _Optional[bytes] = ..., count: _Optional[int] = ..., costs: _Optional[_Iterable[float]] = ..., limit_use: _Optional[_Iterable[float]] = ..., balance_use: _Optional[_Iterable[float]] = ..., answers: _Optional[_Iterable[int]] = ..., risky: _Optional[_Iterable[int]] = ..., starting: _Optional[bool] = ..., information_gain: _Optional[float] = ..., pending: _Optional[bool] = ...) -> None: ...
+    known: _containers.RepeatedScalarFieldContainer[int]
+    flat: bool
+    rounds: _containers.RepeatedScalarFieldContainer[int]
+    def __init__(self, seal: _Optional[bytes] = ..., count: _Optional[int] = ..., costs: _Optional[_Iterable[float]] = ..., limit_use: _Optional[_Iterable[float]] = ..., balance_use: _Optional[_Iterable[float]] = ..., answers: _Optional[_Iterable[int]] = ..., risky: _Optional[_Iterable[int]] = ..., starting: _Optional[bool] = ..., information_gain: _Optional[float] = ..., pending: _Optional[bool] = ..., known: _Optional[_Iterable[int]] = ..., flat: _Optional[bool] = ..., rounds: _Optional[_Iterable[int]] = ...) -> None: ...
 
 class RecommendRequest(_message.Message):
-    __slots__ = ("study", "agent", "round", "offer", "trial")
+    __slots__ = ("study", "agent", "round", "offer", "trial", "since")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
     OFFER_FIELD_NUMBER: _ClassVar[int]
     TRIAL_FIELD_NUMBER: _ClassVar[int]
+    SINCE_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     round: int
     offer: _experiment_pb2.Ticket
     trial: bool
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., trial: _Optional[bool] = ...) -> None: ...
+    since: int
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., trial: _Optional[bool] = ..., since: _Optional[int] = ...) -> None: ...
 
 class RecommendResponse(_message.Message):
-    __slots__ = ("cost", "limit_use", "settings", "objection")
+    __slots__ = ("cost", "limit_use", "settings", "objection", "measured", "poor_forecasts", "thin_margin", "own_limits")
     COST_FIELD_NUMBER: _ClassVar[int]
     LIMIT_USE_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
     OBJECTION_FIELD_NUMBER: _ClassVar[int]
+    MEASURED_FIELD_NUMBER: _ClassVar[int]
+    POOR_FORECASTS_FIELD_NUMBER: _ClassVar[int]
+    THIN_MARGIN_FIELD_NUMBER: _ClassVar[int]
+    OWN_LIMITS_FIELD_NUMBER: _ClassVar[int]
     cost: Prediction
     limit_use: _containers.RepeatedCompositeFieldContainer[Prediction]
     settings: _containers.RepeatedCompositeFieldContainer[_experiment_pb2.NamedValue]
     objection: str
-    def __init__(self, cost: _Optional[_Union[Prediction, _Mapping]] = ..., limit_use: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ..., settings: _Optional[_Iterable[_Union[_experiment_pb2.NamedValue, _Mapping]]] = ..., objection: _Optional[str] = ...) -> None: ...
+    measured: _containers.RepeatedCompositeFieldContainer[Prediction]
+    poor_forecasts: bool
+    thin_margin: bool
+    own_limits: _containers.RepeatedCompositeFieldContainer[OwnLimit]
+    def __init__(self, cost: _Optional[_Union[Prediction, _Mapping]] = ..., limit_use: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ..., settings: _Optional[_Iterable[_Union[_experiment_pb2.NamedValue, _Mapping]]] = ..., objection: _Optional[str] = ..., measured: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ..., poor_forecasts: _Optional[bool] = ..., thin_margin: _Optional[bool] = ..., own_limits: _Optional[_Iterable[_Union[OwnLimit, _Mapping]]] = ...) -> None: ...
+
+class OwnLimit(_message.Message):
+    __slots__ = ("name", "min", "max", "reading")
+    NAME_FIELD_NUMBER: _ClassVar[int]
+    MIN_FIELD_NUMBER: _ClassVar[int]
+    MAX_FIELD_NUMBER: _ClassVar[int]
+    READING_FIELD_NUMBER: _ClassVar[int]
+    name: str
+    min: float
+    max: float
+    reading: Prediction
+    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., reading: _Optional[_Union[Prediction, _Mapping]] = ...) -> None: ...
 
 class Prediction(_message.Message):
     __slots__ = ("mean", "sd")

@@ -2,57 +2,28 @@
 
     a(x) = lcb_f(x) + prices . (lcb_g(x), A x)
 
-Its terms are evaluated once for a set of candidates, which can then answer any number of prices.
+A *line* is the cost or the use of one limit, as in `BoundTerms`. Arrays over lines are (lines, m).
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from dmabo_agent.acquisition.candidates import Candidates
 from dmabo_agent.acquisition.confidence_bounds import ConfidenceBounds
 from dmabo_agent.acquisition.local_problem import LocalProblem
-from dmabo_agent.model.dataset import Dataset
+from dmabo_agent.model.robust_fit import SURPRISE
 from dmabo_agent.model.surrogate import Surrogate
-from dmabo_common.arrays import Flags, Floats, Ints
+from dmabo_agent.search_space import NEARBY
+from dmabo_common.arrays import Flags, Floats
 
-# How far a cautious agent strays from settings that it has tried, as a share of each range.
-_FIRST_STRIDE, _STRIDE = 0.02, 0.12
-
-
-@dataclass(frozen=True)
-class Candidates:
-    """Candidate settings with their bounds, one per line."""
-
-    points: Floats
-    cost: Floats
-    use: Floats  # shared limits, then balances
-    risky: Flags
-    excess: Floats  # over the site's own limits, which no price can buy
-
-    def __len__(self) -> int:
-        return len(self.cost)
-
-    def __getitem__(self, at: Ints | Flags) -> Candidates:
-        return Candidates(self.points[at], self.cost[at], self.use[at], self.risky[at], self.excess[at])
-
-    def __add__(self, other: Candidates) -> Candidates:
-        return Candidates(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
-
-    def allowed(self) -> Candidates:
-        return self[self.excess == self.excess.min()] if self.excess.any() else self
-
-    def ranking(self, prices: Floats) -> Ints:
-        return np.lexsort((self.cost + self.use @ prices, self.risky))
-
-    def best(self, prices: Floats) -> Ints:
-        """The best response to each line of prices, away from failures if it can be."""
-        scores = self.cost + prices @ self.use.T
-        if self.risky.any() and not self.risky.all():
-            scores[:, self.risky] = np.inf
-        return np.asarray(scores.argmin(axis=1))
+FORETOLD = 1e-4  # of a reading's spread. An experiment whose outcome is known this well teaches nothing
+_STRIDE = 0.12  # of each range: how far a cautious agent strays from what it has tried. It begins with `NEARBY`
+_ELBOW_ROOM = 0.3  # of each range. A start-up point this far from the others gains nothing by being further
 
 
 @dataclass(frozen=True)
@@ -61,76 +32,108 @@ class Acquisition:
     model: Surrogate
     context: Floats
     confidence: ConfidenceBounds
-    target: Floats | None = None  # while starting up: the features of the point that this round aims for
+    allowances: Floats  # by shared limit; infinite where there is none
+    target: Floats | None = None  # the features of the point to aim for, while the cost's model cannot lead
+    starting: bool = False
     recommending: bool = False
-
-    @property
-    def dataset(self) -> Dataset:
-        return self.model.dataset
 
     @property
     def knows_use(self) -> bool:
         """A bound from a single reading would only repeat that reading."""
         least = 1 if self.recommending and self.problem.site.share != "minimal" else 2
-        return self.model.fixed or self.dataset.successes >= least
+        return self.model.fixed or self.model.dataset.successes >= least
+
+    @cached_property
+    def caps(self) -> Floats:
+        """By line. Those of a target leave it a narrow band, since no search lands on one number exactly."""
+        bounds, caps = self.problem.bounds, np.concatenate([[np.inf], self.allowances, self.problem.own_caps])
+        return np.asarray(caps + (bounds.margins[:, 0] == 0) * FORETOLD * self.model.scales[bounds.readings])
 
     def __call__(self, points: Floats) -> Candidates:
-        problem, shared = self.problem, 1 + self.problem.limits
-        lines = self._bounds(points) if self.knows_use else np.zeros((len(self.confidence.betas), len(points)))
-        excess = self._straying(points)
-        if len(problem.own_caps) and self.knows_use:
-            scales = self.dataset.scales[problem.bounds.readings[shared:], None]
-            excess += (np.maximum(lines[shared:] - problem.own_caps[:, None], 0) / scales).sum(axis=0)
-        cost = lines[0] if self.target is None else self._crowding(points, self.target)
-        use = np.concatenate([lines[1:shared], problem.A @ points.T]).T
-        return Candidates(points, cost, use, self.dataset.risky(points, strict=self.recommending), excess)
+        problem, terms, shared = self.problem, self.problem.bounds, 1 + self.problem.limits
+        lines = beyond = firmly_beyond = np.zeros((len(self.caps), len(points)))
+        known: Flags = np.zeros(len(points), dtype=bool)
+        if self.knows_use:
+            smooth, sds, margins = self.smooth(points)
+            lines, scales = self._with_what_is_apart(points, smooth), self.model.scales[terms.readings, None]
+            beyond, units = self._beyond_caps(lines), scales if self.recommending else sds
+            firmly_beyond = np.maximum(beyond - margins * self._yielding(points), 0)
+            beyond, firmly_beyond = (beyond - firmly_beyond) / scales + firmly_beyond / units, firmly_beyond / units
+            variances = sds**2 + self.model.posterior.noises[terms.readings, None]
+            known = np.asarray((variances < (FORETOLD * scales) ** 2).all(axis=0))
+        cost = lines[0] if self.target is None else self._spacing(points, self.target)
+        return Candidates(
+            points,
+            cost if self.starting or self.recommending else self._hoping(points, cost),
+            np.concatenate([lines[1:shared], problem.A @ points.T]).T,
+            self.model.dataset.risky(points, strict=self.recommending) | beyond[shared:].any(axis=0),
+            known & (self.target is None),
+            firmly_beyond[shared:].sum(axis=0) + self._straying(points),
+            beyond.sum(axis=0),
+        )
 
-    def predict(self, points: Floats) -> tuple[Floats, Floats]:
-        """The mean and standard deviation of each line, (lines, m)."""
-        bounds = self.problem.bounds
-        means, sds = self.model.predict(points, self.context)
-        # Readings that repeat exactly have no error. Otherwise settings right on a limit could never be recommended.
-        if self.recommending and self.problem.site.share != "minimal" and len(self.dataset.pool):
-            known, values = self.dataset.exact(points)
-            means, sds = np.where(known, values, means), np.where(known, 0.0, sds)
-        return bounds.signs * means[bounds.readings], sds[bounds.readings]
+    def smooth(self, points: Floats) -> tuple[Floats, Floats, Floats]:
+        """The bounds of the Gaussian processes alone, in the user's units.
 
-    def forecast(self, point: Floats) -> tuple[Floats, Floats]:
-        """The prediction that is shown to people. With one reading, the error is stated as large as the reading."""
-        means, sds = (column[:, 0] for column in self.predict(point[None]))
-        return means, np.abs(means) if self.dataset.successes < 2 and not self.model.fixed else sds
+        Then, in warped units, the standard deviations and how far each bound lies above its mean.
+        """
+        terms, (means, sds) = self.problem.bounds, self.model.latent(points, self.context)
+        means, sds = terms.signs * means[terms.readings], sds[terms.readings]
+        latent = self.confidence(means, sds)
+        lines = terms.signs * self.model.unwarped(terms.signs * latent, terms.readings)
+        return np.minimum(np.maximum(lines, -terms.clips), terms.clips), sds, np.maximum(latent - means, 0)
 
-    def objection(self, point: Floats) -> str:
-        """Why this point must not be recommended, if there is a reason."""
-        if not self.dataset.successes:
-            return "none of its experiments has succeeded"
-        if self.dataset.risky(point[None], strict=True)[0]:
-            return "it would have to run where its experiments failed"
-        own = self.predict(point[None])[0][1 + self.problem.limits :, 0] - self.problem.own_caps
-        if (own > 0).any():
-            name = self.problem.own_names[own.argmax()]
-            amount = f" by {own.max():.3g} {self.problem.site.limits[name].unit}".rstrip()
-            return f"it would break its own limit '{name}'" + (amount if self.problem.site.share == "all" else "")
-        return ""
+    def _yielding(self, points: Floats) -> Flags | bool:
+        """Where the margin on a site's own limit gives way to a balance. If cautious, only at the safe start."""
+        if self.recommending or not self.problem.cautious:
+            return True
+        return np.asarray((points == self.problem.space.point(self.problem.site.start)).all(axis=1))
 
-    def _bounds(self, points: Floats) -> Floats:
-        clips = self.problem.bounds.clips
-        return np.minimum(np.maximum(self.confidence.bounds(*self.predict(points)), -clips), clips)
+    def _with_what_is_apart(self, points: Floats, lines: Floats) -> Floats:
+        """Cliffs, and readings that repeat exactly, without which settings right on a limit would never be chosen."""
+        terms, model = self.problem.bounds, self.model
+        if (cliffs := model.cliffs(points, wary=self.recommending or bool(self.problem.cautious))) is not None:
+            lines = np.fmax(lines, terms.signs * cliffs[terms.readings])
+        if (self.recommending or self.problem.terms.model.gradual) and self.problem.site.share != "minimal":
+            exact = terms.signs * model.exact(points)[terms.readings]
+            lines = np.where(np.isnan(exact), lines, exact)
+        return lines
 
-    def _crowding(self, points: Floats, target: Floats) -> Floats:
+    def _beyond_caps(self, lines: Floats) -> Floats:
+        """In warped units. While exploring it is divided by the sd, and so is least where a limit is likeliest to hold."""
+        beyond, terms = np.zeros_like(lines), self.problem.bounds
+        for at in np.flatnonzero(np.isfinite(self.caps)):
+            warp, sign, cap = self.model.warp(terms.readings[at]), terms.signs[at], self.caps[at]
+            beyond[at] = sign * (warp(sign * np.maximum(lines[at], cap)) - warp(sign * cap))
+        return beyond
+
+    def _hoping(self, points: Floats, cost: Floats) -> Floats:
+        """A cost that was too good to believe draws one more experiment, which then confirms or refutes it."""
+        model, pool = self.model, self.model.dataset.pool
+        for at in model.fit.readings[0].suspects if model.fit.readings else ():
+            if model.is_good_news(0, at) and pool.line_of[at] >= 0:
+                place = self.problem.space.features(pool.points[pool.line_of[[at]]])
+                later = self.problem.space.features(pool.points[pool.line_of[at + 1 :]])
+                if not (cdist(later, place) < NEARBY).any():
+                    nearness = np.maximum(1 - cdist(self.problem.space.features(points), place)[:, 0] / NEARBY, 0)
+                    cost = cost - 2 * SURPRISE * model.scales[0] * nearness
+        return cost
+
+    def _spacing(self, points: Floats, target: Floats) -> Floats:
         """Low near the target and away from earlier experiments, which matters where a balance rules the target out."""
         features = self.problem.space.features(points)
-        nearest = cdist(features, self.dataset.tried).min(axis=1, initial=0.3)
-        return np.asarray(((features - target) ** 2).mean(axis=1) - 2 * nearest)
+        nearest = cdist(features, self.model.dataset.tried).min(axis=1, initial=_ELBOW_ROOM)
+        spacing = ((features - target) ** 2).mean(axis=1) - 2 * nearest
+        return np.asarray(spacing if self.starting else spacing * self.model.scales[0])
 
     def _straying(self, points: Floats) -> Floats:
+        """Far outweighs any excess over a limit."""
         if not self.problem.cautious:
             return np.zeros(len(points))
-        space, pool = self.problem.space, self.dataset.pool
-        start = space.point(self.problem.site.start)
-        stride = min(_FIRST_STRIDE * max(self.dataset.successes, 1), _STRIDE)
+        space, dataset = self.problem.space, self.model.dataset
+        stride = min(NEARBY * max(dataset.successes, 1), _STRIDE)
         # A discrete parameter may always go to the next value, or it could never move.
-        strides = np.maximum(stride, 1.001 * space.gaps)
-        known = space.to_unit(np.vstack([start, pool.points])) / strides
+        strides = np.maximum(stride, space.gaps * (1 + FORETOLD))
+        known = space.to_unit(np.vstack([space.point(self.problem.site.start), dataset.pool.points])) / strides
         distance = cdist(space.to_unit(points) / strides, known, "chebyshev").min(axis=1)
-        return np.asarray(1e3 * np.maximum(distance - 1, 0))
+        return np.asarray(np.maximum(distance - 1, 0) / FORETOLD**2)

@@ -9,17 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmabo_agent.search_space import SearchSpace
-from dmabo_common import size_limits
-from dmabo_common.arrays import Floats, Ints
+from dmabo_common import margins, size_limits
+from dmabo_common.arrays import Flags, Floats, Ints
 from dmabo_common.errors import suggest
 from dmabo_common.rpc.protocol import Unfit
 from dmabo_common.rpc.v1.join_pb2 import LimitTerm, ReadingTerm, Terms
 from dmabo_common.schema.site import Site
 
-# Standard deviations, for the limits that a site keeps to itself.
-_OWN_BETA, _OWN_CAUTIOUS_BETA, _OWN_MARGIN = 1.0, -3.0, 2.0
-# Towards the objective's worse side, which keeps a recommendation near settings that were tried.
-_OBJECTIVE_MARGIN = 0.5
+_LONGEST_STARTUP = 10  # experiments. Beyond that, a rough model chooses better than a blind design
+_OBJECTIVE_MARGIN = 0.5  # standard deviations, which keeps a recommendation near settings that were tried
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,7 @@ class BoundTerms:
     betas: Floats
     margins: Floats
     clips: Floats
+    sole: Flags  # the limits that no other agent can make up for
 
 
 class LocalProblem:
@@ -42,9 +41,10 @@ class LocalProblem:
         self.own_caps = np.array([cap for *_, cap in own])
         limits = [*terms.limits]
         for name, limit, sign, _ in own:
-            beta = _OWN_CAUTIOUS_BETA if limit.cautious else _OWN_BETA
+            beta = margins.limit_beta(1, cautious=limit.cautious)
+            margin = margins.limit_margin(1, cautious=limit.cautious, target=limit.min == limit.max)
             use = ReadingTerm(reading=limit.reading or name, negate=sign < 0, beta=beta)
-            limits.append(LimitTerm(name=name, use=use, cautious=limit.cautious, margin=_OWN_MARGIN))
+            limits.append(LimitTerm(name=name, use=use, cautious=limit.cautious, margin=margin, sole=True))
         self.cautious = [limit.name for limit in limits if limit.cautious]
         lines = [terms.objective, *(limit.use for limit in limits)]
         self.readings = list(dict.fromkeys(line.reading for line in lines))
@@ -54,7 +54,11 @@ class LocalProblem:
             _column([line.beta for line in lines]),
             _column([_OBJECTIVE_MARGIN, *(limit.margin for limit in limits)]),
             _column([line.clip if line.HasField("clip") else math.inf for line in lines]),
+            np.array([False, *(limit.sole for limit in limits)])[:, None],
         )
+        #: By reading: +1 if higher is worse, -1 if lower is, and 0 if either may be.
+        sides = (set(self.bounds.signs[self.bounds.readings == at, 0]) for at in range(len(self.readings)))
+        self.worse = [int(sum(signs)) for signs in sides]
         self.limits = len(terms.limits)
         self.rows = self.limits + len(terms.balances)
         self.A = self._coefficients()
@@ -67,7 +71,7 @@ class LocalProblem:
     def startup(self) -> int:
         """How many readings to gather before the models lead."""
         model = self.terms.model
-        usual = 0 if model.HasField("fixed") else min(len(self.space) + 1, 10)
+        usual = 0 if model.HasField("fixed") else min(len(self.space) + 1, _LONGEST_STARTUP)
         asked = model.startup if model.HasField("startup") else usual
         return max(asked, 0 if model.HasField("fixed") else 2)
 

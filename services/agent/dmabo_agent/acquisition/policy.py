@@ -11,6 +11,7 @@ import numpy as np
 
 from dmabo_agent.acquisition.confidence_bounds import ConfidenceBounds
 from dmabo_agent.acquisition.function import Acquisition
+from dmabo_agent.acquisition.idle_parameters import hold_idle
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.search import Search, sobol
 from dmabo_agent.model.information_gain import InformationGain
@@ -18,7 +19,11 @@ from dmabo_agent.model.surrogate import Surrogate
 from dmabo_agent.search_space import Box
 from dmabo_common.arrays import Floats
 
-_SETTLED = 3  # returns to one place
+_MATURE = 8  # times the start-up's length, by which optimism is full. 5 cost more early, and 10 more late
+_WIDEST = 0.4  # of a reading's spread: the most that a standard deviation counts for at first
+_GUARD = 2.0  # standard deviations inside a sole limit, once it is known as well as the noise allows
+_GAIN_POINTS = 10  # the information gain is bounded over about 2 to this power of points
+_PATIENCE = 20  # experiments for each parameter and one more, spent looking for any effect on a flat cost
 
 
 class Policy:
@@ -31,36 +36,64 @@ class Policy:
         return int.from_bytes(hashlib.sha256(f"{self._seed}/{round}".encode()).digest()[:4]) >> 1
 
     def search(self, acquisition: Acquisition, round: int, box: Box, latest: Floats | None) -> Search:
-        return Search(acquisition, box, latest, np.random.default_rng([self._seed, round]))
+        settled = acquisition.target is None and self.dataset.successes > 2 * self.problem.startup
+        narrowed = box
+        if latest is not None and settled and not self.model.fixed:
+            narrowed = hold_idle(self.problem, self.model, latest, box)
+        return Search(acquisition, box, narrowed, latest, np.random.default_rng([self._seed, round]))
 
-    def exploring(self, round: int, context: Floats, boldness: Sequence[float] = ()) -> Acquisition:
-        confidence = self._tempered(ConfidenceBounds(self._betas(round)).bolder(boldness), context)
-        target = self._target(round) if self._starting(round) else None
-        return Acquisition(self.problem, self.model, context, confidence, target)
+    def exploring(
+        self, round: int, context: Floats, boldness: Sequence[float] = (), allowances: Sequence[float] = ()
+    ) -> Acquisition:
+        """`boldness` adds to the beta of the cost and of each shared limit. The site's own limits take the cost's."""
+        betas, starting = self._betas(round), self.starting(round)
+        extra = np.append(boldness, np.repeat(boldness[:1], len(self.problem.own_caps)))[:, None] if boldness else 0
+        confidence = ConfidenceBounds(betas + extra * (betas >= 0))
+        if self.problem.terms.model.gradual and self.dataset.successes > 1:
+            confidence = self._tempered(betas, extra, context)
+        target = self._target(round) if starting or self._flat(context) else None
+        return Acquisition(self.problem, self.model, context, confidence, self._allowed(allowances), target, starting)
 
-    def recommending(self, context: Floats) -> Acquisition:
-        return Acquisition(
-            self.problem, self.model, context, ConfidenceBounds(-self.problem.bounds.margins), recommending=True
+    def recommending(self, context: Floats, allowances: Sequence[float] = ()) -> Acquisition:
+        terms = self.problem.bounds
+        confidence = ConfidenceBounds(-terms.margins * self.model.overconfidence[terms.readings, None])
+        return Acquisition(self.problem, self.model, context, confidence, self._allowed(allowances), recommending=True)
+
+    def starting(self, round: int) -> bool:
+        """Readings from fewer points give the models no scale. A balance may allow no more, so it gives up."""
+        startup, places = self.problem.startup, len(self.dataset.pool)
+        return self.dataset.successes < startup or (
+            places < min(startup, self.problem.space.count) and round <= 2 * startup
         )
 
     @cached_property
     def gain(self) -> InformationGain:
         space = self.problem.space
-        finite = space.count <= 1024
-        domain = space.every_point(space.whole) if finite else space.fill(space.whole, sobol(len(space), 9))
+        finite = space.count <= 2**_GAIN_POINTS
+        domain = (
+            space.every_point(space.whole) if finite else space.fill(space.whole, sobol(len(space), _GAIN_POINTS - 1))
+        )
         inputs = np.pad(space.features(domain), [(0, 0), (0, self.dataset.contexts)])
         return InformationGain(self.model.fixed_prior(), inputs)
 
-    def _tempered(self, confidence: ConfidenceBounds, context: Floats) -> ConfidenceBounds:
-        dataset, lines = self.dataset, self.problem.bounds.readings
-        if not self.problem.terms.model.gradual:
-            return confidence
-        if dataset.crowding < _SETTLED:
-            confidence = confidence.held_back(dataset.crowding / _SETTLED, dataset.scales[lines, None])
-        if len(context) and dataset.successes > 1:
-            surest = self.model.predict(dataset.pool.points, context)[1].min(axis=1)
-            confidence = confidence.in_context(surest[lines, None], self.model.posterior.noises[lines, None])
-        return confidence
+    def _allowed(self, allowances: Sequence[float]) -> Floats:
+        return np.array(allowances or [np.inf] * self.problem.limits)
+
+    def _tempered(self, betas: Floats, extra: Floats | int, context: Floats) -> ConfidenceBounds:
+        model, terms = self.model, self.problem.bounds
+        hopeful, is_limit = betas >= 0, np.arange(len(betas))[:, None] > 0
+        scales, noises = model.scales[terms.readings, None], np.sqrt(model.posterior.noises)[terms.readings, None]
+        # Young models are least sure of the corners, where experiments cost the most and teach the least.
+        age = min(self.dataset.successes / (_MATURE * self.problem.startup), 1)
+        betas = np.where(hopeful, betas * np.where(is_limit, age, 1) + extra, betas)
+        widest = np.where(hopeful & (extra == 0), _WIDEST * scales / (1 - age) if age < 1 else np.inf, np.inf)
+        cautions = (hopeful & terms.sole & (terms.margins > 0)) * (betas + _GUARD)
+        if not len(context):
+            return ConfidenceBounds(betas, widest, cautions=cautions, noises=noises)
+        # Uncertainty that remains at the best-known settings comes from the context, so it earns no bonus. Sites share
+        # their weather, so neither it nor the noise cancels between them, and each limit is guarded against both.
+        surest = model.latent(self.dataset.pool.points, context)[1].min(axis=1)[terms.readings, None]
+        return ConfidenceBounds(betas, widest, hopeful * surest, (hopeful & is_limit) * np.hypot(surest, noises))
 
     def _betas(self, round: int) -> Floats:
         bounds, terms = self.problem.bounds, self.problem.terms.model
@@ -69,17 +102,15 @@ class Policy:
         width = terms.lemma_beta.sigma * math.sqrt(2 * (self.gain.bound(round - 1) + terms.lemma_beta.offset))
         return np.where((bounds.betas >= 0) & np.isfinite(bounds.clips), bounds.clips + width, bounds.betas)
 
-    def _starting(self, round: int) -> bool:
-        """Readings from one point, or an objective that has not moved, give the model no scale: look around longer."""
-        pool, startup = self.dataset.pool, self.problem.startup
-        if self.dataset.successes < startup:
-            return True
-        if round > 3 * startup or len(pool) >= self.problem.space.count:
+    def _flat(self, context: Floats) -> bool:
+        """Whether the settings have shown no effect on the cost. Its bound would then lead only to the corners."""
+        pool, space, seen = self.dataset.pool, self.problem.space, self.dataset.successes
+        if self.model.fixed or seen >= _PATIENCE * (len(space) + 1) or len(pool) >= space.count:
             return False
-        return len(pool) < startup or not np.ptp(pool.y[:, 0])
+        return bool(np.ptp(self.model.latent(pool.points, context)[0][0]) <= np.sqrt(self.model.posterior.noises[0]))
 
     def _target(self, round: int) -> Floats:
         space = self.problem.space
         shift = np.random.default_rng(self._seed).random(len(space))
-        sample = (sobol(len(space), 7)[[(round - 1) % 128]] + shift) % 1
+        sample = (sobol(len(space), _GAIN_POINTS)[[(round - 1) % 2**_GAIN_POINTS]] + shift) % 1
         return np.asarray(space.features(space.from_unit(sample, space.whole))[0])

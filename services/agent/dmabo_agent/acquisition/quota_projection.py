@@ -7,8 +7,9 @@ from scipy.optimize import lsq_linear
 
 from dmabo_agent.search_space import Box, SearchSpace
 from dmabo_common.arrays import Flags, Floats
+from dmabo_common.numerics import ROUNDING, SLACK, TINY
 
-EXACT = 1e-10
+EXACT = SLACK / 10  # well within what the coordinator takes for no miss
 
 
 class Projector:
@@ -17,7 +18,7 @@ class Projector:
     def __init__(self, space: SearchSpace, box: Box, A: Floats) -> None:
         self.space, self.box = space, box
         self._span = space.span
-        self._norms = np.maximum(np.linalg.norm(A * self._span, axis=1), 1e-300)
+        self._norms = np.maximum(np.linalg.norm(A * self._span, axis=1), TINY)
         self._A = A / self._norms[:, None]
         self._involved = np.asarray(A.any(axis=0))
 
@@ -43,7 +44,7 @@ class Projector:
         span, moved = self._span[free], point.copy()
         room = (self.box.low - point)[free] / span, (self.box.high - point)[free] / span
         shortfall = self._shortfall(point[None], quota[None])[0]
-        moved[free] += span * lsq_linear(self._A[:, free] * span, shortfall, room, method="bvls", tol=1e-14).x
+        moved[free] += span * lsq_linear(self._A[:, free] * span, shortfall, room, method="bvls", tol=ROUNDING).x
         return np.clip(moved, self.box.low, self.box.high)
 
     def _shortfall(self, points: Floats, quotas: Floats) -> Floats:
@@ -53,7 +54,7 @@ class Projector:
         """Take the shortest step onto the quota, hold what hits a bound, and repeat with the rest."""
         free = (movable & (self.box.high > self.box.low))[None]
         for _ in range(free.sum()):
-            inverse = np.linalg.pinv(self._A * self._span * free[:, None, :], rcond=1e-12)
+            inverse = np.linalg.pinv(self._A * self._span * free[:, None, :], rcond=ROUNDING)
             wanted = points + self._span * free * (inverse @ self._shortfall(points, quotas)[..., None])[..., 0]
             points = np.clip(wanted, self.box.low, self.box.high)
             if (points == wanted).all():

@@ -1,4 +1,4 @@
-"""Minimises the acquisition function over Sobol points and local random clouds, and picks a menu of offers."""
+"""Minimises the acquisition function, from Sobol points and random clouds to a gradient polish, and picks a menu."""
 
 from __future__ import annotations
 
@@ -8,15 +8,20 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.stats import qmc
 
-from dmabo_agent.acquisition.function import Acquisition, Candidates
+from dmabo_agent.acquisition.candidates import Candidates
+from dmabo_agent.acquisition.function import Acquisition
+from dmabo_agent.acquisition.local_search import polish
 from dmabo_agent.acquisition.quota_projection import EXACT, Projector
-from dmabo_agent.search_space import Box
+from dmabo_agent.model.dataset import CAPACITY
+from dmabo_agent.search_space import NEARBY, Box
 from dmabo_common.arrays import Floats, Ints
+from dmabo_common.numerics import LADDER
 
-_FINITE = 2048  # spaces up to this size are searched whole
-_BINS = 16  # six were too few on rippled problems
-_SPREAD_ROWS = 4
-_PRICE_FACTORS = np.array([[0.0], [0.6], [0.85], [0.95], [1.05], [1.15], [1.6]])
+_FINITE = 2048  # spaces up to this size are searched whole, which takes no longer than searching them in part
+_BINS = 16  # offers over the range of one row's use. Six were too few on rippled problems
+_SPREAD_ROWS = 4  # with more, each would get too few bins
+_CLOUD = 0.1  # of each range: the radius of the first random cloud
+_STARTS = 3  # of the polish, where limits cut the space into pieces
 
 
 @dataclass(frozen=True)
@@ -36,32 +41,45 @@ def sobol(dimensions: int, log2_count: int) -> Floats:
 class Search:
     """One round's search. All randomness is drawn up front, so that no answer depends on earlier questions."""
 
-    def __init__(self, acquisition: Acquisition, box: Box, latest: Floats | None, rng: np.random.Generator) -> None:
-        self.acquisition, self.box, self.latest = acquisition, box, latest
+    def __init__(
+        self, acquisition: Acquisition, reach: Box, box: Box, latest: Floats | None, rng: np.random.Generator
+    ) -> None:
+        """It searches `box`, which is the part of its `reach` that is worth searching."""
+        self.acquisition, self.reach, self.box, self.latest = acquisition, reach, box, latest
         self.problem, self.space = acquisition.problem, acquisition.problem.space
         d = len(self.space)
         self._finite = self.space.count <= _FINITE or bool(self.problem.terms.model.grid)
         self._shift = rng.random(d + 1)
-        size = min(16 + 16 * d, 128)
+        size = _BINS * min(d + 1, _BINS // 2)
         self._directions = rng.standard_normal((size, d)) * np.exp(-2 * rng.random((size, 1)) ** 2)
-        if d > 3:  # in many dimensions, a step along a few of them is far likelier to help
-            self._directions *= rng.random((size, d)) < 3 / d
+        self._directions *= rng.random((size, d)) < 2 / np.sqrt(d)  # in many dimensions, steps along a few do best
         self._directions[0] = 0  # so that each cloud begins with its own centre
 
     def answer(self, question: Query) -> tuple[Candidates, Ints]:
         """A menu, and the place on it of the answer to each price list."""
-        prices = question.prices * (self.acquisition.target is None)
+        prices = question.prices * (not self.acquisition.starting)
         if len(question.quotas):
             tables = self._within_quotas(question, prices[0])
         elif question.near is not None:
-            tables = [self.acquisition(self._cloud(question.near, question.radius)).allowed()]
+            cloud = self.acquisition(self._cloud(question.near, question.radius))
+            tables = [cloud.allowed() if question.spread else self._polished(cloud, prices)]
         else:
-            tables = [self._polished(self._everywhere, prices[0])]
+            tables = [self._polished(self._refined(prices[0]), prices)]
         menu, answers = self._menu(tables[0], prices, question.spread)
         for table in tables[1:]:
             more, places = self._menu(table, prices, question.spread)
             menu, answers = menu + more, np.concatenate([answers, len(menu) + places])
         return menu, answers
+
+    def earlier_rounds(self) -> dict[int, Floats]:
+        """The latest rounds that succeeded and are within reach. With context or drift, no round can be repeated."""
+        dataset, pool = self.acquisition.model.dataset, self.acquisition.model.dataset.pool
+        if dataset.contexts or dataset.forget or self.acquisition.starting:
+            return {}
+        rounds, lines = dataset.rounds[-CAPACITY:], pool.line_of[-CAPACITY:]
+        points = pool.points[lines]
+        usable = (rounds > 0) & (lines >= 0) & ((points >= self.reach.low) & (points <= self.reach.high)).all(axis=1)
+        return dict(zip(rounds[usable].tolist(), points[usable], strict=True))
 
     def _menu(self, table: Candidates, prices: Floats, spread: bool) -> tuple[Candidates, Ints]:
         best, chosen = table.best(prices), np.zeros(len(table), dtype=bool)
@@ -74,47 +92,70 @@ class Search:
     @cached_property
     def _everywhere(self) -> Candidates:
         if self._finite:
-            return self.acquisition(self.space.every_point(self.box)).allowed()
-        d, tried = len(self.space), self.acquisition.dataset.pool.points
-        samples = (sobol(d, 7 if d <= 2 else 8 if d <= 4 else 9) + self._shift[:d]) % 1
+            return self.acquisition(self.space.every_point(self.box))
+        d, tried = len(self.space), self.acquisition.model.dataset.pool.points
+        samples = (sobol(d, len(self._directions).bit_length() + 1) + self._shift[:d]) % 1
         parts = [
             self.space.fill(self.box, samples),
             self.space.snap(tried, self.box),
         ]
         if self.latest is not None:
-            parts.insert(0, self._cloud(self.latest, 0.08))
-        return self.acquisition(np.concatenate(parts)).allowed()
+            parts.insert(0, self._cloud(self.latest, _CLOUD))
+        return self.acquisition(np.concatenate(parts))
 
     def _cloud(self, point: Floats, radius: float, turn: int = 0) -> Floats:
         """Each `turn` gives other directions."""
         directions = self._directions[:, (np.arange(len(point)) + turn) % len(point)] * (-1) ** turn
         return self.space.around(point, self.box, directions, radius)
 
-    def _polished(self, table: Candidates, prices: Floats) -> Candidates:
-        d = len(self.space)
-        radii = [0.03] if d <= 2 else np.geomspace(0.15, 0.02, min(d - 1, 8))
-        for turn, radius in enumerate([] if self._finite else radii, 1):
-            best = table.points[table.best(prices[None])[0]]
-            table = (table + self.acquisition(self._cloud(best, radius, turn))).allowed()
+    def _refined(self, prices: Floats) -> Candidates:
+        """With ever smaller clouds around the best so far, which move the discrete parameters too."""
+        table = self._everywhere
+        clouds = 0 if self._finite else len(self.space).bit_length() - self.space.continuous.all()
+        for turn, radius in enumerate(np.geomspace(NEARBY, _CLOUD, clouds)[::-1], 1):
+            table += self.acquisition(self._cloud(table.points[table.ranking(prices)[0]], radius, turn))
         return table
+
+    def _polished(self, table: Candidates, prices: Floats) -> Candidates:
+        if self._can_polish and len(prices) == 1:
+            found = [polish(self.acquisition, self.box, start, prices[0]) for start in self._starts(table, prices[0])]
+            table += self.acquisition(np.concatenate(found))
+        return table.allowed()
+
+    @property
+    def _can_polish(self) -> bool:
+        return self.acquisition.target is None and self.acquisition.knows_use and bool(self.space.continuous.any())
+
+    def _starts(self, table: Candidates, prices: Floats) -> list[Floats]:
+        """The best candidate. Under caps, also the nearest to fitting of those that cost less, well apart."""
+        ranked, scores = table.ranking(prices), table.cost + table.use @ prices
+        ranked = ranked[(scores[ranked] <= scores[ranked[0]]) | table.overdraft.all()]
+        starts: list[Floats] = []
+        while len(ranked) and len(starts) < (_STARTS if np.isfinite(self.acquisition.caps).any() else 1):
+            starts.append(table.points[ranked[0]])
+            unit = self.space.to_unit(table.points[ranked])
+            ranked = ranked[np.abs(unit - unit[0]).max(axis=1) > 2 * _CLOUD]
+        return starts
 
     def _spread(self, table: Candidates, prices: Floats) -> Ints:
         """The incumbent, the best responses to nearby prices, and the best offer in each bin of each row's use."""
-        if len(table) <= 2 * _BINS:
-            return np.arange(len(table))
+        traded = np.isinf(np.append(self.acquisition.allowances, np.full(len(self.problem.A), np.inf)))
+        if len(table) <= 2 * _BINS or not traded.any():
+            return np.arange(len(table) * traded.any())
         ranked = table.ranking(prices)
         use, order = table.use[ranked].T, np.arange(len(table))
         low = use.min(axis=1, keepdims=True)
-        span = use.max(axis=1) - low[:, 0]
+        span = (use.max(axis=1) - low[:, 0]) * traded
         # With many rows, spread over those that cost the most. The others still get their extremes.
         rows = [row for row in (-np.abs(prices) * span).argsort(kind="stable") if span[row]][:_SPREAD_ROWS]
-        bins = _BINS if len(rows) <= 2 else 2 * _BINS // len(rows)
+        bins = 2 * _BINS // max(len(rows), 2)
         picks = [use.argmin(axis=1), use[self.problem.limits :].argmax(axis=1)]
         for row in rows:
             first = np.full(bins + 1, len(table))
             np.minimum.at(first, ((use[row] - low[row]) * (bins / span[row]) + self._shift[-1]).astype(int), order)
             picks.append(first[first < len(table)])
-        return np.concatenate([[0], table.best(_PRICE_FACTORS * prices), ranked[np.concatenate(picks)]])
+        nearby = table.best((1 + np.append(-LADDER, LADDER)[:, None]) * prices)
+        return np.concatenate([[0], nearby, ranked[np.concatenate(picks)]])
 
     def _within_quotas(self, question: Query, prices: Floats) -> list[Candidates]:
         given = ~np.isnan(question.quotas[0])
@@ -128,6 +169,12 @@ class Search:
         tables = []
         for at, (quota, miss) in enumerate(zip(quotas, misses, strict=True)):
             table = projected[np.arange(len(moving)) + at * len(moving)]
+            if self._can_polish and len(quotas) == 1 and not project.pins_everything:
+                found = polish(
+                    self.acquisition, self.box, table.points[table.ranking(prices)[0]], prices, question.quotas[0]
+                )
+                table += self.acquisition(project(found, np.tile(quota, (len(found), 1))))
+                miss = project.miss(table.points, quota[None])
             plain = miss.max() <= EXACT and not table.excess.any()
             tables.append(table if plain else self._nearest_to(quota, project, table, seeds))
         return tables
@@ -144,6 +191,6 @@ class Search:
     def _seeds(self, question: Query, prices: Floats) -> Floats:
         if question.near is not None:
             return self._cloud(question.near, question.radius)
-        table = self._everywhere
+        table = self._everywhere.allowed()
         best = table.ranking(prices)[:_BINS]
         return table.points[np.append(best, np.linspace(0, len(table) - 1, 2 * _BINS).astype(int))]

@@ -6,7 +6,7 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Awaitable, Mapping, Sequence
+from collections.abc import Awaitable, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
@@ -19,7 +19,6 @@ from dmabo_agent.oracles.guarded import GuardedOracle
 from dmabo_agent.oracles.reply import checked, implausible, printable
 from dmabo_common.database import StorageError
 from dmabo_common.errors import listing
-from dmabo_common.schema.parameter import Value
 from dmabo_common.tasks import cancel
 
 log = logging.getLogger(__name__)
@@ -35,9 +34,6 @@ _CUT_OFF = "the experiment was cut off, and is not safe to repeat"
 
 class ResultLearner(Protocol):
     """What the runner needs of `Learner`: to check a result, learn from it, and relearn after a correction."""
-
-    def check_readings(self, readings: Mapping[str, Value]) -> None:
-        """Raise `ExperimentFailed` for readings that cannot be real."""
 
     def learn(self, entry: Entry) -> None: ...
 
@@ -180,7 +176,6 @@ class Runner:
                 entry = replace(entry, readings=checked(outcome.readings, ()))  # for a person to correct
                 raise fault
             readings = checked(outcome.readings, experiment.readings)
-            learner.check_readings(readings)
             entry = replace(entry, status="ok", readings=readings)
             log.info("%s: ran round %d", self.site.name, entry.round)
             self._remark_once(entry, experiment.readings)

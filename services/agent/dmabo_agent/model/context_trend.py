@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from dmabo_common.arrays import Floats
+from dmabo_common.arrays import Flags, Floats
 
-_RIDGE = 0.1
+_RIDGE = 0.1  # a guess: enough to tame the first few rounds, and little beside ten observations
 
 
 class ContextTrend:
@@ -19,22 +19,23 @@ class ContextTrend:
     would any on the hottest day yet. So the readings' linear trend in the context is set aside, and the rest modelled.
     """
 
-    def __init__(self, x: Floats, y: Floats, contexts: int) -> None:
-        """The last `contexts` columns of x (n, f) are context, and y is (n, k)."""
+    def __init__(self, x: Floats, contexts: int) -> None:
+        """The last `contexts` columns of x (n, f) are context."""
         self._context = context = slice(x.shape[1] - contexts, None)
         self._low, self._span = np.zeros(x.shape[1]), np.ones(x.shape[1])
-        seen = np.ptp(x[:, context], axis=0)
+        seen, size = np.ptp(x[:, context], axis=0), np.abs(x[0, context])
         self._low[context] = x[:, context].min(axis=0)
-        self._span[context] = np.where(seen > 0, seen, np.abs(x[0, context]) + 1e-100)
-        # The settings are in the regression because they were chosen to suit the context, and would hide its effect.
-        scaled = self.scaled(x)
-        self._centre = scaled.mean(axis=0)
-        centred = scaled - self._centre
-        self._slopes = np.linalg.solve(centred.T @ centred + _RIDGE * np.eye(x.shape[1]), centred.T @ (y - y[0]))
+        self._span[context] = np.where(seen > 0, seen, size + (size == 0))
+        self._x = self.scaled(x)
 
     def scaled(self, x: Floats) -> Floats:
         return (x - self._low) / self._span
 
-    def trend(self, scaled: Floats) -> Floats:
-        """(k, m)."""
-        return np.asarray((scaled - self._centre)[:, self._context] @ self._slopes[self._context]).T
+    def slopes(self, y: Floats, known: Flags) -> Floats:
+        """The settings are regressors too: they were chosen to suit the context, and would hide its effect."""
+        x, y = self._x[known] - self._x[known].mean(axis=0), y[known]
+        return np.asarray(np.linalg.solve(x.T @ x + _RIDGE * np.eye(x.shape[1]), x.T @ (y - y[0]))[self._context])
+
+    def __call__(self, slopes: Floats, scaled: Floats) -> Floats:
+        """(..., m), for slopes (..., contexts)."""
+        return np.asarray(slopes @ (scaled - self._x.mean(axis=0))[:, self._context].T)

@@ -14,12 +14,22 @@ import numpy as np
 
 from dmabo_agent.model import temporal_kernel
 from dmabo_agent.model.kernels import Kernel
-from dmabo_agent.model.posterior import inverse_cholesky
-from dmabo_common.arrays import Floats
+from dmabo_agent.model.posterior import inverse_cholesky, noise_diagonal
+from dmabo_common.arrays import Flags, Floats, Ints
+from dmabo_common.numerics import LADDER
 
-_STEPS = 8
-_LONGEST_STEP = 1.5
+_STEPS = 12  # enough to cross a prior from its centre to its bounds
+_LONGEST_STEP = 1.5  # in logarithms, beyond which the quadratic model of the loss is seldom right
 _NEGLIGIBLE = 0.05  # in log probability
+_REACH = 5  # standard deviations of a prior, at which its hard bounds lie
+
+# Log-normal priors: a median, and the standard deviation of the logarithm. Inputs span 1, and readings have sd 1.
+_LENGTH = 0.3, 1.0  # a few bends in each range. Times sqrt(parameters), as in Hvarfner and others (2024)
+_CONTEXT_LENGTH = 2.0  # weather acts smoothly
+_SIGNAL = 1.5, 1.5  # a few observations understate a function's spread
+_NOISE = 1e-3, 3.0  # from a simulator's rounding to all of the spread
+_CONTEXT_NOISE = 0.05  # context never explains all of the weather
+_SUDDEN = 0.03  # the share that a step changes. Gradual change has the prior of the noise
 
 
 @dataclass(frozen=True)
@@ -34,17 +44,13 @@ class Hyperprior:
 
 @cache
 def weak_prior(parameters: int, contexts: int, *, drifting: bool = False) -> Hyperprior:
-    """Log-normal priors, each given as a median, the standard deviation of its logarithm, and bounds.
-
-    Context gets long length scales. It also raises the expected noise, since it never explains all of the weather.
-    """
-    # Points drift apart with the root of the dimension, and length scales have to follow.
-    length, slow = (0.3 * math.sqrt(parameters), 0.9, 0.015, 30.0), (2.0, 1.2, 0.05, 100.0)
-    gradual, sudden = (1e-3, 3.0, 1e-7, 0.99), (0.03, 2.0, 1e-6, 0.99)
-    signal, noise = (1.5, 1.5, 0.1, 1e3), (0.05 if contexts else 1e-3, 3.0, 1e-6, 4.0)
-    lines = [length] * parameters + [slow] * contexts + [gradual, sudden] * drifting + [signal, noise]
-    centre, width, low, high = np.array(lines).T
-    return Hyperprior(np.log(centre), width**-2, np.log(low), np.log(high))
+    length, slow = (_LENGTH[0] * math.sqrt(parameters), _LENGTH[1]), (_CONTEXT_LENGTH, _LENGTH[1])
+    shares, noise = [_NOISE, (_SUDDEN, _NOISE[1])] * drifting, (_CONTEXT_NOISE if contexts else _NOISE[0], _NOISE[1])
+    median, width = np.array([length] * parameters + [slow] * contexts + shares + [_SIGNAL, noise]).T
+    centre = np.log(median)
+    high = centre + _REACH * width
+    high[parameters + contexts : -2] = -_NEGLIGIBLE  # a share stays below 1
+    return Hyperprior(centre, width**-2, centre - _REACH * width, high)
 
 
 @dataclass(frozen=True)
@@ -52,7 +58,7 @@ class Data:
     kernel: Kernel
     squares: Floats  # (inputs, n * n): squared differences along each input
     y: Floats
-    counts: Floats
+    counts: Floats  # 0 where no observation is believed
     repeats: float  # observations beyond the first at any one point
     scatter: float  # their summed squared deviations, which speak of the noise alone
     separations: Floats | None = None  # as in `drift`, if readings may
@@ -69,13 +75,50 @@ class Trial:
         shares = np.exp(theta[len(data.squares) : -2])
         self._temporal = [] if data.separations is None else list(temporal_kernel.persistence(shares, data.separations))
         self._amplitude = math.prod(self._temporal, start=self._variance)
-        self._signal, self._diagonal = self._amplitude * data.kernel(self._r2), self._noise / data.counts
-        self._whiten = inverse_cholesky(self._signal, self._diagonal)
-        ones, white = self._whiten.sum(axis=1), self._whiten @ data.y
-        self._residual = white - ones * (ones @ white / (ones @ ones))
-        misfit = self._residual @ self._residual - 2 * np.log(self._whiten.diagonal()).sum()
-        of_repeats = data.repeats * theta[-1] + data.scatter / self._noise
-        self.loss = float(misfit + of_repeats + (theta - prior.centre) ** 2 @ prior.precision) / 2
+        self._signal, diagonal = self._amplitude * data.kernel(self._r2), noise_diagonal(self._noise, data.counts)
+        self._whiten, self._diagonal = inverse_cholesky(self._signal, diagonal), diagonal * (data.counts > 0)
+        self._residual = self._whitened(data.y)
+        self.misfit = float(self._residual @ self._residual + data.scatter / self._noise)
+        volume = data.repeats * theta[-1] - 2 * np.log(self._whiten.diagonal()[data.counts > 0]).sum()
+        self.data_loss = float(self.misfit + volume) / 2
+        self.loss = self.data_loss + float((theta - prior.centre) ** 2 @ prior.precision) / 2
+
+    @property
+    def variances(self) -> Floats:
+        """Of each line, given those before it."""
+        return np.asarray(self._whiten.diagonal() ** -2)
+
+    def misfit_of(self, y: Floats, scatter: float) -> float:
+        """(y - mean)' K^-1 (y - mean), for other values at the same points."""
+        residual = self._whitened(y)
+        return float(residual @ residual + scatter / self._noise)
+
+    def leave_one_out(self, lines: Ints, y: Floats, included: Flags) -> tuple[Floats, Floats]:
+        """For single observations y on these lines: the mean and variance with which all the others predict each.
+
+        For one that is `included` among the c observations of its line, with a = K^-1 (y - mean), the residual is
+        y - average + a noise / c. Divided by 1 - leverage = (c - 1 + diag(K^-1) noise / c) / c, it is the error of
+        that prediction (Rasmussen and Williams, section 5.4.2).
+        """
+        counts, share = np.maximum(self.data.counts[lines], 1), self._diagonal[lines]
+        a, inverse = self._residual @ self._whiten, np.vecdot(self._whiten.T, self._whiten.T)
+        free = np.where(included, (counts - 1 + share * inverse[lines]) / counts, 1)
+        means, variances = y - (y - self.data.y[lines] + share * a[lines]) / free, self._noise / free
+        ones, cross = self._whiten.sum(axis=1), self._whiten @ self._signal[:, lines[~included]]
+        means[~included] = ones @ self._whiten @ self.data.y / (ones @ ones) + self._residual @ cross
+        variances[~included] += np.maximum(self._variance - np.vecdot(cross.T, cross.T), 0)
+        return means, variances
+
+    def needs(self, input: int) -> bool:
+        """A likelihood-ratio test, at two standard deviations, against the same model without that input."""
+        theta = np.where(np.arange(len(self.theta)) == input, np.inf, self.theta)
+        return Trial(self.data, self.prior, theta).data_loss > self.data_loss + 2
+
+    def open_minded(self) -> Trial:
+        """With the same noise, but with the length scales and the signal that were expected before any data."""
+        theta, inputs = self.theta.copy(), len(self.data.squares)
+        theta[:inputs], theta[-2] = self.prior.centre[:inputs], self.prior.centre[-2]
+        return Trial(self.data, self.prior, theta)
 
     def derivatives(self) -> tuple[Floats, Floats]:
         """The gradient, tr((K^-1 - a a') dK_i) / 2 with a = K^-1 y, and for the Hessian the average information,
@@ -94,21 +137,22 @@ class Trial:
         hessian.ravel()[:: len(hessian) + 1] += self.prior.precision
         return gradient + (self.theta - self.prior.centre) * self.prior.precision, hessian
 
+    def _whitened(self, y: Floats) -> Floats:
+        ones, white = self._whiten.sum(axis=1), self._whiten @ y
+        return np.asarray(white - ones * (ones @ white / (ones @ ones)))
 
-def fit(data: Data, prior: Hyperprior, last: Floats | None) -> Floats:
-    """Climb from the last fit or from a fresh guess, whichever is better. A failed fit changes nothing."""
-    start = prior.centre if last is None else last
+
+def fit(data: Data, prior: Hyperprior, last: Floats | None) -> Trial:
+    """Climb from the last fit or from a fresh guess, whichever is better."""
     # A rippled function is first fitted as noise, which is a local optimum. So try short length scales too.
-    rippled = np.maximum(prior.centre - 1.2 * (np.arange(len(start)) < len(data.squares)), prior.low)
-    try:
-        best = min(Trial(data, prior, start), Trial(data, prior, rippled), key=lambda trial: trial.loss)
-        for _ in range(_STEPS):
-            if (better := _newton_step(best)) is None:
-                break
-            best = better
-    except np.linalg.LinAlgError:
-        return start
-    return best.theta
+    rippled = prior.centre - (np.arange(len(prior.centre)) < len(data.squares))
+    starts = prior.centre, rippled, *([] if last is None else [np.clip(last, prior.low, prior.high)])
+    best = min((Trial(data, prior, start) for start in starts), key=lambda trial: trial.loss)
+    for _ in range(_STEPS):
+        if (better := _newton_step(best)) is None:
+            break
+        best = better
+    return best
 
 
 def _newton_step(at: Trial) -> Trial | None:
@@ -119,7 +163,7 @@ def _newton_step(at: Trial) -> Trial | None:
     if not -step @ gradient / 2 > _NEGLIGIBLE:
         return None
     step /= max(np.abs(step).max() / _LONGEST_STEP, 1.0)
-    for share in (1.0, 0.3, 0.1):
+    for share in LADDER[:-1]:
         trial = Trial(at.data, prior, np.minimum(np.maximum(at.theta + share * step, prior.low), prior.high))
         if trial.loss < at.loss:
             return trial

@@ -1,4 +1,4 @@
-"""Observations, pooled so that a model's cost stays bounded however long a study runs."""
+"""Groups observations into lines, so that a model's cost stays bounded however long a study runs."""
 
 from __future__ import annotations
 
@@ -9,51 +9,48 @@ from dmabo_common.arrays import Flags, Floats
 
 
 class Pool:
-    """Repeats of a point become their average, which loses nothing.
+    """Repeats of a point share a line, and the model sees their average, which loses nothing.
 
-    Beyond `capacity` points, the two that are cheapest to merge become one at their centre of mass. That errs by
-    the function's curvature times their squared distance, and a search soon crowds its points together.
+    At `capacity` lines, the two nearest become one at their centre of mass. That errs by the function's curvature
+    times their squared distance, and a search soon crowds its points together.
     """
 
-    def __init__(self, parameters: int, features: int, readings: int, capacity: int) -> None:
+    def __init__(self, parameters: int, features: int, capacity: int) -> None:
         self.capacity = capacity
-        self.points = np.empty((0, parameters))  # settings that were really run, one from each group
+        self.points = np.empty((0, parameters))  # settings that were really run, one from each line
         self.x = np.empty((0, features))
-        self.y = np.empty((0, readings))
         self.counts = np.empty(0)
-        self.repeats = 0
-        self.scatter = np.zeros(readings)
+        self.merged = np.empty(0, dtype=bool)  # the line holds different points
+        self.line_of = np.empty(0, dtype=int)  # by observation; -1 once it is dropped
 
     def __len__(self) -> int:
         return len(self.counts)
 
-    def add(self, point: Floats, x: Floats, y: Floats) -> None:
+    def add(self, point: Floats, x: Floats) -> None:
         same = (self.x == x).all(axis=1).nonzero()[0]
-        if len(same):
-            at = same[0]
-            deviation = y - self.y[at]
-            self.counts[at] += 1
-            self.y[at] += deviation / self.counts[at]
-            self.scatter += deviation * (y - self.y[at])
-            self.repeats += 1
-            return
-        self.points, self.counts = np.concatenate([self.points, point[None]]), np.concatenate([self.counts, [1.0]])
-        self.x, self.y = np.concatenate([self.x, x[None]]), np.concatenate([self.y, y[None]])
-        if len(self) > self.capacity:
-            self._merge_nearest()
+        if not len(same):
+            if len(self) == self.capacity:
+                self._merge_nearest()
+            self.points, self.x = np.concatenate([self.points, point[None]]), np.concatenate([self.x, x[None]])
+            self.counts, self.merged = np.append(self.counts, 0), np.append(self.merged, False)
+        line = same[0] if len(same) else len(self) - 1
+        self.counts[line] += 1
+        self.line_of = np.append(self.line_of, line)
 
     def keep(self, wanted: Flags) -> None:
-        self.points, self.counts = self.points[wanted], self.counts[wanted]
-        self.x, self.y = self.x[wanted], self.y[wanted]
+        self.points, self.x = self.points[wanted], self.x[wanted]
+        self.counts, self.merged = self.counts[wanted], self.merged[wanted]
+        self.line_of = np.append(np.where(wanted, wanted.cumsum() - 1, -1), -1)[self.line_of]
 
     def _merge_nearest(self) -> None:
-        scaled = self.x / np.maximum(np.ptp(self.x, axis=0), 1e-300)
+        spans = np.ptp(self.x, axis=0)
+        scaled = self.x / np.where(spans > 0, spans, 1)
         distances = cdist(scaled, scaled, "sqeuclidean")
         np.fill_diagonal(distances, np.inf)
-        pair = list(divmod(int(distances.argmin()), len(self)))
+        pair = divmod(int(distances.argmin()), len(self))
         kept, dropped = sorted(pair, key=lambda at: -self.counts[at])
-        share = self.counts[dropped] / self.counts[pair].sum()
-        self.x[kept] += share * (self.x[dropped] - self.x[kept])
-        self.y[kept] += share * (self.y[dropped] - self.y[kept])
         self.counts[kept] += self.counts[dropped]
+        self.x[kept] += self.counts[dropped] / self.counts[kept] * (self.x[dropped] - self.x[kept])
+        self.merged[kept] = True
+        self.line_of[self.line_of == dropped] = kept
         self.keep(np.arange(len(self)) != dropped)

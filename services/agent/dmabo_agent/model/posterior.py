@@ -10,7 +10,8 @@ from scipy.linalg import lapack
 from dmabo_agent.model.kernels import Kernel
 from dmabo_common.arrays import Floats
 
-_BLOCK = 2**15  # correlations at a time, which keeps the work in the processor's cache
+_BLOCK = 32_768  # correlations at a time, which keeps the work in the processor's cache
+EPSILON = float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Posterior:
     mean(z) = c + k(z, x) K^-1 (y - c)
     var(z)  = k(z, z) - |L^-1 k(x, z)|^2
 
-    Here y (k, n) averages counts[i] observations at x[i], which gives the same posterior as listing each.
+    Here y (k, n) averages `counts` observations at each x, which gives the same posterior as listing each.
     If readings drift, `lasting` (k, n + 1, n + 1) is the correlation between the observations' times and the present.
     """
 
@@ -53,7 +54,7 @@ class Posterior:
         self.noises = prior.noises
         self._correlation, self._sds = Correlation(prior, x), np.sqrt(prior.variances)[:, None]
         # Everything is in units of the prior's variance, so that the size of the readings cannot matter.
-        diagonals = (prior.noises / prior.variances)[:, None] / counts
+        diagonals = noise_diagonal((prior.noises / prior.variances)[:, None], counts)
         among = self._correlation(x) if temporal is None else self._correlation(x) * temporal[:, :-1, :-1]
         self._whiten = np.array([inverse_cholesky(*pair).T for pair in zip(among, diagonals, strict=True)])
         ones, white = self._whiten.sum(axis=1), (y[:, None] @ self._whiten)[:, 0]
@@ -66,24 +67,31 @@ class Posterior:
 
     def predict(self, z: Floats) -> tuple[Floats, Floats]:
         """The mean and standard deviation of each noise-free reading, both (k, m)."""
-        size = max(_BLOCK // (self._residual.size or 1), 64)
-        if len(z) > 1.5 * size:
+        size = _BLOCK // (self._residual.size or 1) + 1
+        if len(z) > 2 * size:
             means, sds = zip(*(self.predict(z[at : at + size]) for at in range(0, len(z), size)), strict=True)
             return np.concatenate(means, axis=1), np.concatenate(sds, axis=1)
         white = self._correlation(z) @ self._whiten
-        unexplained = np.maximum(1 - np.vecdot(white, white), 1e-16)
+        unexplained = np.maximum(1 - np.vecdot(white, white), EPSILON)
         return self._mean + (white @ self._residual)[:, :, 0], self._sds * np.sqrt(unexplained)
+
+
+def noise_diagonal(noise: Floats | float, counts: Floats) -> Floats:
+    """The variance of each average. One of no observations gets so much that it counts for nothing."""
+    return np.where(counts > 0, noise / np.maximum(counts, 1), EPSILON**-2)
 
 
 def inverse_cholesky(matrix: Floats, diagonal: Floats) -> Floats:
     """L^-1 for matrix + diag(diagonal), adding as little jitter as rounding makes necessary."""
     if not len(matrix):
         return matrix
-    for jitter in (0.0, 1e-10, 1e-7, 1e-4):
+    jitter = 0.0
+    while jitter < 1:
         total = matrix.copy()
         total.ravel()[:: len(total) + 1] += diagonal + jitter
         factor, failed = lapack.dpotrf(total.T, lower=1, overwrite_a=1)
         if not failed:
             inverse: Floats = lapack.dtrtri(factor, lower=1, overwrite_c=1)[0]
             return inverse
+        jitter = 1000 * (jitter or EPSILON)
     raise np.linalg.LinAlgError("the covariance is not positive definite")

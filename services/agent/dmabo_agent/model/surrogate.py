@@ -1,123 +1,212 @@
 """The surrogate: one Gaussian process per reading, kept in step with the data set.
 
-The posteriors are a function of the observations and the last fit alone, and are made afresh each round. A resumed
+The posteriors are a function of the observations and the last `Fit` alone, and are made afresh each round. A resumed
 agent therefore agrees to the last bit with one that never stopped.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
-from dmabo_agent.model import temporal_kernel
-from dmabo_agent.model.context_trend import ContextTrend
+from dmabo_agent.model import failure_regions, temporal_kernel
 from dmabo_agent.model.dataset import Dataset, Observation
-from dmabo_agent.model.hyperparameters import Data, fit, weak_prior
+from dmabo_agent.model.hyperparameters import weak_prior
 from dmabo_agent.model.kernels import Kernel, Matern52, SquaredExponential
 from dmabo_agent.model.posterior import Posterior, Prior
-from dmabo_common.arrays import Floats
+from dmabo_agent.model.robust_fit import RESOLUTION, RUN, SURPRISE, ReadingFit, RobustFit
+from dmabo_agent.model.series import Design, Series, Targets
+from dmabo_agent.model.warp import Warp
+from dmabo_common.arrays import Flags, Floats, Ints
 from dmabo_common.rpc.v1.join_pb2 import ModelTerms
+
+RECENT = (
+    10  # observations by which forecasts are judged. A refit is due once the data has grown by two parts in as many
+)
 
 
 @dataclass(frozen=True)
 class Fit:
-    observations: int = 0
-    thetas: tuple[tuple[float, ...], ...] = ()  # one per reading
+    """All that the models carry from round to round."""
 
-    def due(self, dataset: Dataset) -> bool:
-        """Ever more rarely as the data grows, since each new point then changes less."""
-        recent = min(self.observations, 1000)
-        if dataset.forget:
-            recent = min(recent, dataset.forget // 2, *(dataset.round - step for step in dataset.steps[-1:]))
-        return dataset.novelty >= self.observations + max(1, recent // 5)
+    observations: int = 0  # how many the fits rest on
+    readings: tuple[ReadingFit, ...] = ()
+    steps: tuple[int, ...] = ()  # the rounds in which readings changed at a stroke
+    errors: tuple[tuple[float, ...], ...] = ()  # of the recent forecasts of each reading, in standard deviations
 
 
 class Surrogate:
-    def __init__(self, dataset: Dataset, terms: ModelTerms) -> None:
-        self.dataset, self.space, self.terms = dataset, dataset.space, terms
+    def __init__(self, dataset: Dataset, terms: ModelTerms, worse: Sequence[int], fit: Fit | None = None) -> None:
+        """`worse` is by reading, as in `Series`."""
+        self.dataset, self.space, self.terms, self.worse = dataset, dataset.space, terms, worse
         self.kernel: Kernel = SquaredExponential() if terms.squared_exponential else Matern52()
         self.fixed = terms.HasField("fixed")
-        self.fit = Fit()
-        # Context is an input like any other, except that nobody chooses it.
-        self._owners = np.append(self.space.owners, np.arange(dataset.contexts) + len(self.space))
+        self.fit = fit or Fit()
+        if not self.fit.readings:
+            self._refit(np.zeros(dataset.readings, dtype=bool))
 
     def learn(self, observation: Observation) -> None:
-        if self._marks_a_step(observation):
-            self.dataset.steps.append(observation.round)
-        if self.dataset.add(observation):
-            self.fit = Fit()
-        for name in ("posterior", "_context_trend"):
-            self.__dict__.pop(name, None)
+        errors = self._forecast_errors(observation)
+        self.dataset.add(observation)
+        self._forget_posterior()
+        if observation.readings is None:
+            return
+        self.fit = replace(self.fit, errors=(*self.fit.errors, tuple(errors.tolist()))[-RECENT:])
+        if (step := self._new_step()) is not None:
+            self.fit = replace(self.fit, observations=0, steps=(*self.fit.steps, step))
+        self._refit(np.abs(errors) > SURPRISE)
 
-    def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
-        """Means and standard deviations for the next round, each (readings, m)."""
-        z = self.space.features(points)
+    def latent(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
+        """Means and standard deviations of the warped readings in the next round, each (readings, m)."""
+        z, trend = self.space.features(points), self.design.trend
         if len(context):
             z = np.hstack([z, np.tile(context, (len(z), 1))])
-        if self._context_trend is None:
+        if trend is None:
             return self.posterior.predict(z)
-        z = self._context_trend.scaled(z)
+        z = trend.scaled(z)
         means, sds = self.posterior.predict(z)
-        return means + self._context_trend.trend(z), sds
+        return means + trend(np.array([one.slopes for one in self.targets]), z) * (not self.fixed), sds
+
+    def warp(self, reading: int) -> Warp:
+        return self.targets[reading].warp if self.targets else Warp()
+
+    def unwarped(self, latent: Floats, readings: Ints) -> Floats:
+        """Back in the user's units. Line i of `latent` is of reading `readings[i]`."""
+        if not any(one.warp.worse for one in self.targets):
+            return latent
+        return np.array([self.targets[at].warp.inverse(line) for at, line in zip(readings, latent, strict=True)])
+
+    def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
+        """Medians and standard deviations in the user's units, each (readings, m)."""
+        (means, sds), each = self.latent(points, context), np.arange(self.dataset.readings)
+        low, medians, high = (self.unwarped(means + side * sds, each) for side in (-1, 0, 1))
+        cliffs = self.cliffs(points, wary=False)
+        return medians if cliffs is None else np.where(np.isnan(cliffs), medians, cliffs), (high - low) / 2
+
+    def cliffs(self, points: Floats, *, wary: bool) -> Floats | None:
+        """(readings, m): the reading beyond a cliff, and NaN elsewhere. None if there is no cliff.
+
+        To the `wary`, a suspect that is bad news is a cliff too, wherever it is the nearest observation.
+        """
+        if not any(one.cliffs or (wary and one.suspects) for one in self.fit.readings):
+            return None
+        z, found = self.space.features(points), np.full((self.dataset.readings, len(points)), np.nan)
+        lines, features = self.dataset.pool.line_of, self.dataset.pool.x[:, : z.shape[1]]
+        for reading, one in enumerate(self.fit.readings):
+            values, good = self.dataset.values[:, reading], features[self.targets[reading].counts > 0]
+            dangers = [at for at in one.suspects if wary and not self.is_good_news(reading, at)]
+            cliffs = [at for at in one.cliffs if lines[at] >= 0]
+            if bad := cliffs + [at for at in dangers if lines[at] >= 0]:
+                to_bad = cdist(z, features[lines[bad]])
+                beyond = to_bad.min(axis=1) < cdist(z, good).min(axis=1)
+                beyond |= failure_regions.risky(z, good, features[lines[cliffs]], strict=False)
+                found[reading, beyond] = values[bad][to_bad.argmin(axis=1)][beyond]
+        return found
+
+    def is_good_news(self, reading: int, suspect: int) -> bool:
+        one = self.fit.readings[reading]
+        error = self.dataset.values[suspect, reading] - one.expected[one.suspects.index(suspect)]
+        return bool(self.worse[reading] * error < 0)
+
+    def recent_errors(self, *, believed: bool) -> list[Floats]:
+        """By reading: the errors of the latest forecasts in standard deviations, or only those of `believed` values."""
+        errors = np.reshape(self.fit.errors, (-1, self.dataset.readings)).T
+        kept = [one.believed[len(one.believed) - errors.shape[1] :] | (not believed) for one in self.targets]
+        return [line[wanted] for line, wanted in zip(errors, kept, strict=True)] if kept else list(errors)
+
+    @cached_property
+    def overconfidence(self) -> Floats:
+        """By reading: the factor by which the recent forecasts understated their errors, if they did."""
+        squares = (np.minimum(line**2, SURPRISE**2) for line in self.recent_errors(believed=True))
+        return np.array([max(np.sqrt(line.mean()), 1.0) if len(line) else 1.0 for line in squares])
+
+    def exact(self, points: Floats) -> Floats:
+        """(readings, m): the readings at points that were tried, where repeats never differed. Elsewhere NaN."""
+        pool, found = self.dataset.pool, np.full((self.dataset.readings, len(points)), np.nan)
+        exact = [] if self.dataset.contexts else [at for at, one in enumerate(self.targets) if one.exact]
+        same = (cdist(points, pool.points, "chebyshev") == 0) & ~pool.merged if exact else np.zeros((0, 0), dtype=bool)
+        for reading in exact:
+            believed, by_line = self.targets[reading].believed, np.full(len(pool), np.nan)
+            by_line[pool.line_of[believed]] = self.dataset.values[believed, reading]
+            found[reading] = np.where(same.any(axis=1), by_line[same.argmax(axis=1)], np.nan)
+        return found
 
     def fixed_prior(self) -> Prior:
         fixed, each = self.terms.fixed, np.ones(self.dataset.readings)
-        lengths = np.full((len(each), len(self._owners)), fixed.length_scale)
+        lengths = np.full((len(each), self.dataset.inputs), fixed.length_scale)
         return Prior(self.kernel, lengths, fixed.variance * each, fixed.noise**2 * each, zero_mean=True)
 
     @cached_property
-    def posterior(self) -> Posterior:
-        pool = self.dataset.pool
-        x, y = pool.x[:, : self.dataset.inputs], pool.y.T
-        if self._context_trend:
-            x = self._context_trend.scaled(x)
-            y = y - self._context_trend.trend(x)
-        prior = self.fixed_prior() if self.fixed else self._fitted_prior(x, y)
-        return Posterior(prior, x, y, pool.counts, self._temporal())
-
-    def _marks_a_step(self, seen: Observation) -> bool:
-        if seen.readings is None or not self.dataset.forget or not self.fit.thetas:
-            return False
-        means, sds = (column[:, 0] for column in self.predict(seen.point[None], seen.context))
-        return temporal_kernel.is_step(seen.readings - means, sds, self.posterior.noises, self.dataset.scales)
-
-    def _temporal(self) -> Floats | None:
-        if not self.dataset.forget:
-            return None
-        whole = np.ones((self.dataset.readings, temporal_kernel.KINDS))
-        shares = whole if self.fixed else np.exp(self.fit.thetas)[:, -2 - temporal_kernel.KINDS : -2]
-        return np.asarray(
-            temporal_kernel.persistence(shares, temporal_kernel.separations(self.dataset.moments)).prod(axis=1)
-        )
-
-    def _fitted_prior(self, x: Floats, y: Floats) -> Prior:
-        dataset = self.dataset
-        if self.fit.due(dataset):
-            self.fit = self._refit(x, y)
-        thetas, units = np.exp(self.fit.thetas), dataset.scales**2
-        return Prior(self.kernel, thetas[:, self._owners], thetas[:, -2] * units, thetas[:, -1] * units)
-
-    def _refit(self, x: Floats, ys: Floats) -> Fit:
-        dataset, pool = self.dataset, self.dataset.pool
-        squares = np.zeros((len(self.space) + dataset.contexts, len(x) ** 2))
-        for owner, column in zip(self._owners, x.T, strict=True):
-            squares[owner] += ((column[:, None] - column) ** 2).ravel()
-        separations = temporal_kernel.separations(dataset.moments[:-1]) if dataset.forget else None
-        prior = weak_prior(len(self.space), dataset.contexts, drifting=bool(dataset.forget))
-        thetas = []
-        for at, (y, scale) in enumerate(zip(ys, dataset.scales, strict=True)):
-            standard, scatter = (y - y.mean()) / scale, pool.scatter[at] / scale**2
-            data = Data(self.kernel, squares, standard, pool.counts, pool.repeats, scatter, separations)
-            last = np.array(self.fit.thetas[at]) if self.fit.thetas else None
-            thetas.append(tuple(fit(data, prior, last).tolist()))
-        return Fit(dataset.novelty, tuple(thetas))
+    def design(self) -> Design:
+        return Design(self.dataset, self.fit.steps)
 
     @cached_property
-    def _context_trend(self) -> ContextTrend | None:
-        dataset, pool = self.dataset, self.dataset.pool
-        if not dataset.contexts or not len(pool):
-            return None
-        # A fixed kernel states the whole prior, so it gets no trend.
-        return ContextTrend(pool.x[:, : dataset.inputs], pool.y * (not self.fixed), dataset.contexts)
+    def targets(self) -> list[Targets]:
+        """By reading. There are none before the first observation."""
+        fits = self.fit.readings or [ReadingFit()] * self.dataset.readings * bool(len(self.dataset.pool))
+        return [self._series(at).targets(one.apart, one.strength) for at, one in enumerate(fits)]
+
+    @cached_property
+    def scales(self) -> Floats:
+        """The spread of each warped reading."""
+        return np.array([one.scale for one in self.targets] or np.ones(self.dataset.readings))
+
+    @cached_property
+    def posterior(self) -> Posterior:
+        shape, separations = (self.dataset.readings, len(self.design.x)), self.design.separations
+        # A fixed kernel states the whole prior, so it gets no trend, and all of it drifts.
+        y = np.reshape([one.y + one.trend * self.fixed for one in self.targets], shape)
+        if self.fixed:
+            prior, shares = self.fixed_prior(), np.ones((len(y), temporal_kernel.KINDS))
+        else:
+            thetas, units = np.exp([one.theta for one in self.fit.readings]), self.scales**2
+            prior = Prior(self.kernel, thetas[:, self.design.owners], thetas[:, -2] * units, thetas[:, -1] * units)
+            shares = thetas[:, -2 - temporal_kernel.KINDS : -2]
+        temporal = None if separations is None else temporal_kernel.persistence(shares, separations).prod(axis=1)
+        return Posterior(prior, self.design.x, y, np.reshape([one.counts for one in self.targets], shape), temporal)
+
+    def _series(self, reading: int) -> Series:
+        return Series(self.design, self.dataset.values[:, reading], self.worse[reading])
+
+    def _forecast_errors(self, seen: Observation) -> Floats:
+        """Out of sample, and so free of the flattery of a fit."""
+        if seen.readings is None or self.dataset.successes < 2:
+            return np.zeros(self.dataset.readings)
+        means, sds = (column[:, 0] for column in self.latent(seen.point[None], seen.context))
+        warped = np.array([one.warp(value) for one, value in zip(self.targets, seen.readings, strict=True)])
+        return np.asarray((warped - means) / np.sqrt(sds**2 + self.posterior.noises + (RESOLUTION * self.scales) ** 2))
+
+    def _refit(self, surprised: Flags) -> None:
+        """Every reading if that is due, and otherwise those that were surprised."""
+        dataset, old = self.dataset, self.fit
+        if self.fixed or not dataset.successes:
+            return
+        recent = min(old.observations, dataset.forget or old.observations, *(dataset.round - s for s in old.steps[-1:]))
+        due = dataset.successes > old.observations + 2 * recent // RECENT
+        prior = weak_prior(len(self.space), dataset.contexts, drifting=bool(dataset.forget))
+        fits = list(old.readings or [ReadingFit()] * dataset.readings)
+        for reading in np.flatnonzero(surprised | due).tolist():
+            robust = RobustFit(self._series(reading), self.kernel, prior, fits[reading])
+            fits[reading] = robust(surprised=bool(surprised[reading]))
+        self.fit = replace(old, observations=dataset.successes if due else old.observations, readings=tuple(fits))
+        self._forget_posterior()
+
+    def _new_step(self) -> int | None:
+        """For a site that forgets: the round of the earlier of two surprises in close succession.
+
+        The temporal kernel then allows for a step there. Its size is fitted, so one that is false does no harm.
+        """
+        errors = np.array(self.fit.errors[-RUN - 1 :])
+        rounds = self.dataset.rounds[-len(errors) :][(np.abs(errors) > SURPRISE).any(axis=1)].tolist()
+        repeated = len(rounds) > 1 and rounds[-1] == self.dataset.round
+        is_new = repeated and rounds[0] > max(self.fit.steps, default=-RUN) + RUN
+        return rounds[0] if is_new and self.dataset.forget and not self.fixed else None
+
+    def _forget_posterior(self) -> None:
+        for name, member in vars(Surrogate).items():
+            if isinstance(member, cached_property):
+                self.__dict__.pop(name, None)

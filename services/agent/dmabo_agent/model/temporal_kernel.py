@@ -14,8 +14,6 @@ from dmabo_agent.model.kernels import Matern52
 from dmabo_common.arrays import Floats
 
 KINDS = 2  # gradual and sudden
-_SURPRISE = 5.0  # standard deviations
-_WELL_KNOWN = 0.1  # of a reading's spread
 
 
 def separations(moments: Floats) -> Floats:
@@ -27,8 +25,3 @@ def separations(moments: Floats) -> Floats:
 def persistence(shares: Floats, separations: Floats) -> Floats:
     """(..., KINDS, n, n): the two factors above."""
     return 1 - shares[..., None, None] * separations
-
-
-def is_step(errors: Floats, sds: Floats, noises: Floats, spreads: Floats) -> bool:
-    """Whether any reading is far from a precise forecast. Missing a vague one is no sign that the site changed."""
-    return bool(((errors**2 > _SURPRISE**2 * (sds**2 + noises)) & (sds < _WELL_KNOWN * spreads)).any())

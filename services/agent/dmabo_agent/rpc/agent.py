@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dmabo_agent.acquisition.forecast import Forecast
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.search import Search
 from dmabo_agent.experiments.reachable import reachable
@@ -35,6 +36,7 @@ from dmabo_common.rpc.v1.agent_pb2 import (
 from dmabo_common.rpc.v1.experiment_pb2 import STATUS_ABSENT, STATUS_RUNNING, ObserveRequest, ObserveResponse
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest, JoinResponse
 from dmabo_common.rpc.v1.offers_pb2 import (
+    STANCE_CONFIRM,
     STANCE_RECOMMEND,
     ProposeRequest,
     ProposeResponse,
@@ -118,9 +120,13 @@ class Agent:
             return ProposeResponse(pending=True)
         self.runner.correct(self.learner)
         search = self._search_for(request, context)
-        table, answers = search.answer(query)
+        if request.repeat and (rounds := search.earlier_rounds()):
+            table, answers = search.acquisition(np.array([*rounds.values()])), np.zeros(len(query.prices), dtype=int)
+        else:
+            (table, answers), rounds = search.answer(query), {}
         token = self._tokens.encrypt(request.round, table.points, search.acquisition.context)
         response = disclosure.menu(search.acquisition, table, answers, token)
+        response.rounds.extend(rounds)
         if request.gain_horizon and self.learner.model.fixed:
             response.information_gain = self.learner.policy.gain.bound(request.gain_horizon)
         return response
@@ -143,6 +149,7 @@ class Agent:
         if entry.status == "running":
             return ObserveResponse(status=STATUS_RUNNING)
         response = disclosure.result(self.problem, entry)
+        disclosure.add_suspects(self.problem, response, self.learner.suspects)
         halts.report_as_trip(self.runner, request, response)
         response.has_corrections = bool(self.journal.recall("corrected"))
         if self.problem.terms.needs_fallback_use:
@@ -154,14 +161,14 @@ class Agent:
             self.journal.remember("recommendation", None)
             return RecommendResponse()
         offer = self._tokens.decrypt(request.round, request.offer)
-        acquisition = self.learner.policy.recommending(offer.context)
-        if objection := acquisition.objection(offer.point):
+        forecast = Forecast(self.learner.policy.recommending(offer.context), offer.point)
+        if objection := forecast.objection():
             return RecommendResponse(objection=objection)
         if not request.trial:
             kept = {"settings": self.problem.space.settings(offer.point), "context": self._named(offer.context)}
-            self.journal.remember("recommendation", {"rounds": request.round - 1, **kept})
-        means, sds = acquisition.forecast(offer.point)
-        return disclosure.prediction(self.problem, offer.point, means, sds)
+            limits = {name: vars(limit) for name, limit in forecast.own_limits().items()}
+            self.journal.remember("recommendation", {"rounds": request.round - 1, "limits": limits, **kept})
+        return disclosure.prediction(forecast, request.since)
 
     async def inspect(self, request: InspectRequest) -> InspectResponse:
         latest = self.runner.latest
@@ -196,14 +203,16 @@ class Agent:
 
     def _search_for(self, request: ProposeRequest, context: dict[str, float]) -> Search:
         """The acquisition search for this request, cached so that the `Propose` calls of a round share it."""
-        latest, boldness = self.runner.latest, tuple(request.boldness)
-        key = request.round, request.stance, boldness, context, latest, self.runner.at_rest, self.learner.model
+        latest, stance, allowances = self.runner.latest, request.stance, list(request.allowances)
+        boldness = [request.cost_boldness, *(request.boldness or [0.0] * self.problem.limits)]
+        key = request.round, stance, boldness, allowances, context, latest, self.runner.at_rest, self.learner.model
         if self._search is None or self._search[0] != key:
             policy, space, vector = self.learner.policy, self.problem.space, self.learner.context_vector(context)
-            if request.stance == STANCE_RECOMMEND:
-                acquisition, box = policy.recommending(vector), space.whole
+            box = space.whole if stance == STANCE_RECOMMEND else reachable(space, self.runner)
+            if stance == STANCE_RECOMMEND or (stance == STANCE_CONFIRM and not policy.starting(request.round)):
+                acquisition = policy.recommending(vector, allowances)
             else:
-                acquisition, box = policy.exploring(request.round, vector, boldness), reachable(space, self.runner)
+                acquisition = policy.exploring(request.round, vector, boldness, allowances)
             point = space.point(latest.settings) if latest else None
             self._search = key, policy.search(acquisition, request.round, box, point)
         return self._search[1]

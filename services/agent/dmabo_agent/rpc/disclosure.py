@@ -6,14 +6,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dmabo_agent.acquisition.function import Acquisition, Candidates
+from dmabo_agent.acquisition.candidates import Candidates
+from dmabo_agent.acquisition.forecast import Estimate, Forecast
+from dmabo_agent.acquisition.function import Acquisition
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.base import ExperimentFailed, Oracle
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.reply import printable
 from dmabo_common import size_limits
-from dmabo_common.arrays import Floats, Ints
+from dmabo_common.arrays import Ints
 from dmabo_common.rpc.protocol import pack
 from dmabo_common.rpc.v1.experiment_pb2 import EquipmentStatus, ObserveResponse, Suspect
 from dmabo_common.rpc.v1.join_pb2 import JoinResponse, ParameterRange
@@ -48,7 +50,9 @@ def menu(acquisition: Acquisition, table: Candidates, answers: Ints, token: byte
         balance_use=table.use[:, problem.limits :].ravel().tolist(),
         answers=answers.tolist(),
         risky=np.flatnonzero(table.risky).tolist(),
-        starting=acquisition.target is not None,
+        known=[] if problem.site.share == "minimal" else np.flatnonzero(table.known).tolist(),
+        starting=acquisition.starting,
+        flat=acquisition.target is not None and not acquisition.starting,
     )
 
 
@@ -91,13 +95,23 @@ def add_suspects(problem: LocalProblem, response: ObserveResponse, suspects: Map
     response.suspects.extend(one for one in listed if one.round >= first)
 
 
-def prediction(problem: LocalProblem, point: Floats, means: Floats, sds: Floats) -> RecommendResponse:
-    response = RecommendResponse()
+def prediction(forecast: Forecast, since: int) -> RecommendResponse:
+    problem = forecast.problem
+
+    def shared(estimate: Estimate) -> list[Prediction]:
+        return [Prediction(mean=estimate.means[line], sd=estimate.sds[line]) for line in range(1 + problem.limits)]
+
+    response = RecommendResponse(poor_forecasts=forecast.poor, thin_margin=bool((forecast.own_excess(1) > 0).any()))
     if problem.site.share != "minimal":
-        cost, *use = [Prediction(mean=m, sd=s) for m, s in zip(means, sds, strict=True)][: 1 + problem.limits]
-        response = RecommendResponse(cost=cost, limit_use=use)
+        cost, *use = shared(forecast.predicted())
+        measured = forecast.measured(since) if since else None
+        response.MergeFrom(RecommendResponse(cost=cost, limit_use=use, measured=shared(measured) if measured else ()))
     if problem.site.share == "all":
-        response.settings.extend(pack(problem.space.settings(point)))
+        response.settings.extend(pack(problem.space.settings(forecast.point)))
+        for name, limit in forecast.own_limits().items():
+            response.own_limits.add(
+                name=name, min=limit.min, max=limit.max, reading=Prediction(mean=limit.total, sd=limit.sd)
+            )
     return response
 
 

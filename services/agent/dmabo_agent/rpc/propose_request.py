@@ -27,7 +27,9 @@ def query_of(request: ProposeRequest, problem: LocalProblem, tokens: OfferTokens
         and 0 <= request.radius <= 1
         and request.gain_horizon <= _LONGEST_HORIZON
         and len(request.boldness) in (0, problem.limits)
-        and all(0 <= extra <= _MAX_BOLDNESS for extra in request.boldness)
+        and all(0 <= extra <= _MAX_BOLDNESS for extra in (request.cost_boldness, *request.boldness))
+        and len(request.allowances) in (0, problem.limits)
+        and all(allowance > -np.inf for allowance in request.allowances)
     )
     if not valid:
         raise Unfit("the request holds numbers that are not finite, or too many or too few of them")

@@ -44,6 +44,9 @@ class FleetMarket:
             radius=question.radius,
             gain_horizon=question.gain_horizon,
             boldness=question.boldness,
+            cost_boldness=question.cost_boldness,
+            allowances=question.allowances,
+            repeat=question.repeat,
         )
 
     def _away_menu(self, agent: int, question: Question) -> Menu:

@@ -11,7 +11,7 @@ import numpy as np
 
 from dmabo_common import size_limits
 from dmabo_common.arrays import Floats
-from dmabo_common.reports import AgentInfo, Ending, Equipment, Knob
+from dmabo_common.reports import AgentInfo, Ending, Equipment, Knob, PredictedLimit
 from dmabo_common.rpc.protocol import Malformed, unpack
 from dmabo_common.rpc.v1 import agent_pb2, experiment_pb2, join_pb2, offers_pb2
 from dmabo_common.schema.parameter import Value
@@ -43,9 +43,12 @@ class ReportedResult:
 @dataclass(frozen=True)
 class Forecast:
     objection: str
-    means: Floats | None  # the cost, then each limit
-    sds: Floats | None
+    predicted: Floats | None  # means and standard deviations, each of the cost and then of each limit
+    measured: Floats | None  # the same, from fresh readings alone
     settings: dict[str, Value] | None
+    own_limits: dict[str, PredictedLimit]
+    poor: bool
+    thin: bool
 
 
 def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinResponse) -> AgentInfo:
@@ -83,7 +86,9 @@ def menu(problem: Problem, agent: int, costed: bool, question: Question, respons
     _require(len(response.seal) <= _LARGEST_TOKEN, "a seal that is too long")
     answers, risky_places = list(response.answers), list(response.risky)
     _require(
-        len(answers) == question.answers and max(answers + risky_places) < count,
+        len(answers) == question.answers
+        and max(answers + risky_places + [*response.known]) < count
+        and len(response.rounds) in (0, count),
         "answers that match no offer",
     )
     _require(0 <= response.information_gain < _LARGEST, "an impossible information gain")
@@ -95,11 +100,22 @@ def menu(problem: Problem, agent: int, costed: bool, question: Question, respons
         use[:, :limits] = problem.guess(agent)[:limits]
     if rows > limits:
         use[:, limits:] = _balance_use(problem, agent, response.balance_use, count)
-    risky = np.zeros(count, dtype=bool)
-    risky[risky_places] = True
+    risky, known = np.zeros((2, count), dtype=bool)
+    risky[risky_places] = known[[*response.known]] = True
     token = response.seal
     tickets = [Ticket(token, place) for place in range(count)]
-    return Menu(cost, use, risky, tickets, answers, response.starting, response.information_gain)
+    return Menu(
+        cost,
+        use,
+        risky,
+        tickets,
+        known,
+        answers,
+        response.starting,
+        response.information_gain,
+        response.flat,
+        [*response.rounds],
+    )
 
 
 def result(problem: Problem, agent: int, response: experiment_pb2.ObserveResponse) -> ReportedResult | None:
@@ -129,12 +145,27 @@ def result(problem: Problem, agent: int, response: experiment_pb2.ObserveRespons
 
 
 def forecast(problem: Problem, agent: int, response: offers_pb2.RecommendResponse) -> Forecast:
-    means = sds = None
-    if response.HasField("cost"):
-        lines, count = [response.cost, *response.limit_use], 1 + problem.limits_of[agent]
-        means = _numbers([line.mean for line in lines], count, "predictions")
-        sds = _numbers([line.sd for line in lines], count, "predictions")
-    return Forecast(text(response.objection), means, sds, _values(response.settings))
+    def table(lines: Sequence[offers_pb2.Prediction]) -> Floats:
+        numbers = [number for line in lines for number in (line.mean, line.sd)]
+        return _numbers(numbers, 2 * (1 + problem.limits_of[agent]), "predictions").reshape(-1, 2).T
+
+    _require(len(response.own_limits) <= size_limits.LIMITS, "too many limits of its own")
+    return Forecast(
+        text(response.objection),
+        table([response.cost, *response.limit_use]) if response.HasField("cost") else None,
+        table(response.measured) if response.measured else None,
+        _values(response.settings),
+        {text(limit.name): _own_limit(limit) for limit in response.own_limits},
+        response.poor_forecasts,
+        response.thin_margin,
+    )
+
+
+def _own_limit(limit: offers_pb2.OwnLimit) -> PredictedLimit:
+    low, high, total, sd = _numbers([limit.min, limit.max, limit.reading.mean, limit.reading.sd], 4, "predictions")
+    return PredictedLimit(
+        min=low if limit.HasField("min") else None, max=high if limit.HasField("max") else None, total=total, sd=sd
+    )
 
 
 def text(sent: str) -> str:

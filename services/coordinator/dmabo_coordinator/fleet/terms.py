@@ -1,22 +1,17 @@
 """Builds the terms that each agent joins with: its own rows and their confidence bounds.
 
-They never include a limit's value or another agent's name.
+They never include a cap or another agent's name.
 """
 
 from __future__ import annotations
 
-import math
-
+from dmabo_common import margins
 from dmabo_common.rpc.v1 import join_pb2 as pb
-from dmabo_common.schema.method import LemmaBeta, PrimalDual
+from dmabo_common.schema.method import Clearing, LemmaBeta, PrimalDual
 from dmabo_common.schema.references import refusal_of_minimal
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.methods.primal_dual.theorem import lemma_offset
 from dmabo_coordinator.problem import Row, rows_of_study
-
-# Safety margins, in standard deviations of a total. N agents err independently, so each takes margin / sqrt(N).
-_MARGIN = 2.0
-_CAUTION = 4.0
 
 
 def terms_of(study: Study) -> dict[str, pb.Terms]:
@@ -52,19 +47,16 @@ def _objective(study: Study, agent: str) -> pb.ReadingTerm:
 
 
 def _limit(study: Study, agent: str, row: Row) -> pb.LimitTerm:
-    limit, method, share = study.limits[row.budget], study.method, 1 / math.sqrt(len(row.terms))
+    limit, method, agents = study.limits[row.budget], study.method, len(row.terms)
     use = pb.ReadingTerm(reading=limit.reading or row.budget, negate=row.sign < 0, unit=limit.unit)
-    if limit.cautious:
-        # The plan favours settings where a model underestimates use, so the agents' errors do not cancel.
-        use.beta = -_CAUTION / 2 * (1 + share)
-    elif isinstance(method, PrimalDual):
+    if isinstance(method, PrimalDual) and not limit.cautious:
         use = _as_in_the_paper(use, method, agent)
+    elif isinstance(method, Clearing) and method.limit_beta is not None and not limit.cautious:
+        use.beta = method.limit_beta
     else:
-        # Few agents need a large beta to find settings that fit a limit. With many, it adds up to overshoot.
-        usual = min(max(6 / len(row.terms), 0.1), 3.0)
-        use.beta = usual if method.limit_beta is None else method.limit_beta
-    margin = (_CAUTION if limit.cautious else _MARGIN) * share
-    return pb.LimitTerm(name=row.budget, use=use, cautious=limit.cautious, margin=margin)
+        use.beta = margins.limit_beta(agents, cautious=limit.cautious)
+    margin = margins.limit_margin(agents, cautious=limit.cautious, target=limit.min == limit.max)
+    return pb.LimitTerm(name=row.budget, use=use, cautious=limit.cautious, margin=margin, sole=agents == 1)
 
 
 def _as_in_the_paper(term: pb.ReadingTerm, method: PrimalDual, agent: str) -> pb.ReadingTerm:

@@ -26,6 +26,7 @@ class Offer:
     use: Floats  # over the agent's own rows
     risky: bool = False
     ticket: Ticket | None = None  # None: the agent is absent, and this is the use counted for it
+    known: bool = False  # running it would teach the agent nothing
 
 
 @dataclass(frozen=True)
@@ -34,26 +35,38 @@ class Menu:
     use: Floats  # (k, the agent's rows)
     risky: Flags
     tickets: Sequence[Ticket | None]
+    known: Flags
     answers: Sequence[int] = ()
     starting: bool = False
     information_gain: float = 0.0
+    flat: bool = False
+    rounds: Sequence[int] = ()
 
     @classmethod
     def of(cls, offer: Offer) -> Menu:
-        return cls(np.array([offer.cost]), offer.use[None], np.array([offer.risky]), [offer.ticket])
+        return cls(
+            np.array([offer.cost]), offer.use[None], np.array([offer.risky]), [offer.ticket], np.array([offer.known])
+        )
 
     def __len__(self) -> int:
         return len(self.cost)
 
     def __getitem__(self, at: int) -> Offer:
-        return Offer(float(self.cost[at]), self.use[at], bool(self.risky[at]), self.tickets[at])
+        return Offer(float(self.cost[at]), self.use[at], bool(self.risky[at]), self.tickets[at], bool(self.known[at]))
 
     def __add__(self, other: Menu) -> Menu:
         cost, use = np.concatenate([self.cost, other.cost]), np.concatenate([self.use, other.use])
-        return Menu(cost, use, np.concatenate([self.risky, other.risky]), [*self.tickets, *other.tickets])
+        risky, known = np.append(self.risky, other.risky), np.append(self.known, other.known)
+        return Menu(cost, use, risky, [*self.tickets, *other.tickets], known)
 
     def only(self, places: Ints) -> Menu:
-        return Menu(self.cost[places], self.use[places], self.risky[places], [self.tickets[at] for at in places])
+        return Menu(
+            self.cost[places],
+            self.use[places],
+            self.risky[places],
+            [self.tickets[at] for at in places],
+            self.known[places],
+        )
 
 
 @dataclass(frozen=True)
@@ -67,6 +80,9 @@ class Question:
     radius: float = 0.0
     gain_horizon: int = 0
     boldness: Sequence[float] = ()
+    cost_boldness: float = 0.0
+    allowances: Sequence[float] = ()
+    repeat: bool = False
 
     @property
     def answers(self) -> int:

@@ -13,11 +13,12 @@ from dmabo_common.arrays import Floats
 from dmabo_coordinator.methods.base import Market, Question
 from dmabo_coordinator.problem import Problem
 
-_SAMPLE = 32  # agents asked per row
-_PROBES, _PASSES = 16, 8
+_SAMPLE = 32  # agents asked per row, since a scale need not be precise
+_PROBES = 16  # prices asked at a time. Each pass narrows the range as many times
 # A limit tends to bind where saving is dear, so it is probed further. Round shares would tie wherever agents jump.
 _BALANCE_SHARE, _LIMIT_SHARE = 0.499, 0.899
-_LOG_RANGE = 65.0  # prices from 1e-28 to 1e28
+HIGHEST_PRICE = 1e28  # a little below the largest number that may be sent
+_LOG_RANGE = float(np.log(HIGHEST_PRICE))
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ async def _calibrate_row(market: Market, problem: Problem, row: int, share: floa
     members = [agent for agent, name in enumerate(problem.agents) if name in problem.rows[row].terms]
     sample = members[:: -(-len(members) // _SAMPLE)]
     low, high, swing = -_LOG_RANGE, _LOG_RANGE, 0.0
-    for _ in range(_PASSES):
+    for _ in range(_PROBES // 2):
         logs = np.linspace(low, high, _PROBES + 1)
         prices = np.append(-np.exp(logs), np.exp(logs))
         menus = await market.ask({a: Question(np.outer(prices, problem.rows_of[a] == row)) for a in sample})

@@ -158,7 +158,7 @@ class Coordinator:
         problem = self._problem_now()
         if number > 1 and await self.recommender.review(problem):
             return "the stop rule was met: nothing better than the recommendation is in sight"
-        plan = await self.rounds.plan(problem, number)
+        plan = await self.rounds.plan(problem, number, closing=self.recommender.closing(self.study, number))
         still_wanted = not self.steering.hold and problem.budgets == self.steering.budgets
         if still_wanted and any(offer.ticket for offer in plan.offers):
             self.store.database.check_present()

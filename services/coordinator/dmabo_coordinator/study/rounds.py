@@ -26,10 +26,12 @@ from dmabo_coordinator.methods.primal_dual.method import PrimalDualMethod
 from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.results import accounts, suspects
 from dmabo_coordinator.results.metrics import measure
+from dmabo_coordinator.results.price_check import with_known_prices
 from dmabo_coordinator.results.recompute import Recomputed, recompute
 from dmabo_coordinator.results.tally import Tally, believed_use, use_in
 from dmabo_coordinator.storage import plans
 from dmabo_coordinator.storage.store import Store
+from dmabo_coordinator.study.confirmation import closing_plan
 
 _WAIT_SECONDS = 20.0
 
@@ -73,9 +75,16 @@ class Rounds:
     def market(self, problem: Problem, number: int) -> FleetMarket:
         return FleetMarket(self.fleet, problem, number, STANCE_EXPLORE, self.state.counted)
 
-    async def plan(self, problem: Problem, number: int) -> Plan:
-        market = self.market(problem, number)
-        return await retry_on_dropout(lambda: self.method.plan(market, problem, number, self.state.memory))
+    async def plan(self, problem: Problem, number: int, *, closing: bool) -> Plan:
+        """If `closing`, the round runs the recommendation, provided that there is one."""
+        market, memory = self.market(problem, number), self.state.memory
+
+        async def attempt() -> Plan:
+            plan = await closing_plan(market, memory) if closing else None
+            plan = plan or await self.method.plan(market, problem, number, memory)
+            return await with_known_prices(market, plan, memory) if isinstance(self.method, ClearingMethod) else plan
+
+        return await retry_on_dropout(attempt)
 
     def commit_plan(self, problem: Problem, number: int, plan: Plan) -> None:
         with self.store.transaction():

@@ -42,7 +42,7 @@ def test_a_wrong_entry_is_undone_in_the_models_the_record_the_metrics_and_the_de
             assert right.balances["load"].total == pytest.approx(north.balances["load"] + float(asked))
             assert (right.metrics.strong_violation, right.limits["power"].max) == (0, 9)
             assert (right.time, right.objective) == (wrong.time, wrong.objective)
-            assert rig.south.agent.learner.model.dataset.pool.y.max() == 2.5
+            assert rig.south.agent.learner.model.dataset.values.max() == 2.5
 
             await answer(rig, run, 3)
             rounds = await run.finish()

@@ -1,12 +1,14 @@
-"""Raises a limit's beta for as long as no plan fits that limit.
+"""Raises beta where the usual optimism leads nowhere.
 
-In a large fleet each agent has a small beta, since their optimism adds up to overshoot. If no plan fits even on those
-bounds, the agents would repeat their most frugal settings for ever. A larger beta makes them look for better ones.
+- While no plan fits a limit, its beta rises round by round. In a large fleet each agent has a small beta, and they
+  would otherwise repeat their most frugal settings for ever.
+- An agent whose planned experiment would teach it nothing is asked again, with much more optimism about everything.
+  That is how a site without noise leaves a local optimum, and tries the last of its choices.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,25 +17,26 @@ from dmabo_common.arrays import Flags, Floats
 from dmabo_coordinator.methods.base import Market, Menu, Question
 from dmabo_coordinator.problem import Problem
 
-_RISE, _FALL, _MOST = 0.5, 0.1, 3.0  # standard deviations
-_GRACE = 1.0  # young models often find no plan for a round or two, and mend by themselves
+_BOLD = 4.0  # standard deviations more. A model that is wrong by more than this is not mended by optimism
+_RISE, _FALL = 0.5, 0.1  # standard deviations a round: up within a few rounds, and down too slowly to oscillate
 
 
 def next_strain(strain: Floats, unmet: Flags) -> Floats:
-    return np.clip(strain + np.where(unmet, _RISE, -_FALL), 0.0, _GRACE + _MOST)
+    return np.clip(strain + np.where(unmet, _RISE, -_FALL), 0.0, _BOLD)
 
 
 @dataclass(frozen=True)
 class RaisedBeta:
     market: Market
     problem: Problem
-    strain: Floats  # by row
+    strain: Floats  # by row. The first standard deviation does not count, since young models often mend by themselves
+    bold: Collection[int] = ()  # agents
 
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
-        if (self.strain > _GRACE).any():
-            questions = {agent: replace(q, boldness=self._of(agent)) for agent, q in questions.items()}
+        if self.bold or (self.strain > 1).any():
+            questions = {agent: self._raised(agent, question) for agent, question in questions.items()}
         return await self.market.ask(questions)
 
-    def _of(self, agent: int) -> list[float]:
-        limits = self.problem.rows_of[agent][: self.problem.limits_of[agent]]
-        return list(np.maximum(self.strain[limits] - _GRACE, 0))
+    def _raised(self, agent: int, question: Question) -> Question:
+        limits, extra = self.problem.rows_of[agent][: self.problem.limits_of[agent]], _BOLD * (agent in self.bold)
+        return replace(question, boldness=list(np.maximum(self.strain[limits] - 1, extra)), cost_boldness=extra)

@@ -10,7 +10,7 @@ from dmabo_common.arrays import Floats
 from dmabo_coordinator.methods.base import Menu, Offer, Question
 from dmabo_coordinator.methods.clearing.column_generation import Auction
 
-_PASSES = 6
+_PASSES = 6  # a guess. Each sets aside the agents that could not meet their quotas
 
 
 async def repair_balances(

@@ -13,11 +13,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dmabo_common.arrays import Floats
+from dmabo_common.numerics import LADDER, RATIO, SLACK
 
-_BRANCHES = 96
-_NUDGES = (0.1, 0.5, 3.0, np.inf)
-_FACTORS = np.array([[1.0], [0.0], [0.5], [0.8], [1.25], [2.0], [10.0]])
-_SWEEPS = 20
+_BRANCHES = 96  # enough to come within 1% of a MILP solver in the tests
+_FEW_ROWS = 6  # with more, half the nudges are left out to save time
+_NUDGES = np.append(RATIO * LADDER[1:], np.inf)  # of one price at a time, in scaled units
+_FACTORS = np.concatenate([1 - LADDER[:-1], [1], 1 + LADDER[:-1], [RATIO**2]])[:, None]  # of all prices at once
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,7 @@ class SoftBounds:
         """Only prices within the penalties give valid bounds."""
         least = np.where(np.isfinite(self.lower), -self.under, 0)
         most = np.where(np.isfinite(self.upper), self.over, 0)
-        nudges = _NUDGES if len(prices) <= 6 else _NUDGES[1::2]
+        nudges = _NUDGES if len(prices) <= _FEW_ROWS else _NUDGES[1::2]
         moves = [np.diag(np.full(len(prices), sign * nudge)) for nudge in nudges for sign in (1, -1)]
         return np.asarray(np.clip(np.concatenate([_FACTORS * prices, prices + np.concatenate(moves)]), least, most))
 
@@ -75,14 +76,13 @@ def _improved(
     plan: list[int], totals: Floats, costs: Sequence[Floats], uses: Sequence[Floats], bounds: SoftBounds
 ) -> list[int]:
     """Change one agent at a time while that helps. It matters with many rows, where the bound is loose."""
-    for _ in range(_SWEEPS):
+    while True:
         before = list(plan)
         for agent, (cost, use) in enumerate(zip(costs, uses, strict=True)):
             swapped = totals - use[plan[agent]] + use
             values = cost + bounds.penalty(swapped)
-            if values.min() < values[plan[agent]] - 1e-9:
+            if values.min() < values[plan[agent]] - SLACK * (1 + abs(values.min())):
                 plan[agent] = int(values.argmin())
                 totals = swapped[plan[agent]]
         if plan == before:
-            break
-    return plan
+            return plan

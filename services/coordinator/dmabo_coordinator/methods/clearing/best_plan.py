@@ -9,22 +9,22 @@ import numpy as np
 
 from dmabo_common import size_limits
 from dmabo_common.arrays import Floats
+from dmabo_common.numerics import LADDER, RATIO
 from dmabo_coordinator.methods.base import Market, Menu, Offer, Question
 from dmabo_coordinator.methods.clearing.column_generation import Auction
 from dmabo_coordinator.methods.clearing.primal_recovery import recover_plan
 from dmabo_coordinator.methods.price_scale import calibrate
 from dmabo_coordinator.problem import Problem
 
-_ZOOMS = (0.1, 0.03, 0.03, 0.01, 0.003)
-_WIDTHS = (4.0, 1.0, 0.25, 0.06)
-_STEPS = np.array([0.03, 0.1, 0.25, 0.5, 1.0, 2.0, 1e3])
+_ZOOMS = 5  # down to a thousandth of each range
+_STEPS = np.append(LADDER, [RATIO, 1000])  # of a price's scale. The last finds the ends of an agent's use
 
 
 async def best_plan(market: Market, problem: Problem, prices: Floats) -> list[Offer] | None:
-    """None while any agent is starting up."""
-    auction = Auction(market, problem, prices)
+    """None while any agent's costs are no bounds: it is starting up, or has seen no effect on them."""
+    auction = Auction(market, problem, prices, precise=True)
     await auction.survey()
-    if auction.starting:
+    if auction.starting or auction.flat:
         return None
     await auction.price()
     return await recover_plan(auction, _ZOOMS, turn=0)
@@ -34,13 +34,13 @@ async def best_plan_by_prices(market: Market, problem: Problem) -> list[Offer]:
     """For agents that reveal no costs: close in on the prices at which their answers fit."""
     scale = np.nan_to_num((await calibrate(market, problem)).price)
     prices = np.zeros(len(problem.rows))
-    for width in _WIDTHS:
+    for width in RATIO * LADDER:
         auction = Auction(_Costless(market, problem, width * scale), problem, prices)
         await auction.survey()
         step = auction.whole.relax().prices - prices
-        prices = prices + np.clip(step, -4 * width * scale, 4 * width * scale)
+        prices = prices + np.clip(step, -RATIO * width * scale, RATIO * width * scale)
     await auction.price()
-    return await recover_plan(auction, (), turn=0, trials=False)
+    return await recover_plan(auction, 0, turn=0, trials=False)
 
 
 class _Costless:

@@ -13,11 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dmabo_common.arrays import Floats
+from dmabo_common.numerics import HAIR, LADDER
 from dmabo_coordinator.methods.base import Market, Menu, Offer, Question
 from dmabo_coordinator.methods.clearing.master_problem import MasterProblem
 from dmabo_coordinator.problem import Problem
 
-_PRICE_PASSES, _MOST_PASSES = 3, 30
+_GAP = 1e-3  # of an agent's spread of costs: the reduced cost that is not worth another call
+_CLOSE = LADDER[2]  # of a price
+_MOST_PASSES = 30  # several balances may need nearly this many before any mixture fits
 
 
 class Merit(NamedTuple):
@@ -32,8 +35,9 @@ class Merit(NamedTuple):
 class Auction:
     """One round's menus and prices, and how the plans made from them compare."""
 
-    def __init__(self, market: Market, problem: Problem, prices: Floats) -> None:
-        self.market, self.problem, self.prices = market, problem, prices
+    def __init__(self, market: Market, problem: Problem, prices: Floats, *, precise: bool = False) -> None:
+        """A `precise` one takes many more calls, for a plan that is to be kept and not just tried."""
+        self.market, self.problem, self.prices, self.precise = market, problem, prices, precise
         self.lower, self.upper = problem.lower, problem.upper
         self.everyone = range(len(problem.agents))
         self.menus: dict[int, Menu] = {}
@@ -42,11 +46,12 @@ class Auction:
 
     async def survey(self) -> None:
         """Gather menus that are spread over each agent's range of use."""
-        menus = await self.market.ask({a: Question(self.prices_of(a), spread=True) for a in self.everyone})
+        menus = await self._put({a: Question(self.prices_of(a), spread=True) for a in self.everyone})
+        self.flat = any(menu.flat for menu in menus.values())
         self.starting = {agent for agent, menu in menus.items() if menu.starting}
         if self.starting:  # their costs have no unit, so scale them to the other agents'
             spreads = [np.ptp(menu.cost) for menu in menus.values() if not menu.starting]
-            self._starting_scale = 3 * float(np.mean(spreads or 0)) or 1.0
+            self._starting_scale = 2 * float(np.mean(spreads or 0)) or 1.0
         self.menus = {agent: self._in_units(menu) for agent, menu in menus.items()}
         self.whole = self.master_problem(self.menus)
         self.scales = self.whole.scales
@@ -56,30 +61,28 @@ class Auction:
         for passes in range(1, _MOST_PASSES + 1):
             asked, self.mixture = self.prices, self.whole.within(self.lower, self.upper).relax(self.prices)
             self.prices = self.mixture.prices
-            if self.problem.is_agreement.all():  # which trials settle, with no use for prices
+            # Trials settle agreements, with no use for prices.
+            if self.problem.is_agreement.all() or (self.prices == asked).all() or passes == _MOST_PASSES:
                 return
-            # Several balances may need many offers before any mixture fits.
-            patient = self.miss(self.mixture.totals).any() and passes < _MOST_PASSES
             # A menu already holds the answers to prices near those asked.
-            close = np.allclose(self.prices, asked, rtol=0.2, atol=0)
-            if not patient and (close or passes >= _PRICE_PASSES):
+            if not (self.precise or self.mixture.unmet.any()) and np.allclose(self.prices, asked, rtol=_CLOSE, atol=0):
                 return
             fresh = await self.ask({a: Question(self.prices_of(a), spread=passes == 1) for a in self.everyone})
             gain = sum(max(self._least(a, self.menus[a]) - self._least(a, fresh[a]), 0) for a in fresh)
-            if gain <= 1e-3 * self.whole.cost_scale * len(fresh):
+            if gain <= (HAIR if self.precise else _GAP) * self.whole.cost_scale * len(fresh):
                 return
             self.add(fresh)
             self.whole = self.master_problem(self.menus)
 
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
-        return {agent: self._in_units(menu) for agent, menu in (await self.market.ask(questions)).items()}
+        return {agent: self._in_units(menu) for agent, menu in (await self._put(questions)).items()}
 
     def add(self, menus: Mapping[int, Menu]) -> None:
         self.menus |= {agent: self.menus[agent] + menu for agent, menu in menus.items()}
 
     def prices_of(self, agent: int) -> Floats:
         """A hair above the programme's, at which two offers tie exactly and rounding would choose between them."""
-        return np.atleast_2d(self.prices[self.problem.rows_of[agent]] * (1 + 1e-6))
+        return np.atleast_2d(self.prices[self.problem.rows_of[agent]] * (1 + HAIR))
 
     def master_problem(self, menus: Mapping[int, Menu], plan: Sequence[Offer] = ()) -> MasterProblem:
         """Over these menus, with the plan's other agents held as they are."""
@@ -96,9 +99,11 @@ class Auction:
 
     def merit(self, plan: Sequence[Offer]) -> Merit:
         totals = self.totals(plan)
-        excess = (np.maximum(totals - self.upper, 0) / self.scales)[self.problem.is_limit].sum()
+        excess = np.maximum(totals - self.upper, 0) / self.scales / HAIR
+        # A plan that is to be kept may not pass a cap at all, though none can land exactly on a target.
+        excess = np.where(self.precise & ~self.problem.is_target, excess, np.rint(excess))[self.problem.is_limit].sum()
         risk, cost = sum(offer.risky for offer in plan), sum(offer.cost for offer in plan)
-        return Merit(self.size(self.miss(totals)), risk, round(excess, 7), cost)
+        return Merit(self.size(self.miss(totals)), risk, excess, cost)
 
     def totals(self, plan: Sequence[Offer]) -> Floats:
         return self.problem.total([offer.use for offer in plan])
@@ -109,6 +114,14 @@ class Auction:
     def size(self, miss: Floats) -> float:
         """Rounded, so that two plans which miss by the same step go on to be compared by cost."""
         return float(f"{np.abs(miss / self.scales).sum():.6g}")
+
+    async def _put(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
+        """Each agent is told the bounds of the limits that it alone uses."""
+        if self.problem.is_sole.any():
+            bounds, problem = np.where(self.problem.is_sole, self.upper, np.inf), self.problem
+            allowed = {a: bounds[problem.rows_of[a][: problem.limits_of[a]]].tolist() for a in questions}
+            questions = {a: replace(q, allowances=q.allowances or allowed[a]) for a, q in questions.items()}
+        return await self.market.ask(questions)
 
     def _least(self, agent: int, menu: Menu) -> float:
         scores = menu.cost + menu.use @ self.prices_of(agent)[0]

@@ -11,12 +11,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from dmabo_common.arrays import Floats
+from dmabo_common.numerics import LADDER, RATIO
 from dmabo_coordinator.methods.base import Offer, Question
 from dmabo_coordinator.methods.clearing.column_generation import Auction, Merit
 from dmabo_coordinator.problem import Agreement
 
-_WIDE, _NARROW = 40, 12
-_LIMIT_PRICES = np.array([1.0, 0.0, 0.6, 1.5, 4.0, 100.0])
+_TRIALS = 40  # over the whole range, which resolves ripples a tenth of it long. A zoom takes a third as many
+_LIMIT_PRICES = np.array([1, 0, 1 - LADDER[1], 1 + LADDER[1], RATIO, RATIO / LADDER[-1]])
 
 
 async def best_trial(auction: Auction, plan: Sequence[Offer], radius: float | None, turn: int) -> list[Offer]:
@@ -35,7 +36,7 @@ async def _trials(auction: Auction, plan: Sequence[Offer], radius: float | None,
     problem, rng = auction.problem, np.random.default_rng(turn)
     factors = _LIMIT_PRICES if problem.is_limit.any() else _LIMIT_PRICES[:1]
     prices = auction.prices * np.where(problem.is_limit, factors[:, None], 1.0)
-    count = _NARROW if radius else _WIDE
+    count = _TRIALS // RATIO if radius else _TRIALS
     quotas = [np.full((count, len(rows)), np.nan) for rows in problem.rows_of]
     for agreement in problem.agreements:
         values = _values(agreement, plan, radius, count, rng)
@@ -58,7 +59,7 @@ def _values(
     steps = (rng.permutation(count) + rng.random()) / count * 2 - 1
     width = agreement.high - agreement.low
     if radius is None:
-        centre, radius = agreement.low + width / 2, 0.53  # a little over half, to reach both ends
+        centre, radius = agreement.low + width / 2, 1 / 2 + 1 / count  # a little over half, to reach both ends
     else:
         agent, coefficients = next(iter(agreement.coefficients.items()))
         centre = float(plan[agent].use @ coefficients / (coefficients @ coefficients))

@@ -7,11 +7,11 @@ import numpy as np
 
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.errors import DmaboError
+from dmabo_common.numerics import HAIR
 from dmabo_coordinator.methods.clearing.beam_search import SoftBounds
 
-_GROUPS = 32  # more agents than this are first priced in groups
-_GROUP_PASSES = 60
-_TOLERANCE = 1e-7
+_GROUPS = 32  # a large fleet is first priced in so many groups. Fewer take more passes, and more make each slower
+_GROUP_PASSES = 60  # a guard against cycling
 
 
 def solve_relaxation(
@@ -42,7 +42,7 @@ def _contenders(cost: Floats, use: Floats, starts: Ints, owners: Ints, bounds: S
         best = _cheapest(cost + use @ prices, starts, owners)
         new_costs, new_uses = summing @ cost[best], summing @ use[best]
         known = (costs + uses @ prices).reshape(-1, _GROUPS).min(axis=0, initial=np.inf)
-        if (known - new_costs - new_uses @ prices).sum() <= _TOLERANCE * agents:
+        if (known - new_costs - new_uses @ prices).sum() <= HAIR * agents / _GROUPS:
             break
         responses.append(best)
         costs, uses = np.append(costs, new_costs), np.vstack([uses, new_uses])

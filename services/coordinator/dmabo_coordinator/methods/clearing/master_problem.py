@@ -16,23 +16,27 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dmabo_common.arrays import Floats
+from dmabo_common.arrays import Flags, Floats
+from dmabo_common.numerics import HAIR, ROUNDING, SLACK
 from dmabo_coordinator.methods.base import Menu, Offer
 from dmabo_coordinator.methods.clearing.beam_search import SoftBounds, beam_search
 from dmabo_coordinator.methods.clearing.lp_relaxation import solve_relaxation
 from dmabo_coordinator.problem import Problem
 
 # When not everything can hold: balances first, then keeping clear of failures, then limits.
-_MISS, _RISK, _EXCESS = 1e6, 1e4, 1e3
+_MISS, _RISK, _EXCESS = 1 / HAIR, 1e4, 1e3
 # A miss that will be mended by sliding costs its price, and about this much more for the curvature.
 _CURVATURE = 0.5
+_STIFFNESS = 15  # the cost of sliding, high enough that nobody slides merely to save cost
 
 
 @dataclass(frozen=True)
 class Mixture:
     weights: dict[int, Floats]
     prices: Floats
+    uses: dict[int, Floats]
     totals: Floats
+    unmet: Flags  # the rows whose price is set by a penalty
 
 
 class MasterProblem:
@@ -47,7 +51,7 @@ class MasterProblem:
         self._spans, self._floors = np.maximum.reduceat(use, firsts) - floors, floors.sum(axis=0)
         # A row that no choice here can move is left out: its slack is a constant.
         spreads, movers = self._spans.sum(axis=0), (self._spans > 0).sum(axis=0)
-        self._live = spreads > 1e-13 * np.abs(self._floors)
+        self._live = spreads > ROUNDING * np.abs(self._floors)
         self.scales = np.where(self._live, spreads / np.maximum(movers, 1), np.inf)
         self._use = ((use - floors.repeat(counts, axis=0)) / self.scales)[:, self._live]
         cost -= np.minimum.reduceat(cost, firsts).repeat(counts)
@@ -71,7 +75,10 @@ class MasterProblem:
         weights, duals = solve_relaxation(self._cost, self._use, self._starts, self._strict(), start)
         prices[self._live] = duals * self.cost_scale / scales
         totals[self._live] += weights @ self._use * scales
-        return Mixture(self._by_agent(weights), prices, totals)
+        unmet = self._live.copy()
+        unmet[self._live] = np.abs(duals) >= _EXCESS / 2
+        by_agent = self._by_agent(weights)
+        return Mixture(by_agent, prices, {a: w @ self.menus[a].use for a, w in by_agent.items()}, totals, unmet)
 
     def room_below(self, wanted: Floats) -> Floats:
         """How much of `wanted` the upper bounds could come down by, with some mixture still fitting."""
@@ -86,7 +93,7 @@ class MasterProblem:
         weights, duals = solve_relaxation(self._cost, self._use, self._starts, bounds)
         parts, use = self._parts, self._use
         torn = [weights[part] @ np.abs(use[part] - weights[part] @ use[part]).sum(axis=1) for part in parts]
-        order = np.argsort(-np.round(torn, 9), kind="stable")
+        order = np.argsort(-np.rint(np.array(torn) / SLACK), kind="stable")
         places = beam_search([self._cost[parts[at]] for at in order], [use[parts[at]] for at in order], bounds, duals)
         agents = list(self.menus)
         return {agents[at]: self.menus[agents[at]][place] for at, place in zip(order, places, strict=True)}
@@ -101,7 +108,7 @@ class MasterProblem:
             rows, balances = self.problem.rows_of[agent], slice(self.problem.limits_of[agent], None)
             distance = (np.abs(menu.use - chosen[agent].use) / self.scales[rows])[:, balances].sum(axis=1)
             # An agent that moves in steps can seldom take exactly what is left, so it is asked last.
-            distances.append((300 if self.problem.stepwise[agent] else 10) * distance * (1 + distance))
+            distances.append(_STIFFNESS ** (1 + self.problem.stepwise[agent]) * distance * (1 + distance))
         weights, _ = solve_relaxation(self._cost + np.concatenate(distances), self._use, self._starts, self._strict())
         return {agent: w @ self.menus[agent].use / w.sum() for agent, w in self._by_agent(weights).items()}
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dmabo_common.arrays import Floats
+from dmabo_common.numerics import HAIR
 from dmabo_common.schema import method
 from dmabo_coordinator.methods.base import Market, Memory, Plan
 from dmabo_coordinator.methods.clearing.adaptive_beta import RaisedBeta, next_strain
@@ -15,9 +16,9 @@ from dmabo_coordinator.methods.clearing.primal_recovery import recover_plan
 from dmabo_coordinator.problem import Problem
 
 _REMEMBERED = "prices", "ledger", "strain"
-_ZOOMS = (0.08, 0.02)
-_ROOM = 0.25
-_MOST_DEBT, _ABSURD = 10, 1e4  # times the swing of a total over the menus
+_ZOOMS = 2  # to a few percent of each range, which is enough for an experiment
+_ROOM = 0.25  # the share of the room below a cap that repayment may take, so that the agents can still learn
+_MOST_DEBT = 10  # times the swing of a total over the menus. More could not be paid back in any useful time
 
 
 @dataclass(frozen=True)
@@ -25,19 +26,29 @@ class ClearingMethod:
     settings: method.Clearing
 
     async def plan(self, market: Market, problem: Problem, round: int, memory: Memory) -> Plan:
+        strain = problem.vector(memory.get("strain"))
+        plan = await self._plan(RaisedBeta(market, problem, strain), problem, round, memory)
+        if idle := {agent for agent, offer in enumerate(plan.offers) if offer.known}:
+            bolder = await self._plan(RaisedBeta(market, problem, strain, idle), problem, round, memory)
+            if not all(bolder.offers[agent].known for agent in idle):
+                return replace(plan, offers=bolder.offers)
+        return plan
+
+    async def _plan(self, market: Market, problem: Problem, round: int, memory: Memory) -> Plan:
         prices, ledger, strain = (problem.vector(memory.get(name)) for name in _REMEMBERED)
-        auction = Auction(RaisedBeta(market, problem, strain), problem, prices)
+        auction = Auction(market, problem, prices)
         await auction.survey()
         settled = len(auction.starting) < len(problem.agents)
         payment, ledger = self._payment(auction, ledger) if settled else (np.zeros_like(ledger), ledger)
         due = np.where(problem.is_limit, payment, ledger)
         auction.lower, auction.upper = problem.lower - due, problem.upper - due
         await auction.price()
-        offers = await recover_plan(auction, _ZOOMS if settled else (), turn=round)
+        offers = await recover_plan(auction, _ZOOMS * settled, turn=round)
         prices = auction.prices if settled else np.full(len(problem.rows), np.nan)
         if settled and self.settings.limit_beta is None:
-            unmet = problem.is_limit & (auction.mixture.totals - problem.upper > 1e-6 * auction.scales)
-            strain = next_strain(strain, unmet)
+            strain = next_strain(
+                strain, problem.is_limit & (auction.mixture.totals - problem.upper > HAIR * auction.scales)
+            )
         return Plan(offers, prices, dict(zip(_REMEMBERED, map(problem.keyed, (prices, ledger, strain)), strict=True)))
 
     def account(self, problem: Problem, plan: Plan, totals: Floats) -> Memory:
@@ -49,10 +60,11 @@ class ClearingMethod:
         return plan.memory | {"ledger": problem.keyed(np.where(problem.is_limit, ledger, remainder))}
 
     def _payment(self, auction: Auction, ledger: Floats) -> tuple[Floats, Floats]:
-        """A share of each debt, but at most part of the room below the cap, so that the agents can still learn."""
+        """This round's share of each debt, and the debts. A sole limit, like a site's own, is not paid back unasked."""
         problem, swing = auction.problem, auction.scales * auction.problem.members
-        # A debt out of all proportion to what the agents can do came from a reading that marked a failure.
-        debts = np.where(ledger > _ABSURD * swing, 0.0, np.minimum(ledger, _MOST_DEBT * swing))
-        ledger = np.where(problem.is_limit, debts, ledger)
-        wanted = self.settings.payback * ledger * problem.is_limit
+        ledger = np.where(problem.is_limit, np.minimum(ledger, _MOST_DEBT * swing), ledger)
+        repaid = (
+            problem.is_limit & ~problem.is_target & (~problem.is_sole | ("payback" in self.settings.model_fields_set))
+        )
+        wanted = self.settings.payback * ledger * repaid
         return _ROOM * auction.whole.room_below(wanted / _ROOM) if wanted.any() else wanted, ledger

@@ -4,21 +4,27 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
+from dmabo_common.numerics import HAIR, RATIO
 from dmabo_coordinator.methods.base import Menu, Offer, Question
 from dmabo_coordinator.methods.clearing.balance_repair import repair_balances
 from dmabo_coordinator.methods.clearing.column_generation import Auction
 from dmabo_coordinator.methods.clearing.consensus import best_trial
 
-_FOCUS, _MOST_FOCUS = 8, 24
-_WIDE = 0.08
+_FOCUS = 8  # agents that the beam search chooses for, which is as many as it handles well
+_MOST_FOCUS = 24  # where many rows leave many undecided
+_WIDE = 0.08  # of each range: the first zoom, about the gap between a menu's offers
 
 
-async def recover_plan(auction: Auction, radii: Sequence[float], turn: int, *, trials: bool = True) -> list[Offer]:
-    """Each radius is one more zoom. `turn` varies the values at which agreements are tried."""
-    plan = [menu[int(auction.mixture.weights[agent].argmax())] for agent, menu in auction.menus.items()]
-    if not auction.problem.rows:
+async def recover_plan(auction: Auction, zooms: int, turn: int, *, trials: bool = True) -> list[Offer]:
+    """`turn` varies the values at which agreements are tried."""
+    plan = _heaviest(auction)
+    if not auction.problem.rows or (
+        auction.problem.is_sole.all() and all(len(menu) == 1 for menu in auction.menus.values())
+    ):
         return plan
-    focus = _focus(auction)
+    focus, radii = _focus(auction), [_WIDE / RATIO**zoom for zoom in range(zooms)]
     if trials and auction.problem.agreements:
         plan = await _agree(auction, plan, focus, radii, turn)
     else:
@@ -26,15 +32,45 @@ async def recover_plan(auction: Auction, radii: Sequence[float], turn: int, *, t
     if auction.merit(plan).miss:  # discrete settings may fit only in a quite different combination
         other = auction.choose(plan, {agent: auction.menus[agent] + Menu.of(plan[agent]) for agent in focus})
         plan = min(plan, await repair_balances(auction, other, focus, _WIDE), key=auction.merit)
+    if zooms and not auction.problem.agreements and (auction.precise or auction.merit(plan).excess):
+        plan = min(plan, await _mixture_itself(auction), key=auction.merit)
     return plan
 
 
+async def _mixture_itself(auction: Auction) -> list[Offer]:
+    """Each undecided agent is asked for its best settings within the use of its mixture, and its part of any slack.
+
+    Where its problem is convex those are as good as the mixture. With many tight rows, no choice among offers fits.
+    """
+    problem, mixture = auction.problem, auction.mixture
+    plan, undecided = _heaviest(auction), _undecided(auction)
+    slack, questions = np.maximum(auction.upper - mixture.totals, 0) / max(len(undecided), 1), {}
+    for agent in undecided:
+        use, limits = mixture.uses[agent], problem.limits_of[agent]
+        allowances, quota = (
+            (use + slack[problem.rows_of[agent]])[:limits].tolist(),
+            use[None, limits:] if len(use) > limits else None,
+        )
+        near = plan[agent].ticket
+        questions[agent] = Question(auction.prices_of(agent), quota, near=near, radius=_WIDE, allowances=allowances)
+    menus = await auction.ask(questions)
+    return [menus[agent][menus[agent].answers[0]] if agent in menus else offer for agent, offer in enumerate(plan)]
+
+
+def _heaviest(auction: Auction) -> list[Offer]:
+    return [menu[int(auction.mixture.weights[agent].argmax())] for agent, menu in auction.menus.items()]
+
+
+def _undecided(auction: Auction) -> list[int]:
+    """A mixture leaves at most one such agent per row."""
+    return [agent for agent, weights in auction.mixture.weights.items() if weights.max() < 1 - HAIR]
+
+
 def _focus(auction: Auction) -> list[int]:
-    """A mixture leaves at most one agent per row undecided. They, and a few with much room, are chosen for."""
+    """The agents that the beam search chooses for: the undecided, and a few with much room."""
     if len(auction.menus) <= _FOCUS:
         return list(auction.menus)
-    undecided = [agent for agent, weights in auction.mixture.weights.items() if weights.max() < 1 - 1e-9]
-    room = auction.whole.room
+    undecided, room = _undecided(auction), auction.whole.room
     roomy = sorted(room, key=lambda agent: -room[agent])[: max(_FOCUS - len(undecided), 2)]
     return sorted({*undecided[:_MOST_FOCUS], *roomy})
 

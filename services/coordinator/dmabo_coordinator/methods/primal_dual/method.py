@@ -18,15 +18,14 @@ import numpy as np
 from dmabo_common.arrays import Floats
 from dmabo_common.schema import method
 from dmabo_coordinator.methods.base import Market, Memory, Plan, Question
-from dmabo_coordinator.methods.price_scale import calibrate
+from dmabo_coordinator.methods.price_scale import HIGHEST_PRICE, calibrate
 from dmabo_coordinator.methods.primal_dual.theorem import Theorem, learning_cost
 from dmabo_coordinator.problem import Problem
 
-FIRST_EPOCH = 16
+FIRST_EPOCH = 16  # rounds: about the least in which prices can settle
 # Times 1 / sqrt(T), the share of the step that would close a row's gap at once.
 _GAIN = 2.0
-_HIGHEST_PRICE = 1e28
-_ABSURD = 1e4
+_ABSURD = 1e4  # times the swing of a total
 
 
 def epoch(round: int, horizon: int | None) -> tuple[int, int]:
@@ -47,7 +46,7 @@ class PrimalDualMethod:
         if memory.get("epoch") != {"first": first, "T": T}:
             memory = await self._begin_epoch(market, problem, first, T, memory, notes)
         eta, duals = problem.vector(memory["eta"], math.nan), problem.vector(memory["duals"])
-        prices = np.clip(eta * duals, -_HIGHEST_PRICE, _HIGHEST_PRICE)
+        prices = np.clip(eta * duals, -HIGHEST_PRICE, HIGHEST_PRICE)
         questions = {a: Question(np.nan_to_num(prices)[rows][None]) for a, rows in enumerate(problem.rows_of)}
         menus = await market.ask(questions)
         if (ready := sum(not menu.starting for menu in menus.values())) >= len(menus) / 2:
@@ -72,10 +71,10 @@ class PrimalDualMethod:
         if theorem:
             notes.extend(_describe(theorem, epsilon.max(initial=0)))
         if "epoch" in memory and not (theorem and first > 1):
-            # The theorem starts each epoch afresh. Otherwise there is no reason to forget the prices.
+            # The theorem starts each epoch afresh. Otherwise the prices, eta * duals, carry over to the new eta.
             before = problem.vector(memory["eta"], math.nan)
             eta = np.where(np.isnan(eta), before * math.sqrt(memory["epoch"]["T"] / T), eta)
-            duals = problem.vector(memory["duals"]) * (np.nan_to_num(before / eta, nan=1.0) if first > 1 else 1.0)
+            duals = problem.vector(memory["duals"]) * np.nan_to_num(before / eta, nan=1.0)
         vectors = {"eta": eta, "duals": duals, "epsilon": epsilon}
         return {**memory, "epoch": {"first": first, "T": T}, **{name: problem.keyed(v) for name, v in vectors.items()}}
 
@@ -102,7 +101,7 @@ class PrimalDualMethod:
             return {}
         found = await calibrate(market, problem)
         eta = np.where(natural & np.isfinite(found.slope), min(_GAIN / math.sqrt(T), 0.5) * found.slope, eta)
-        # Such a dual came from a reading that has since turned out to mark a failure.
+        # Such a dual came from a wrong reading, before there were enough others to doubt it.
         duals = problem.vector(memory["duals"])
         duals[natural & problem.is_limit & (duals > _ABSURD * found.swing)] = 0.0
         return {

@@ -1,0 +1,81 @@
+"""Chooses the plan to recommend: the models' best, the best round that was run, or the plan that is being confirmed."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dmabo_common.arrays import Floats
+from dmabo_common.margins import MARGIN
+from dmabo_common.rpc.v1.offers_pb2 import STANCE_CONFIRM, RecommendRequest
+from dmabo_coordinator.fleet import replies
+from dmabo_coordinator.fleet.market import FleetMarket, on_wire
+from dmabo_coordinator.methods.base import Offer, Question
+from dmabo_coordinator.methods.clearing.best_plan import best_plan, best_plan_by_prices
+from dmabo_coordinator.methods.clearing.column_generation import Auction
+from dmabo_coordinator.problem import Problem
+from dmabo_coordinator.results.candidate import Candidate
+
+
+async def select(market: FleetMarket, prices: Floats, held: int) -> Candidate | None:
+    """`held`, if above 0, is the round since which one plan has been run. None while an agent is starting up.
+
+    In the stance to confirm, the choice is about to be tested, so it may rest on the models alone. Otherwise it is
+    final, and a plan that was never run must be better than those that were by more than its own uncertainty.
+    """
+    problem, testing = market.problem, market.stance == STANCE_CONFIRM
+    if any(member.info.share == "minimal" for member in market.fleet.members):
+        return await consult(market, await best_plan_by_prices(market, problem))
+    earlier = await _earlier_rounds(market)
+    if testing and not earlier:  # no settings could be held from one round to the next
+        return None
+    standing = await consult(market, earlier[max(earlier)], held) if earlier and 0 < held <= max(earlier) else None
+    if standing and not (standing.stands and standing.measured):
+        standing = None
+    doubt = MARGIN * float(standing.stated.sds[0]) if standing else 0.0
+    fitting = [plan for plan in earlier.values() if _fits(problem, plan)]
+    plans = [min(fitting, key=_cost)] if fitting else []
+    # Once a repeat has shown that there is no noise, one reading tells all, and the next round can try a better plan.
+    if (not standing or (testing and doubt == 0)) and (fresh := await best_plan(market, problem, prices)):
+        plans.append(fresh)
+    plans = [plan for plan in plans if not standing or _cost(plan) < _cost(standing.offers) - doubt]
+    candidates = [await consult(market, plan) for plan in plans]
+
+    def merit(one: Candidate) -> tuple[bool, bool, float, float]:
+        upper = one.predicted.means[0] + MARGIN * np.nan_to_num(one.predicted.sds[0])
+        return not one.fits, not one.stands, float(np.abs(one.miss).sum()), _cost(one.offers) if testing else upper
+
+    best = min(candidates, key=merit, default=None)
+    return best if best and (best.stands or not standing) else standing
+
+
+async def consult(market: FleetMarket, offers: Sequence[Offer], since: int = 0, *, trial: bool = True) -> Candidate:
+    """Ask each agent what it expects of its offer. Unless this is a `trial`, it also keeps it as its recommendation."""
+    requests = {
+        agent: RecommendRequest(round=market.round, offer=on_wire(offer.ticket), trial=trial, since=since)
+        for agent, offer in enumerate(offers)
+        if agent not in market.fleet.away
+    }
+    forecasts = await market.fleet.ask_each(requests, lambda at, reply: replies.forecast(market.problem, at, reply))
+    return Candidate(market.problem, offers, forecasts, since)
+
+
+async def _earlier_rounds(market: FleetMarket) -> dict[int, list[Offer]]:
+    """The rounds that every agent that is present offers to repeat."""
+    auction = Auction(market, market.problem, np.zeros(len(market.problem.rows)))
+    menus = await auction.ask({agent: Question(auction.prices_of(agent), repeat=True) for agent in auction.everyone})
+    places = {a: {r: at for at, r in enumerate(menu.rounds)} for a, menu in menus.items() if a not in market.fleet.away}
+    common = set.intersection(*map(set, places.values())) if places else set()
+    return {r: [menu[places[a][r] if a in places else 0] for a, menu in menus.items()] for r in sorted(common)}
+
+
+def _fits(problem: Problem, plan: Sequence[Offer]) -> bool:
+    beyond = problem.beyond(problem.total([offer.use for offer in plan]))
+    return not (
+        any(offer.risky for offer in plan) or beyond[problem.is_limit].any() or problem.significant(beyond).any()
+    )
+
+
+def _cost(plan: Sequence[Offer]) -> float:
+    return sum(offer.cost for offer in plan)

@@ -1,0 +1,46 @@
+"""The closing rounds of a study under `clearing`, which run the recommendation itself.
+
+Each agent recommends the settings at which its model errs most in its favour. Those errors add up over the agents, so
+only readings that were taken after the choice give an honest total.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from dmabo_common.rpc.v1.offers_pb2 import STANCE_CONFIRM
+from dmabo_common.schema.method import Clearing
+from dmabo_common.schema.study import Study
+from dmabo_coordinator.fleet.market import FleetMarket
+from dmabo_coordinator.methods.base import Memory, Plan
+from dmabo_coordinator.results.selection import select
+
+_ONE_IN = 8  # and at most as many, since the error of a mean falls only with the root of their number
+
+
+def closing_rounds(study: Study, rounds: int) -> int:
+    """How many a study of that length has."""
+    if not isinstance(study.method, Clearing):
+        return 0
+    return min(math.ceil(rounds / _ONE_IN), _ONE_IN) if study.method.confirm is None else study.method.confirm
+
+
+def held_since(memory: Memory) -> int:
+    """The round since which one plan has been run, or 0. A plan by the method itself clears it."""
+    return int(memory.get("held", {}).get("since", 0))
+
+
+async def closing_plan(market: FleetMarket, memory: Memory) -> Plan | None:
+    """None while nothing can be recommended or repeated, since the round is then better spent exploring."""
+    problem = market.problem
+    chosen = await select(
+        replace(market, stance=STANCE_CONFIRM), problem.vector(memory.get("prices")), held_since(memory)
+    )
+    if chosen is None or not chosen.fits:
+        return None
+    return Plan(
+        chosen.offers,
+        problem.vector(memory.get("prices"), math.nan),
+        memory | {"held": {"since": chosen.since or market.round}},
+    )
