@@ -25,3 +25,13 @@ async def together(calls: Iterable[Awaitable[T]]) -> list[T]:
     except BaseException:
         await cancel(*tasks)
         raise
+
+
+async def unless(event: Awaitable[object], work: Awaitable[T]) -> T | None:
+    """Return the result of `work`, or cancel it and return None if `event` ends first."""
+    task, rival = asyncio.ensure_future(work), asyncio.ensure_future(event)
+    try:
+        await asyncio.wait([task, rival], return_when=asyncio.FIRST_COMPLETED)
+        return task.result() if task.done() else None
+    finally:
+        await cancel(task, rival)

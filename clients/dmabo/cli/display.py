@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime
-from typing import TYPE_CHECKING
 
 from dmabo.cli.terminal import caution, line, table
 from dmabo_common.errors import listing
@@ -21,9 +19,6 @@ from dmabo_common.reports import (
     Status,
     Value,
 )
-
-if TYPE_CHECKING:
-    from dmabo_agent.audit_trail import Write
 
 Units = Mapping[str, Mapping[str, str]]  # by agent, then parameter
 
@@ -56,36 +51,6 @@ def show_equipment(sites: Mapping[str, Equipment], *, every_state: bool = False)
             caution(f"ALARM at {name}: {one.alarm}.")
         if one.waiting:
             line(f"{name} is waiting for {one.waiting}.")
-
-
-def show_writes(writes: Sequence[Write], left_out: int) -> None:
-    rows = [
-        (
-            _clock(one.time),
-            one.agent,
-            one.point,
-            _written(one.old, "?"),
-            _written(one.new, "(released)"),
-            one.reason,
-            one.outcome,
-        )
-        for one in writes
-    ]
-    table(("Time", "Agent", "Point", "Old", "New", "Reason", "Outcome"), rows)
-    if left_out:
-        line(f"{left_out} heartbeats are left out; --heartbeats shows them.", dim=True)
-    elif not rows:
-        line("Nothing has been written.")
-
-
-def _clock(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds).astimezone().isoformat(" ", "seconds")
-
-
-def _written(value: object, missing: str) -> str:
-    if isinstance(value, Mapping):
-        return ", ".join(f"{name} {_written(one, missing)}" for name, one in value.items())
-    return missing if value is None else f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def show_budget(budget: Budget) -> None:

@@ -27,11 +27,11 @@ def release(
     """Give equipment back now, with no coordinator or site file."""
     from dmabo.cli.display import show_equipment
     from dmabo.cli.terminal import line
-    from dmabo.runtime.releasing import held_sites, release_sites
+    from dmabo.runtime.releasing import held_sites, release_sites, running_sites
 
     folder = local_folder(state)
     chosen = _agents(folder, agent)
-    sites = {name: path for name, path in held_sites(folder).items() if name in chosen}
+    sites = {name: path for name, path in (held_sites(folder) | running_sites(folder)).items() if name in chosen}
     if not sites:
         return line("Nothing of dmabo's is in force.")
     reports = release_sites(folder, sites, wait)
@@ -54,7 +54,7 @@ def writes(
     from contextlib import closing
     from json import dumps
 
-    from dmabo.cli.display import show_writes
+    from dmabo.cli.writes_table import show_writes
     from dmabo_agent.audit_trail import HEARTBEAT, stored_writes
     from dmabo_agent.journal import Journal, open_journals
 

@@ -25,6 +25,7 @@ _MOST_FILES, _MOST_BYTES = 20_000, 2**30
 _PRIVATE_FOLDERS = {MARK, AUTHORITY, records.FILE, SITE_JOURNAL, "pyvenv.cfg", "conda-meta"}
 _PRIVATE_ENDINGS = (".pem", ".key", ".p12", ".pfx", "__pycache__")
 _PYTHON_KEYS, _FILE_KEYS, _SECRET_KEYS = ("python", "context"), ("history", "fmu"), ("file", "key", "certificate")
+_ADDRESS_KEYS = ("address", "modbus")
 _FREE_FORM = {"args", "env", "mounts"}  # the keys below these are the user's own
 
 
@@ -36,6 +37,7 @@ class BuildContext:
     modules: set[Path | str] = field(default_factory=set)  # the files or module names whose imports are followed
     secrets: set[Path] = field(default_factory=set)
     variables: set[str] = field(default_factory=set)
+    ports: set[str] = field(default_factory=set)  # serial ones, by path
     notes: list[str] = field(default_factory=list)
     history: Path | None = None
     #: The site's `oracle` and `history`, with the path of every copied file made relative.
@@ -86,6 +88,8 @@ class BuildContext:
             return self._relative(path)
         if key == "env":
             self.variables.add(text)
+        elif key in _ADDRESS_KEYS and text.startswith("/dev/"):
+            self._take_port(text)
         elif (host := re.match(r"(?:[\w.]+://|TCPIP\d*::)?(\[.*?\]|[^:/]+)", text)) and is_loopback(host[1]):
             self.notes.append(f"in a container, {text} is the container itself; give an address that it can reach")
         elif os.path.exists(path := self._path(text)):  # noqa: PTH110 - Path.exists raises for overlong text
@@ -104,6 +108,14 @@ class BuildContext:
         self.modules.add(where)
         self.code.add(self.folder)
         return target
+
+    def _take_port(self, path: str) -> None:
+        if ":" in path:  # Compose would split the name there
+            self.notes.append(f"Docker cannot map the serial port {path}; give a name for it that has no colon")
+            return
+        self.ports.add(path)
+        fix = f"put its group (`stat -Lc %g {path}`) under `group_add` in docker-compose.override.yml"
+        self.notes.append(f"the serial port {path} is mapped by Compose, but not by a swarm; {fix}")
 
     def _take_path(self, text: str, path: Path, *, program: bool) -> str:
         if text.startswith(("/", "~")) and not path.is_relative_to(self.folder):

@@ -37,6 +37,7 @@ class Container:
     secrets: Mapping[str, tuple[str, str]]  # by path in the container: a name, and a file in SECRETS
     variables: Collection[str] = ()
     requirements: str | None = None  # an agent's, as a file in CONTEXT
+    serial_ports: Collection[str] = ()
 
     @property
     def role(self) -> str:
@@ -100,10 +101,12 @@ def _coordinator(container: Container, admit: Collection[str], dial_in: bool) ->
 
 
 def _agent(container: Container) -> dict[str, Any]:
+    devices = [_literal(f"{path}:{path}") for path in sorted(container.serial_ports)]
     return {
         "command": _command(container, f"--listen=0.0.0.0:{AGENT_PORT}"),
         "healthcheck": _health("-m", "dmabo_agent.health", f"127.0.0.1:{AGENT_PORT}", BUNDLE),
         **({"environment": sorted(container.variables)} if container.variables else {}),
+        **({"devices": devices} if devices else {}),
     }
 
 

@@ -116,9 +116,8 @@ class _Writer:
         _dump({"name": site.name, "share": site.share, **written, **context.portable}, home / file)
         secrets = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(context.secrets)}
         needs = self._requirements(context)
-        return Container(
-            peer, file.as_posix(), self._version(peer, needs), self._mount(peer, secrets), context.variables, needs
-        )
+        version, mounted = self._version(peer, needs), self._mount(peer, secrets)
+        return Container(peer, file.as_posix(), version, mounted, context.variables, needs, context.ports)
 
     def _requirements(self, context: BuildContext) -> str:
         """Write a requirements file and return its name: a hash, so that equal needs share an image layer."""

@@ -38,6 +38,17 @@ def held_sites(state: Path) -> dict[str, Path]:
     return found
 
 
+def running_sites(state: Path) -> dict[str, Path]:
+    """The sites with equipment whose agents are running, and so may write at any time."""
+    found: dict[str, Path] = {}
+    for path in filter(has_writer, stored_journals(state)):
+        with closing(open_journals(path, write=False)) as database:
+            found |= {
+                name: path for (name,) in database.rows("SELECT agent FROM notes WHERE key = ?", EQUIPMENT_STATUS)
+            }
+    return found
+
+
 def release_sites(state: Path, sites: dict[str, Path], seconds: float) -> dict[str, Equipment]:
     """Release these sites, trying for so long, and say how each then stands. A running agent is asked to do it."""
 

@@ -153,3 +153,17 @@ def test_a_refusal_harms_nothing(workdir):
     with pytest.raises(BadInput, match=r"study\.yaml:1: agents\.a\.history: there is no file"):
         Output(workdir, workdir.study({"a": workdir.site(history="gone.csv")}))
     assert load_site(first.file("a")).history is None
+
+
+@pytest.mark.parametrize(
+    ("modbus", "devices", "note"),
+    [
+        ("/dev/ttyUSB0", ["/dev/ttyUSB0:/dev/ttyUSB0"], "group_add"),
+        ({"address": "/dev/ttyS1", "baud": 9600}, ["/dev/ttyS1:/dev/ttyS1"], "group_add"),
+        ("/dev/serial/by-path/pci-0000:00:14.0", None, "colon"),
+    ],
+)
+def test_a_serial_port_is_mapped(workdir, modbus, devices, note):
+    oracle = {"modbus": modbus, "write": {"x": {"register": 0, "scale": 0.01}}, "read": {"cost": {"register": 1}}}
+    output = Output(workdir, workdir.study({"a": workdir.site() | {"oracle": oracle}}))
+    assert output.services[PeerIdentity("a").label].get("devices") == devices and note in output.printed

@@ -82,6 +82,12 @@ class Runner:
     def at_rest(self) -> bool:
         return self.guard is not None and self.guard.state != "holding"
 
+    @property
+    def put_off(self) -> bool:
+        """Whether the latest round was released while it waited for a permit or an approval, and may begin again."""
+        latest = self.latest
+        return bool(latest and latest.status == "running" and not self.busy and self.oracle.is_put_off(latest.round))
+
     def note_contact(self) -> None:
         self._last_contact = time.monotonic()
 
@@ -130,13 +136,13 @@ class Runner:
     def begin(self, experiment: ExperimentRequest, learner: ResultLearner) -> None:
         """Start an experiment whose intent the caller has already journalled.
 
-        One that was begun before is run again only if the oracle is repeatable, and it was cut off from outside.
+        One that was begun before is run again only if it was cut off from outside, and was put off or is repeatable.
         Otherwise it is marked interrupted.
         """
         self.note_contact()  # now, since the call that asked for it may never end
         died = self._running is not None and not self._running.cancelled()
-        if self.latest and self.latest.round == experiment.round and (died or not self.oracle.repeatable):
-            self._mark_interrupted()
+        if self.latest and self.latest.round == experiment.round and (died or not self._may_begin_again):
+            self.mark_interrupted()
             return
         self.latest = Entry(experiment.round, "running", experiment.settings, experiment.context)
         self._running = asyncio.create_task(self._run(experiment, self.latest, learner))
@@ -158,18 +164,28 @@ class Runner:
         await cancel(None if self._unsaved else self._running, readiness[1] if readiness else None)
         await self._drop_context()
         try:
-            if not self.busy and not self.oracle.repeatable:
-                self._mark_interrupted()
+            if not self.busy and not self._may_begin_again:
+                self.mark_interrupted()
         finally:
             if self.guard:
                 with contextlib.suppress(ExperimentFailed):  # the guard raises the alarm, and keeps trying
                     await self.guard.release(reason)
+
+    def mark_interrupted(self) -> None:
+        if self.latest and self.latest.status == "running":
+            self._record(replace(self.latest, status="interrupted", error=_CUT_OFF, public_error=_CUT_OFF))
+
+    @property
+    def _may_begin_again(self) -> bool:
+        return self.oracle.repeatable or self.put_off
 
     async def _run(self, experiment: ExperimentRequest, entry: Entry, learner: ResultLearner) -> None:
         await asyncio.sleep(self._back_off)
         try:
             outcome = await self._call_oracle(self.oracle.run(experiment))
             entry = replace(entry, settings={**entry.settings, **outcome.applied})
+            if outcome.context is not None:
+                entry = replace(entry, context=self._checked_context(outcome.context))
             applied = applied_settings(outcome.readings, self.site.parameters)
             entry = replace(entry, settings={**entry.settings, **applied})
             if fault := implausible(outcome.readings, self.site.plausible):
@@ -223,7 +239,9 @@ class Runner:
             raise Unreachable(f"{type(error).__name__}: {error}") from error
 
     async def _take_context(self, round: int) -> dict[str, float]:
-        returned = await self._call_oracle(self.oracle.context(round))
+        return self._checked_context(await self._call_oracle(self.oracle.context(round)))
+
+    def _checked_context(self, returned: Mapping[str, object]) -> dict[str, float]:
         if fault := implausible(returned, {n: p for n, p in self.site.plausible.items() if n in self.site.context}):
             raise fault
         readings = checked(returned, self.site.context)
@@ -232,10 +250,6 @@ class Runner:
     async def _drop_context(self) -> None:
         taken, self._context = self._context, None
         await cancel(taken[1] if taken else None)
-
-    def _mark_interrupted(self) -> None:
-        if self.latest and self.latest.status == "running":
-            self._record(replace(self.latest, status="interrupted", error=_CUT_OFF, public_error=_CUT_OFF))
 
     def _record(self, entry: Entry) -> None:
         self.journal.write(entry)

@@ -7,6 +7,7 @@ from importlib.metadata import EntryPoint, entry_points
 from dmabo_agent.oracles.base import Notes, Oracle
 from dmabo_agent.oracles.equipment.config import ProcedureSettings
 from dmabo_agent.oracles.equipment.drivers import protocols
+from dmabo_agent.oracles.guarded import GuardedOracle
 from dmabo_agent.oracles.hardware import HardwareOracle
 from dmabo_agent.oracles.plugins import load
 from dmabo_common.errors import listing, suggest
@@ -46,5 +47,5 @@ def make_oracle(site: Site, notes: Notes) -> Oracle:
     if site.control != "auto" and kinds[named[0]].value != _EQUIPMENT:
         cause = f"`control: {site.control}` is for equipment, whose points dmabo reads and writes itself"
         raise site.origin.error(cause, f"remove it, or use one of: {listing(protocols())}", "control")
-    drives_hardware = not (oracle.repeatable or oracle.holds_settings)
-    return HardwareOracle(oracle) if drives_hardware and site.fallback else oracle
+    needs_guard = oracle.holds_settings or (not oracle.repeatable and site.fallback)
+    return HardwareOracle(oracle) if needs_guard and not isinstance(oracle, GuardedOracle) else oracle

@@ -25,6 +25,7 @@ class ExperimentRequest:
 class Outcome:
     readings: Mapping[str, Any]
     applied: Settings = field(default_factory=dict)  # settings that came out other than asked
+    context: Mapping[str, Any] | None = None  # if it was taken again, after a wait
 
 
 class ExperimentFailed(Exception):
@@ -109,6 +110,10 @@ class Oracle(ABC):
     async def ready(self) -> None:
         """Return once the site can take part in a round, which may mean waiting for a permit."""
         return
+
+    def is_put_off(self, round: int) -> bool:
+        """Whether this round was last seen waiting for leave to begin, so that a release cuts nothing off."""
+        return False
 
     async def context(self, round: int) -> Mapping[str, Any]:
         """Take the readings named in the site's `context`, changing nothing."""

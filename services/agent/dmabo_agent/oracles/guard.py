@@ -156,6 +156,7 @@ class Guard:
     async def release(self, reason: str) -> None:
         """Give the equipment back. If that fails this raises, and tries go on in the background."""
         self.begin_release(reason)
+        self._publish()  # at a start, the stored report is that of the run before
         if self._releasing and (release := self._release):
             if release.tried.is_set():
                 release.tried.clear()

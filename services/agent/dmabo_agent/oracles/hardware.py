@@ -10,19 +10,23 @@ from typing import Any
 
 from dmabo_agent.audit_trail import AuditTrail
 from dmabo_agent.journal import HELD
-from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Oracle, Outcome, Unreachable
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Oracle, Outcome, PointValue, Unreachable
 from dmabo_agent.oracles.guard import Guard, Watch
 from dmabo_agent.oracles.guarded import GuardedOracle
 from dmabo_agent.oracles.reply import printable
+from dmabo_agent.oracles.self_resting import SelfResting
 from dmabo_common.database import StorageError
 from dmabo_common.errors import listing
 from dmabo_common.schema.parameter import Settings
 
 
 class HardwareOracle(GuardedOracle):
+    """An oracle that has no guard of its own, under one."""
+
     def __init__(self, inner: Oracle) -> None:
         super().__init__(inner.site, inner.notes)
-        self._inner, self._calls, self.timeout = inner, _Calls(inner, self.trail), inner.timeout
+        self._inner, self.timeout, self.repeatable = inner, inner.timeout, inner.repeatable
+        self._calls = SelfResting(inner) if inner.holds_settings else _Calls(inner, self.trail)
         self.guard = Guard(self.site.name, self._calls, self.notes)
 
     async def run(self, experiment: ExperimentRequest) -> Outcome:
@@ -40,6 +44,12 @@ class HardwareOracle(GuardedOracle):
 
     async def check(self) -> None:
         await self._inner.check()
+
+    def in_force(self) -> Settings | None:
+        return self._inner.in_force()
+
+    async def probe(self) -> list[PointValue]:
+        return await self._inner.probe()
 
     async def close(self) -> None:
         await self.guard.close()

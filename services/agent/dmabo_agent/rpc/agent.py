@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import asyncio
 import logging
 from typing import Any
 
@@ -47,6 +48,8 @@ from dmabo_common.rpc.v1.slices_pb2 import InspectRequest, InspectResponse
 from dmabo_common.schema.site import Site
 
 log = logging.getLogger(__name__)
+
+_PUT_OFF_SECONDS = 0.5  # for which a call about a round that is put off is held open
 
 
 class Agent:
@@ -138,6 +141,13 @@ class Agent:
             return ObserveResponse(status=STATUS_ABSENT)
         if entry is None:
             entry = self._journal_intent(request)
+        if entry.status == "running" and self.runner.put_off:
+            if not request.HasField("offer"):  # the study has gone on without it
+                self.runner.mark_interrupted()
+                entry = self._entry(request.round) or entry
+            elif request.paused:
+                await asyncio.sleep(min(request.wait_seconds, _PUT_OFF_SECONDS))
+                return ObserveResponse(status=STATUS_RUNNING, put_off=True)
         if entry.status == "running" and not self.runner.busy:
             seed, needed = self.learner.policy.experiment_seed(entry.round), tuple(self.problem.readings)
             experiment = ExperimentRequest(entry.round, entry.settings, seed, entry.context, needed, self.learner.units)

@@ -71,6 +71,8 @@ class Member:
         self.resumed = ""  # the id of its last halt after which a person resumed the study
         self.on_halt: Callable[[str], None] = lambda reason: None
         self.proposing = False  # it has been asked for offers since its last experiment, so none is under way
+        self.paused = False  # whether the study is
+        self.put_off = False  # its round was still waiting for a permit or an approval, and now waits for the resume
         self._released = False  # since its last experiment
         self._stuck: dict[str, float] = {}  # since when it has been getting nowhere, by each way in which it can
         self._joined = False
@@ -166,6 +168,7 @@ class Member:
         if isinstance(request, ObserveRequest | PingRequest):
             request.resumed = self.resumed
         if isinstance(request, ObserveRequest):
+            request.paused = self.paused
             self._released = self.proposing = False
         elif isinstance(request, ProposeRequest):
             self.proposing = True
@@ -174,6 +177,8 @@ class Member:
         response = await self._send_joined(request, timeout)
         self._stuck.pop("ping", None)
         self._released |= isinstance(response, ReleaseResponse)
+        if isinstance(response, ObserveResponse):
+            self.put_off = response.put_off
         if isinstance(response, ObserveResponse | PingResponse | ReleaseResponse) and response.HasField("equipment"):
             self._note_equipment(replies.equipment(response.equipment))
         return response

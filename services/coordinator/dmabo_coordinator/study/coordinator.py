@@ -6,6 +6,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
 
 from dmabo_common.database import StorageError
 from dmabo_common.errors import BadInput, DmaboError, suggest
@@ -14,7 +15,7 @@ from dmabo_common.rpc.protocol import CallError, Link
 from dmabo_common.rpc.v1.agent_pb2 import CorrectRequest
 from dmabo_common.rpc.v1.slices_pb2 import InspectRequest, InspectResponse
 from dmabo_common.schema.study import Remote, Study
-from dmabo_common.tasks import cancel, together
+from dmabo_common.tasks import cancel, together, unless
 from dmabo_coordinator.fleet.fleet import Fleet
 from dmabo_coordinator.fleet.member import Enrolment
 from dmabo_coordinator.problem import Problem
@@ -24,7 +25,7 @@ from dmabo_coordinator.study import identity
 from dmabo_coordinator.study.corrections import Corrections
 from dmabo_coordinator.study.delays import report_delays
 from dmabo_coordinator.study.feasibility import check_balances
-from dmabo_coordinator.study.idle_sites import release_idle_sites
+from dmabo_coordinator.study.idle_sites import release_idle_sites, until_put_off
 from dmabo_coordinator.study.recommender import Recommender
 from dmabo_coordinator.study.rounds import Rounds
 from dmabo_coordinator.study.steering import Steering
@@ -137,15 +138,15 @@ class Coordinator:
             check_balances(self.study, self.fleet.knobs)
         self._set_phase("running")
         self.rounds.collect_late_results(self._problem_now())
-        await self._run_stored_plan()
-        while (ending := await self.steering.unless("paused", self._plan_round())) is None:
+        while True:
             await self._run_stored_plan()
             if self.steering.hold == "paused":
                 await self.fleet.release()
                 if leave_when_paused:
                     return None
                 await self.steering.until(None)
-        return ending
+            elif not self._stored_plan() and (ending := await self.steering.unless("paused", self._plan_round())):
+                return ending
 
     async def _plan_round(self) -> str | None:
         """Store the next round's plan, unless the study is paused or stopped. If it is over, return why."""
@@ -165,14 +166,23 @@ class Coordinator:
             self.rounds.commit_plan(problem, number, plan)
         return None
 
+    def _stored_plan(self) -> dict[str, Any] | None:
+        stored = self.store.get("plan")
+        return stored if stored and stored["round"] == self.store.completed() + 1 else None
+
     async def _run_stored_plan(self) -> None:
-        """Run the next round's plan. It is always read from the store, so a resumed round runs like any other."""
-        number, stored = self.store.completed() + 1, self.store.get("plan")
-        if not stored or stored["round"] != number:
+        """Run the next round's plan. It is always read from the store, so a resumed round runs like any other.
+
+        If a pause puts the round off, its plan stays stored.
+        """
+        if not (stored := self._stored_plan()):
             return
+        number = stored["round"]
         problem = self._problem_with({name: Bounds(**bounds) for name, bounds in stored["budgets"].items()})
         plan = plans.from_json(problem, stored, self.fleet.journals)
-        results = await self.rounds.observe(problem, number, plan)
+        results = await unless(until_put_off(self.fleet, self.steering), self.rounds.observe(problem, number, plan))
+        if results is None:
+            return
         await self.corrections.collect(agent for agent, result in enumerate(results) if result.has_corrections)
         self.store.database.check_present()
         report = self.rounds.commit_round(problem, number, plan, results)

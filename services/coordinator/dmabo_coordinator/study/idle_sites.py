@@ -30,6 +30,15 @@ async def release_idle_sites(fleet: Fleet, steering: Steering) -> None:
         await cancel(*calls.values())
 
 
+async def until_put_off(fleet: Fleet, steering: Steering) -> None:
+    """Return once the study is paused, and its round waits only for sites that have put it off until the resume."""
+    while True:
+        await steering.until("paused")
+        await asyncio.sleep(_LOOK_SECONDS)
+        if steering.hold == "paused" and fleet.awaited and all(fleet.members[at].put_off for at in fleet.awaited):
+            return
+
+
 def _stalled_for(fleet: Fleet) -> float:
     """For how long the round has been waiting for a site that is getting nowhere. A slow experiment does not count."""
     now = time.monotonic()

@@ -10,7 +10,7 @@ from dmabo_common import size_limits
 from dmabo_common.errors import BadInput, DmaboError, suggest
 from dmabo_common.reports import Bounds
 from dmabo_common.schema.study import Study
-from dmabo_common.tasks import cancel
+from dmabo_common.tasks import unless
 from dmabo_coordinator.fleet.fleet import Fleet
 from dmabo_coordinator.problem import Problem, written_budgets
 from dmabo_coordinator.storage.store import Store
@@ -33,7 +33,7 @@ class Steering:
         self.budgets = written_budgets(study) | moved
         store.put("outline", outline(study, self.budgets))
         for member in fleet.members:
-            member.on_halt = self._pause_for_halt
+            member.on_halt, member.paused = self._pause_for_halt, self.hold is not None
 
     def pause(self, reason: str = "a person paused it") -> None:
         """Pause. Each site's equipment goes to its fallback as soon as its own experiment has ended."""
@@ -54,8 +54,12 @@ class Steering:
             self._set_hold(None, "")
 
     def trip(self, reason: str) -> None:
-        if self.hold != "stopped":
-            self._set_hold("paused", reason)
+        """Pause for a result that tripped, but not again when its round is taken up after a resume."""
+        known = self.store.get("trips", [])
+        if self.hold != "stopped" and reason not in known:
+            with self.store.transaction():
+                self.store.put("trips", [*known, reason][-len(self.fleet.members) :])
+                self._set_hold("paused", reason)
 
     def set_budget(
         self, name: str, *, min: float | None = None, max: float | None = None, equals: float | None = None
@@ -81,12 +85,7 @@ class Steering:
 
     async def unless(self, hold: str | None, work: Awaitable[T]) -> T | None:
         """Return the result of `work`, or cancel it and return None if the study enters that hold first."""
-        task, held = asyncio.ensure_future(work), asyncio.create_task(self.until(hold))
-        try:
-            await asyncio.wait([task, held], return_when=asyncio.FIRST_COMPLETED)
-            return task.result() if task.done() else None
-        finally:
-            await cancel(task, held)
+        return await unless(self.until(hold), work)
 
     def _pause_for_halt(self, reason: str) -> None:
         if self.hold is None and self.store.get("phase")["status"] not in ("finished", "failed"):
@@ -121,6 +120,8 @@ class Steering:
             self.store.put("hold", hold and {"status": hold, "detail": reason})
             self.store.log("warning" if hold else "info", f"{hold}: {reason}" if hold else "resumed")
         self.hold = hold
+        for member in self.fleet.members:
+            member.paused, member.put_off = hold is not None, False
         self._changed.set()
         self._changed.clear()
 

@@ -53,6 +53,7 @@ case "$1" in
   busy) echo "no licence is free" >&2; exit 75 ;;
   assay) echo "${settings%\\}}, \\"feed\\": 4}" ;;
   hang) exec sleep 3600 ;;
+  stuck) case "$settings" in *'"setpoint": 5'[,.}]*) echo "the valve is stuck" >&2; exit 3 ;; esac; echo "$settings" ;;
   babble) echo hello ;;
   look) read -r gain < /data/gain; set -- /sys/class/net/eth*; [ -e "$1" ] && net=1
         echo "{\\"gain\\": $gain, \\"level\\": $LEVEL, \\"network\\": ${net:-0}}" ;;

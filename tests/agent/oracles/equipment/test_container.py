@@ -1,7 +1,12 @@
 """The container oracle, on an image that is built for it."""
 
+import asyncio
+
 import pytest
 
+from dmabo_agent.audit_trail import stored_writes
+from dmabo_agent.experiments.leftovers import release_stored
+from dmabo_agent.journal import Journal, open_journals
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
 from dmabo_common.errors import BadInput
 from dmabo_common.tasks import cancel
@@ -87,6 +92,17 @@ def test_a_container_that_a_crash_left_is_removed_by_the_next_run(simulator, con
     notes.remember("container.name", client.containers.run(name, ["hang"], detach=True, network_mode="none").name)
     run(simulator(notes))
     assert containers() == []
+
+
+@pytest.mark.parametrize(("arguments", "outcome"), [(["echo"], "acknowledged"), (["stuck"], "failed")])
+def test_one_that_drives_hardware_is_run_with_its_fallback_after_a_crash(image, containers, arguments, outcome):
+    journal, parameters = Journal(open_journals(None), "site"), {"setpoint": {"min": 10, "max": 50, "fallback": 5}}
+    run(simulator_of({"container": image[1], "arguments": arguments, "hardware": True}, journal, parameters=parameters))
+    report = asyncio.run(release_stored(journal, "a crash", 0))
+    _, fallback, *_ = stored_writes(journal)
+    assert (fallback.new, fallback.outcome.split(":")[0]) == ({"setpoint": 5}, outcome)
+    assert report.state == ("releasing" if outcome == "failed" else "released")
+    assert ("the valve is stuck" in report.alarm) == (outcome == "failed")
 
 
 def test_a_missing_image(simulator):

@@ -11,8 +11,10 @@ from asyncua import ua
 
 from benchmarks.guard.plc import AT_REST, AUTO, BEAT, HEATER, PUMP, REMOTE, TEMPERATURE, serving_plc
 from dmabo_agent.audit_trail import stored_writes
-from dmabo_agent.journal import SCHEMA, Journal, open_journals
+from dmabo_agent.journal import SCHEMA, Entry, Journal, open_journals
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Halted, Tripped, Unreachable, Withdrawn
+from dmabo_agent.oracles.manual.answer import Answer
+from dmabo_agent.oracles.manual.approval import ApprovingAgent
 from dmabo_common.database import StorageError
 from dmabo_common.errors import BadInput
 from dmabo_common.files.yamlfile import read_yaml
@@ -411,3 +413,33 @@ def test_a_journal_from_before_the_audit_trail_is_read_as_it_is_and_gains_one(tm
         with closing(open_journals(path, write=write)) as database:
             assert (stored_writes(old := Journal(database, "site")), old.recall("id")) == ([], "kept")
             assert database.value("PRAGMA user_version") == (len(SCHEMA.steps) if write else 1)
+
+
+def test_context_is_read_again_after_a_wait(plc):
+    plc.registers[AUTO] = 0
+
+    @scenario(oracle := oracle_of(plc.site(read=PERMIT) | {"context": ["temperature"]}))
+    async def _():
+        running = asyncio.create_task(oracle.run(move()))
+        await until(lambda: oracle.guard.report().waiting)
+        plc.registers[TEMPERATURE], plc.registers[AUTO] = 44, 1
+        assert (await running).context == {"temperature": 44}
+        assert not oracle.is_put_off(1) and (await oracle.run(move())).context is None
+
+
+def test_an_approval_stands_while_the_permit_is_away(plc, tmp_path):
+    site = plc.site(read=PERMIT) | {"control": "approve", "context": ["temperature"]}
+    journal = Journal(open_journals(tmp_path / "site.db"), "site")
+    journal.write(Entry(1, "running", move().settings, {}))
+
+    @scenario(oracle := oracle_of(site, journal))
+    async def _():
+        running = asyncio.create_task(oracle.run(move()))
+        await until(lambda: oracle.guard.report().waiting)
+        plc.registers[AUTO] = 0
+        ApprovingAgent(journal).enter(1, Answer())
+        await until(lambda: "permit" in oracle.guard.report().waiting or running.done())
+        plc.registers[AUTO] = 1
+        assert (await running).readings["power"] == 120
+
+    journal.database.close()

@@ -15,6 +15,7 @@ from benchmarks.guard.plc import AT_REST, AUTO, HEATER, PUMP, TEMPERATURE, servi
 from dmabo.runtime.assembly import assembled
 from dmabo_agent.rpc.host import hosting
 from dmabo_common.rpc.protocol import Unavailable
+from dmabo_common.rpc.v1.experiment_pb2 import STATUS_INTERRUPTED, ObserveRequest
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.study_file import load_study
@@ -206,6 +207,46 @@ def test_waiting_for_a_permit_uses_no_rounds_and_releases_the_others(plc, slow):
     asyncio.run(steps())
 
 
+async def with_permit_lost(coordinator, slow):
+    await until(lambda: holds(slow))
+    slow.registers[AUTO] = 0
+    await until(lambda: coordinator.fleet.members[-1].waiting)
+
+
+def test_a_pause_puts_off_a_round_that_waits_for_its_permit(plc, slow):
+    async def steps():
+        sites = plc.site(settle=UNTIL_STEADY), slow.site(read=PERMIT, settle=UNTIL_STEADY) | {"name": "slow"}
+        async with studying(*sites, rounds=1) as (coordinator, _):
+            store, fleet = coordinator.store, coordinator.fleet
+            await until(lambda: holds(plc))
+            await with_permit_lost(coordinator, slow)
+            plc.registers[TEMPERATURE] = 95  # its result is read again after the resume, and must not pause again
+            await until(lambda: fleet.members[1].put_off and not fleet.awaited)
+            written, slow.restless = len(slow.writes), False
+            plc.registers[TEMPERATURE], slow.registers[AUTO] = 30, 1
+            await asyncio.sleep(0.3)  # in which a round that was still waiting would begin
+            assert store.completed() == 0 and len(slow.writes) == written
+            coordinator.steering.resume()
+            await until(lambda: store.status().status == "finished")
+            assert statuses(coordinator) == ["tripped"] and store.experiments("slow")[0].status == "ok"
+
+    plc.restless = True
+    asyncio.run(steps())
+
+
+def test_a_round_that_was_put_off_does_not_begin_once_the_study_has_gone_on(slow):
+    async def steps():
+        async with studying(slow.site(read=PERMIT, settle=UNTIL_STEADY)) as (coordinator, _):
+            await with_permit_lost(coordinator, slow)
+            coordinator.steering.pause()
+            await until(lambda: not coordinator.fleet.awaited)
+            slow.registers[AUTO] = 1
+            late = await coordinator.fleet.members[0].send(ObserveRequest(round=1), LONG)
+            assert late.status == STATUS_INTERRUPTED and slow.settings == AT_REST
+
+    asyncio.run(steps())
+
+
 def test_a_shadow_site_is_counted_at_the_settings_in_force(plc):
     def operate(report):
         plc.registers[PUMP] += 5
@@ -250,6 +291,24 @@ def test_approving_and_declining_by_command_and_form(services, plc, page):
     page.get_by_role("button", name="Approve", exact=True).click()
     assert run.wait() == 0 and plc.settings == AT_REST
     assert services.read(lambda records: [one.status for one in records.experiments("site")]) == ["ok", "failed", "ok"]
+
+
+def test_a_round_that_waits_for_approval_outlasts_a_kill_and_a_release(services, plc):
+    services.write("study", STUDY | {"rounds": 1, "agents": {"site": inline(plc.site()) | {"control": "approve"}}})
+    first = services.coordinator("run")
+    eventually(lambda: services.read(waiting))
+    assert "waits for `dmabo resume`" in dmabo_says(services, "release")
+    eventually(
+        lambda: services.read(lambda records: records.status().status) == "paused" and not services.read(waiting)
+    )
+    dmabo_says(services, "manual", "approve", 1)
+    first.kill()
+    second = services.coordinator("run")
+    eventually(lambda: "dashboard" in (second.out + second.err).lower())
+    assert plc.writes == []
+    dmabo_says(services, "resume")
+    assert second.wait() == 0 and plc.settings == AT_REST
+    assert services.read(lambda records: [one.status for one in records.experiments("site")]) == ["ok"]
 
 
 def test_sighup_releases(services, plc):

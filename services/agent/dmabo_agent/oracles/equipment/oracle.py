@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from dmabo_agent.oracles.base import (
@@ -32,6 +33,8 @@ from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
 from dmabo_common.tasks import together
 
+_PUT_OFF = "equipment.put_off"  # the round that waits for a permit or an approval
+
 
 class EquipmentOracle(GuardedOracle):
     def __init__(self, site: Site, notes: Notes) -> None:
@@ -53,13 +56,21 @@ class EquipmentOracle(GuardedOracle):
         self._wiring.readings.require_for(experiment)
         while True:
             await self.guard.admit()
-            await self.ready()
+            waited = await self._wait_for_leave(experiment)
+            context = await self.context(experiment.round) if waited and self.site.context else None
+            if waited:
+                self.notes.remember(_PUT_OFF, None)
             try:
-                return await (self._observe(self._shadow) if self._shadow else self._control(experiment))
+                outcome = await (self._observe(self._shadow) if self._shadow else self._control(experiment))
+                return replace(outcome, context=context)
             except Withdrawn:
                 if self.site.context:
                     raise
+            self.notes.remember(_PUT_OFF, experiment.round)
             await self.guard.wait_until_released(None)
+
+    def is_put_off(self, round: int) -> bool:
+        return bool(self.notes.recall(_PUT_OFF) == round)
 
     async def context(self, round: int) -> Mapping[str, Any]:
         scanner = Scanner(self._wiring, {}, tripping=False)
@@ -89,6 +100,19 @@ class EquipmentOracle(GuardedOracle):
         await self.guard.close()
         await together(link.close() for link in self._wiring.links.values())
 
+    async def _wait_for_leave(self, experiment: ExperimentRequest) -> bool:
+        """Wait for the permits and for any approval. Returns whether the round has had to wait, now or before."""
+        approving = self.site.control == "approve"
+        if not (approving or self.is_put_off(experiment.round) or await self._obstacle()):
+            return False
+        self.notes.remember(_PUT_OFF, experiment.round)
+        await self.ready()
+        if approving:
+            with self.guard.waiting(f"approval of round {experiment.round}"):
+                await wait_for_approval(self.journal, self.site.parameters, experiment)
+            await self.ready()
+        return True
+
     async def _obstacle(self) -> str:
         """What the site has to wait for before it can take part in a round, if anything."""
         for name in self._wiring.permits:
@@ -110,9 +134,6 @@ class EquipmentOracle(GuardedOracle):
         return outcome
 
     async def _control(self, experiment: ExperimentRequest) -> Outcome:
-        if self.site.control == "approve":
-            with self.guard.waiting(f"approval of round {experiment.round}"):
-                await wait_for_approval(self.journal, self.site.parameters, experiment)
         self.store_site()
         result = await self.guard.hold(lambda: self._experiment(experiment))
         if isinstance(result, ExperimentFailed):

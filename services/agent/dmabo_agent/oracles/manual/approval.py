@@ -29,15 +29,23 @@ class _Question(BaseModel):
     round: int
     settings: dict[str, Value]
     parameters: dict[str, Parameter]
+    open: bool = False  # the agent has not yet taken an answer to it
 
 
 async def wait_for_approval(journal: Journal, parameters: dict[str, Parameter], experiment: ExperimentRequest) -> None:
-    """Return once a person has approved these settings, or raise `ExperimentFailed` if they decline."""
-    settings, inbox = dict(experiment.settings), Inbox(journal)
-    question = _Question(id=secrets.token_hex(8), round=experiment.round, settings=settings, parameters=parameters)
-    journal.remember(NOTE, question.model_dump(exclude_defaults=True))
+    """Return once a person has approved these settings, or raise `ExperimentFailed` if they decline.
+
+    A question stays open through a pause or a restart, so an answer that is given meanwhile counts.
+    """
+    settings, inbox, last = dict(experiment.settings), Inbox(journal), journal.recall(NOTE) or {}
+    same = last.get("open") and (last["round"], last["settings"]) == (experiment.round, settings)
+    id = last["id"] if same else secrets.token_hex(8)
+    question = _Question(id=id, round=experiment.round, settings=settings, parameters=parameters)
+    fields = question.model_dump(exclude_defaults=True)
+    journal.remember(NOTE, fields | {"open": True})
     while (answer := inbox.note(NOTE) or {}).get("id") != question.id:
         await asyncio.sleep(_POLL_SECONDS)
+    journal.remember(NOTE, fields)
     if answer["outcome"] != "ok":
         kind = ExperimentFailed if answer["outcome"] == "failed" else Unreachable
         raise kind(f"{_DECLINED}: {answer['reason']}" if answer["reason"] else _DECLINED, _DECLINED)
