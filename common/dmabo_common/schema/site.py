@@ -25,6 +25,7 @@ class Site(Section):
     parameters: Annotated[dict[Name, Parameter], Field(min_length=1, max_length=size_limits.PARAMETERS)]
     oracle: dict[str, Any]  # checked by the oracle that it names
     control: Literal["auto", "shadow", "approve"] = "auto"  # shadow never writes; approve asks a person each time
+    baseline: Literal["start", "released"] = "start"  # what a gain is measured against
     share: Share = "totals"
     limits: dict[Name, SiteLimit] = Field(default_factory=dict, max_length=size_limits.LIMITS)
     context: list[Name] = Field(default_factory=list, max_length=size_limits.PARAMETERS)
