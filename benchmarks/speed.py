@@ -161,7 +161,7 @@ def start_up_times() -> dict[str, float]:
 def step(jobs: Jobs) -> None:
     ours = {size: jobs.alone(our_step, *size) for size in ((3, 100), (3, 500), (3, 5000), (10, 100))}
     rows = []
-    for size, target in (((3, 100), 5), ((3, 500), 20), ((10, 100), None)):
+    for size, target in (((3, 100), 8), ((3, 500), 20), ((10, 100), None)):
         theirs = jobs.alone(optuna_step, *size)
         ratio = theirs / ours[size][0]
         rows.append(

@@ -100,7 +100,7 @@ class Acquisition:
         return lines
 
     def _beyond_caps(self, lines: Floats) -> Floats:
-        """In warped units. While exploring it is divided by the sd, and so is least where a limit is likeliest to hold."""
+        """In warped units. While exploring it is divided by the sd, so it is least where a limit most likely holds."""
         beyond, terms = np.zeros_like(lines), self.problem.bounds
         for at in np.flatnonzero(np.isfinite(self.caps)):
             warp, sign, cap = self.model.warp(terms.readings[at]), terms.signs[at], self.caps[at]
