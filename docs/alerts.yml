@@ -13,7 +13,7 @@ groups:
         expr: dmabo_equipment_alarm == 1
         labels: {severity: critical}
         annotations:
-          summary: "{{ $labels.agent }} has tripped, was overridden, or cannot confirm its release."
+          summary: "{{ $labels.agent }} has tripped, was overridden, has left its models, or cannot confirm its release."
 
       - alert: DmaboStudyHalted
         expr: dmabo_status{status=~"paused|interrupted|failed"} == 1
@@ -26,6 +26,7 @@ groups:
         expr: >
           time() - dmabo_last_round_timestamp_seconds > 3600
           and ignoring (status) dmabo_status{status="running"} == 1
+          unless dmabo_next_round_timestamp_seconds > time()
         for: 15m
         labels: {severity: warning}
         annotations:

@@ -24,6 +24,7 @@ R = TypeVar("R", bound=Report)
 USUAL_LINK = "http://127.0.0.1:8000/"
 
 _STREAMED: dict[str, type[Event | Round | Status]] = {"event": Event, "round": Round, "status": Status}
+_LATER_ROUTES = {"correct": "takes no corrections", "verify": "cannot verify", "keep": "cannot keep"}
 _OWN_MISTAKES = (400, 401, 403, 422)
 _FIND_IT = "give the link that the coordinator printed (--url), or its state folder (--state)"
 
@@ -105,6 +106,12 @@ class Client:
     def stop(self) -> Status:
         return self._one(Status, "POST", "stop")
 
+    def verify(self) -> Status:
+        return self._one(Status, "POST", "verify")
+
+    def keep(self) -> Status:
+        return self._one(Status, "POST", "keep")
+
     def set_budget(
         self, name: str, *, min: float | None = None, max: float | None = None, equals: float | None = None
     ) -> Status:
@@ -182,8 +189,8 @@ class Client:
             return NoCoordinator(cause, _FIND_IT, self._where)
         if reply.status_code == 401:
             fix = f"{_FIND_IT}, or set DMABO_TOKEN"
-        if reply.status_code == 404 and reply.url.path.endswith("/correct"):
-            cause, fix = "this coordinator's dmabo takes no corrections", "upgrade dmabo at the coordinator"
+        if reply.status_code == 404 and (lack := _LATER_ROUTES.get(reply.url.path.rpartition("/")[2])):
+            cause, fix = f"this coordinator's dmabo {lack}", "upgrade dmabo at the coordinator"
         return (BadInput if reply.status_code in _OWN_MISTAKES else DmaboError)(cause, fix)
 
 

@@ -7,7 +7,10 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Value = bool | int | float | str  # repeated here, since importing the schema would slow `dmabo status`
-Phase = Literal["waiting", "running", "paused", "stopped", "interrupted", "finished", "failed"]
+State = Literal["waiting", "running", "paused", "stopped", "interrupted", "finished", "failed"]
+Phase = Literal["tuning", "verifying", "keeping"]
+Role = Literal["experiment", "baseline", "recommendation", "approach"]
+Baseline = Literal["none", "start", "released", "shadow"]
 Ending = Literal["ok", "failed", "unreachable", "interrupted", "tripped", "absent"]
 Health = Literal["waiting", "ok", "unreachable", "refused", "faulty", "absent"]
 EquipmentState = Literal["released", "holding", "releasing", "halted"]
@@ -58,6 +61,7 @@ class Round(Report):
     metrics: Metrics
     failed: list[str] = Field(description="The agents that brought no readings.")
     suspect: list[str] = Field([], description="The agents with a suspect reading. Totals count what was expected.")
+    role: Role = Field("experiment", description="What was run. An `approach` is a step that `max_move` made short.")
 
 
 class Experiment(Report):
@@ -131,17 +135,32 @@ class Equipment(Report):
     """How a site's equipment stands, as its guard last said."""
 
     state: EquipmentState
-    alarm: str = Field("", description="What needs a person: a release that is not confirmed, a trip or an override.")
+    alarm: str = Field(
+        "", description="What needs a person: an unconfirmed release, a trip, an override or a mismatch."
+    )
     waiting: str = Field("", description="The permit or approval that the site is waiting for.")
     halt: str | None = Field(None, description="The id of a halt that waits for a resume.")
 
 
+class Gain(Report):
+    """A 95% interval, in the objective's unit per round. It is positive where the baseline is worse."""
+
+    mean: float
+    low: float
+    high: float
+    verified: bool = Field(description="It was measured by switching at random. Otherwise it is the models' estimate.")
+
+
 class Status(Advice, Outline):
-    status: Phase
+    status: State
     detail: str = Field("", description="Why the study is in that state.")
     rounds: int = Field(description="How many have ended.")
     latest: Round | None
-    equipment: dict[str, Equipment] = Field({}, description="By agent, for those that hold settings.")
+    equipment: dict[str, Equipment] = Field({}, description="By agent, for those that hold settings or have an alarm.")
+    phase: Phase = "tuning"
+    gain: Gain | None = Field(None, description="Of the recommendation over the baseline.")
+    gain_note: str | None = Field(None, description="Why there is no gain or no verified one, or what qualifies it.")
+    next_round: float | None = Field(None, description="When the schedule begins the next, in seconds since 1970.")
 
 
 class Knob(Quantity):
@@ -156,6 +175,8 @@ class AgentInfo(Report):
     error: str = Field("", description="What is, or last was, wrong with the link to it.")
     share: Literal["all", "totals", "minimal"] | None = None
     parameters: list[Knob] = []
+    baseline: Baseline | None = Field(None, description="Not given by an agent that cannot verify or keep.")
+    has_context: bool = False
 
 
 class AgentStatus(AgentInfo):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
+from datetime import datetime
 
 from dmabo.cli.terminal import caution, line, table
 from dmabo_common.errors import listing
@@ -34,9 +35,12 @@ _EQUIPMENT_STATES = {
 
 def show_headline(status: Status) -> None:
     planned = f" of {status.planned_rounds}" if status.planned_rounds not in (None, status.rounds) else ""
-    line(f"{status.name}: {status.status}, {status.rounds}{planned} rounds by {status.method}", bold=True)
+    phase = "" if status.phase == "tuning" or status.status == "finished" else f" ({status.phase})"
+    line(f"{status.name}: {status.status}{phase}, {status.rounds}{planned} rounds by {status.method}", bold=True)
     if status.detail and not (status.status == "finished" and not planned):
         line(status.detail)
+    if status.next_round:
+        line(f"The next round is due at {datetime.fromtimestamp(status.next_round).astimezone():%a %F %R %Z}.")
     show_equipment(status.equipment)
     holding = [name for name, one in status.equipment.items() if one.state == "holding"]
     if holding and status.status != "running":
@@ -102,8 +106,23 @@ def show_status(status: Status, agents: Sequence[AgentInfo], site_units: Units |
         _show_recommendation(status, advice, {**units, **(site_units or {})})
     else:
         caution(f"No recommendation: {status.reason}.")
+    _show_gain(status)
     if measures := ", ".join(_measures(status)):
         line(f"Summed over the rounds: {measures}", dim=True)
+
+
+def _show_gain(status: Status) -> None:
+    if not (gain := status.gain):
+        if status.gain_note and (status.recommendation or status.phase != "tuning"):
+            line(f"The gain is not known: {status.gain_note}.", dim=status.phase == "tuning")
+        return
+    kind, span = "Verified" if gain.verified else "Estimated", f"{amount(gain.low)} to {amount(gain.high)}"
+    text = f"{kind} gain over the baseline: {amount(gain.mean, status.objective.unit)} a round (95%: {span})."
+    line(text, bold=gain.verified)
+    if gain.verified and gain.low <= 0:
+        caution("The baseline did better." if gain.high < 0 else "No gain has been shown.")
+    if status.gain_note:
+        line(f"Note: {status.gain_note}.")
 
 
 def _measures(status: Status) -> Iterator[str]:

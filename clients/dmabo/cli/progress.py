@@ -55,8 +55,11 @@ def bar(status: Status) -> Iterator[Callable[[Round], None]]:
 
         def advance(report: Round) -> None:
             line = printable(f"{goal.name} {amount(report.objective, goal.unit)}")
+            if report.role != "experiment":  # tuning's length says nothing of the later phases
+                line = f"{line} ({report.role})"
+                shown.tasks[0].total = None
             shown.update(task, completed=report.round, description=line)
             if shown.disable and report.round % max((total or 100) // 10, 1) == 0:
-                say(f"round {report.round}{f'/{total}' if total else ''}: {line}")
+                say(f"round {report.round}{f'/{total}' if shown.tasks[0].total else ''}: {line}")
 
         yield advance

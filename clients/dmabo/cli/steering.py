@@ -1,4 +1,4 @@
-"""The commands that steer a running study: `pause`, `resume`, `stop` and `budget`."""
+"""The commands that steer a running study: `pause`, `resume`, `stop`, `verify`, `keep` and `budget`."""
 
 from __future__ import annotations
 
@@ -38,6 +38,20 @@ def stop(state: Folder = None, url: Url = None) -> None:
     """Cut off the experiments, and recommend from what is known."""
     with connect(state, url) as client:
         _confirm(client.stop())
+
+
+@app.command()
+def verify(state: Folder = None, url: Url = None) -> None:
+    """Measure the gain over the baseline, by switching at random."""
+    with connect(state, url) as client:
+        _confirm(client.verify())
+
+
+@app.command()
+def keep(state: Folder = None, url: Url = None) -> None:
+    """Hold the recommendation in force, and explore no more."""
+    with connect(state, url) as client:
+        _confirm(client.keep())
 
 
 @app.command()

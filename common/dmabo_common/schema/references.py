@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 
 from dmabo_common.errors import suggest
+from dmabo_common.reports import Baseline
 from dmabo_common.schema.budgets import Balance, Limit
 from dmabo_common.schema.method import LemmaBeta, PrimalDual
 from dmabo_common.schema.origin import Origin
@@ -28,6 +29,22 @@ def check_references(study: Study) -> None:
     for site in study.sites.values():
         if site.share == "minimal" and (fix := refusal_of_minimal(study)):
             raise site.origin.error("`share: minimal` reveals no costs, and this study needs them", fix, "share")
+        if study.verify and (obstacle := obstacle_to_verifying(site.baseline_kind, site.share)):
+            raise study.origin.error(
+                f"no gain can be verified, since '{site.name}' {obstacle[0]}", obstacle[1], "verify"
+            )
+
+
+def obstacle_to_verifying(baseline: Baseline | None, share: str | None) -> tuple[str, str] | None:
+    """What is the matter with a site at which no gain can be measured, and the fix."""
+    if baseline is None:
+        return "runs a dmabo that knows no baseline", "upgrade dmabo at that site"
+    if share == "minimal":
+        return "shares no readings", "give it `share: totals`"
+    return {
+        "none": ("has no baseline", "give each of its parameters a `start`"),
+        "shadow": ("is in shadow, and never runs the recommendation", "give it `control: auto`"),
+    }.get(baseline)
 
 
 def refusal_of_minimal(study: Study) -> str | None:

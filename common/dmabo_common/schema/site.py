@@ -10,6 +10,7 @@ from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from dmabo_common import size_limits
 from dmabo_common.errors import BadInput
+from dmabo_common.reports import Baseline
 from dmabo_common.schema.base import Invalid, Section, respell_keys
 from dmabo_common.schema.budgets import SiteLimit
 from dmabo_common.schema.origin import Origin
@@ -49,6 +50,12 @@ class Site(Section):
     @property
     def start(self) -> dict[str, Value]:
         return {name: p.start for name, p in self.parameters.items() if p.start is not None}
+
+    @property
+    def baseline_kind(self) -> Baseline:
+        if self.control == "shadow":
+            return "shadow"
+        return "none" if self.baseline == "start" and self.start.keys() != self.parameters.keys() else self.baseline
 
     @property
     def fallback(self) -> dict[str, Value]:

@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from dmabo_common import size_limits
 from dmabo_common.schema.base import Invalid, Section
 from dmabo_common.schema.budgets import Balance, Limit, Objective
 from dmabo_common.schema.method import Clearing, ModelSettings, PrimalDual
 from dmabo_common.schema.origin import Origin
+from dmabo_common.schema.schedule import Schedule
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.values import Count, Name, Period, Positive, Whole
 
@@ -45,6 +46,19 @@ class Stop(Section):
     tolerance: Positive
 
 
+class Verify(Section):
+    """After tuning, measure the gain in this many rounds: half at the baseline, and half at the recommendation."""
+
+    rounds: Count = 16
+
+    @field_validator("rounds")
+    @classmethod
+    def _in_pairs(cls, rounds: int) -> int:
+        if rounds % 2 or not 8 <= rounds <= 10_000:
+            raise Invalid("a gain is verified in pairs of rounds", "give an even number from 8 to 10000")
+        return rounds
+
+
 class Study(Section):
     name: Name = "study"
     rounds: Count | None = None
@@ -57,8 +71,16 @@ class Study(Section):
     agents: Annotated[dict[Name, Site | Remote], Field(min_length=1)]
     absent: Absence | None = None
     stop: Stop | None = None
+    schedule: Schedule | None = None
+    verify: Verify | None = None
+    keep: bool = False  # at the end, hold the recommendation in force
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @field_validator("verify", mode="before")
+    @classmethod
+    def _yes_or_no(cls, verify: Any) -> Any:
+        return ({} if verify else None) if isinstance(verify, bool) else verify
 
     @classmethod
     def parse(cls, data: Any, origin: Origin) -> Study:

@@ -113,6 +113,13 @@ class Journal:
     def corrected(self) -> list[Entry]:
         return [entry for round in self.recall("corrected") or () if (entry := self.entry(round))]
 
+    def released_rounds(self) -> set[int]:
+        """The rounds in which the equipment was left to its own controls."""
+        return set(self.recall("released") or ())
+
+    def note_released(self, round: int) -> None:
+        self.remember("released", sorted({*self.released_rounds(), round}))
+
     def entries(self) -> list[Entry]:
         return self._select("ORDER BY round")
 

@@ -24,6 +24,7 @@ class Learner:
     def __init__(self, problem: LocalProblem, journal: Journal) -> None:
         self.problem, self.journal = problem, journal
         self._history = read_history(problem.site, problem.readings) if problem.site.history else []
+        self.released = journal.released_rounds()
         self._rebuild_models()
 
     @property
@@ -62,13 +63,16 @@ class Learner:
             self.journal.remember("fit", None)
         self._rebuild_models()
 
-    def write_intent(self, entry: Entry) -> None:
+    def write_intent(self, entry: Entry, *, released: bool = False) -> None:
         """Journal an experiment before it begins, together with the current fit.
 
         Each fit starts from the one before, so a resumed agent needs the last one to go on as it would have.
         """
         with self.journal.database.transaction():
             self.journal.write(entry)
+            if released:
+                self.journal.note_released(entry.round)
+                self.released.add(entry.round)
             self.journal.remember("fit", {"of": self._fit_subject(self.model.dataset), **asdict(self.model.fit)})
             self.journal.remember("steps", self.model.fit.steps or None)
 
@@ -95,6 +99,8 @@ class Learner:
         return [self.problem.readings, self.problem.worse, bool(dataset.forget), dataset.successes]
 
     def _observation_of(self, entry: Entry) -> Observation | None:
+        if entry.round in self.released:  # its own controls may do more than the set-points show
+            return None
         if entry.status in ("failed", "tripped"):
             return self._observation(entry.round, entry.settings, entry.context, None)
         # A limit that was added later may need a reading that the oracle did not give then.

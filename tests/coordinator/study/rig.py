@@ -103,10 +103,11 @@ class Rig:
         return self.links.setdefault(name, Place(name, self.folder / name))
 
     @asynccontextmanager
-    async def coordinator(self, *, state="study", patient=True, admit=(), links=(), **keys):
+    async def coordinator(self, *, state="study", patient=True, admit=(), links=(), clock=time.time, **keys):
         with closing(Store(self.folder / state)) as store:
             study = load_study(STUDY | keys)
-            running = Running(Coordinator(study, store, self.links | dict(links), patient=patient, admit=admit))
+            links = self.links | dict(links)
+            running = Running(Coordinator(study, store, links, patient=patient, admit=admit, clock=clock))
             try:
                 yield running
             finally:

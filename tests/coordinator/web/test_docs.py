@@ -10,7 +10,7 @@ from typer.main import get_command
 
 from dmabo import Client
 from dmabo.cli import app
-from dmabo_common.reports import Metrics, Phase
+from dmabo_common.reports import Metrics, State
 from tests.coordinator.web.rig import LIMIT
 from tests.support import ROOT
 
@@ -49,7 +49,7 @@ def test_the_example_of_a_budget_change_is_taken(fresh):
 
 
 def test_the_manual_lists_the_real_states_and_methods():
-    assert quoted(API, "\n`status` is ", ".") == set(get_args(Phase))
+    assert quoted(API, "\n`status` is ", ".") == set(get_args(State))
     methods = {name for name in vars(Client) if not name.startswith("_")}
     assert quoted(API, "Its other methods are ", ".") == methods - {"rounds", "set_budget", "close"}
 

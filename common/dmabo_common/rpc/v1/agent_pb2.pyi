@@ -11,14 +11,16 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 DESCRIPTOR: _descriptor.FileDescriptor
 
 class ReleaseRequest(_message.Message):
-    __slots__ = ("study", "agent", "stalled")
+    __slots__ = ("study", "agent", "stalled", "hold_over")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     STALLED_FIELD_NUMBER: _ClassVar[int]
+    HOLD_OVER_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     stalled: bool
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., stalled: _Optional[bool] = ...) -> None: ...
+    hold_over: bool
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., stalled: _Optional[bool] = ..., hold_over: _Optional[bool] = ...) -> None: ...
 
 class ReleaseResponse(_message.Message):
     __slots__ = ("equipment",)

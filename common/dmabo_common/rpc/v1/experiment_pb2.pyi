@@ -48,7 +48,7 @@ class Ticket(_message.Message):
     def __init__(self, seal: _Optional[bytes] = ..., index: _Optional[int] = ...) -> None: ...
 
 class ObserveRequest(_message.Message):
-    __slots__ = ("study", "agent", "round", "offer", "wait_seconds", "resumed", "paused")
+    __slots__ = ("study", "agent", "round", "offer", "wait_seconds", "resumed", "paused", "baseline", "kept_since")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -56,6 +56,8 @@ class ObserveRequest(_message.Message):
     WAIT_SECONDS_FIELD_NUMBER: _ClassVar[int]
     RESUMED_FIELD_NUMBER: _ClassVar[int]
     PAUSED_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
+    KEPT_SINCE_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     round: int
@@ -63,10 +65,12 @@ class ObserveRequest(_message.Message):
     wait_seconds: float
     resumed: str
     paused: bool
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ..., resumed: _Optional[str] = ..., paused: _Optional[bool] = ...) -> None: ...
+    baseline: bool
+    kept_since: int
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ..., resumed: _Optional[str] = ..., paused: _Optional[bool] = ..., baseline: _Optional[bool] = ..., kept_since: _Optional[int] = ...) -> None: ...
 
 class ObserveResponse(_message.Message):
-    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from", "has_corrections", "equipment", "put_off")
+    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from", "has_corrections", "equipment", "put_off", "mismatched")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
     BALANCE_USE_FIELD_NUMBER: _ClassVar[int]
@@ -80,6 +84,7 @@ class ObserveResponse(_message.Message):
     HAS_CORRECTIONS_FIELD_NUMBER: _ClassVar[int]
     EQUIPMENT_FIELD_NUMBER: _ClassVar[int]
     PUT_OFF_FIELD_NUMBER: _ClassVar[int]
+    MISMATCHED_FIELD_NUMBER: _ClassVar[int]
     status: Status
     error: str
     balance_use: _containers.RepeatedScalarFieldContainer[float]
@@ -93,7 +98,8 @@ class ObserveResponse(_message.Message):
     has_corrections: bool
     equipment: EquipmentStatus
     put_off: bool
-    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ..., has_corrections: _Optional[bool] = ..., equipment: _Optional[_Union[EquipmentStatus, _Mapping]] = ..., put_off: _Optional[bool] = ...) -> None: ...
+    mismatched: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ..., has_corrections: _Optional[bool] = ..., equipment: _Optional[_Union[EquipmentStatus, _Mapping]] = ..., put_off: _Optional[bool] = ..., mismatched: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class EquipmentStatus(_message.Message):
     __slots__ = ("state", "alarm", "waiting", "halt")

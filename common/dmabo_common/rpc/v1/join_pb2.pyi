@@ -7,12 +7,25 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Baseline(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    BASELINE_UNSPECIFIED: _ClassVar[Baseline]
+    BASELINE_NONE: _ClassVar[Baseline]
+    BASELINE_START: _ClassVar[Baseline]
+    BASELINE_RELEASED: _ClassVar[Baseline]
+    BASELINE_SHADOW: _ClassVar[Baseline]
+
 class Share(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     SHARE_UNSPECIFIED: _ClassVar[Share]
     SHARE_ALL: _ClassVar[Share]
     SHARE_TOTALS: _ClassVar[Share]
     SHARE_MINIMAL: _ClassVar[Share]
+BASELINE_UNSPECIFIED: Baseline
+BASELINE_NONE: Baseline
+BASELINE_START: Baseline
+BASELINE_RELEASED: Baseline
+BASELINE_SHADOW: Baseline
 SHARE_UNSPECIFIED: Share
 SHARE_ALL: Share
 SHARE_TOTALS: Share
@@ -35,20 +48,24 @@ class JoinRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., journal: _Optional[str] = ..., last_round: _Optional[int] = ..., collects_corrections: _Optional[bool] = ...) -> None: ...
 
 class JoinResponse(_message.Message):
-    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects", "correctable")
+    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects", "correctable", "baseline", "has_context")
     JOURNAL_FIELD_NUMBER: _ClassVar[int]
     SHARE_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
     SILENCE_SECONDS_FIELD_NUMBER: _ClassVar[int]
     CORRECTS_FIELD_NUMBER: _ClassVar[int]
     CORRECTABLE_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_FIELD_NUMBER: _ClassVar[int]
+    HAS_CONTEXT_FIELD_NUMBER: _ClassVar[int]
     journal: str
     share: Share
     parameters: _containers.RepeatedCompositeFieldContainer[ParameterRange]
     silence_seconds: float
     corrects: bool
     correctable: bool
-    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ...) -> None: ...
+    baseline: Baseline
+    has_context: bool
+    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ..., baseline: _Optional[_Union[Baseline, str]] = ..., has_context: _Optional[bool] = ...) -> None: ...
 
 class ParameterRange(_message.Message):
     __slots__ = ("name", "min", "max", "continuous", "unit")

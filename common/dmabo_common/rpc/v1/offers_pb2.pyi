@@ -14,10 +14,12 @@ class Stance(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STANCE_EXPLORE: _ClassVar[Stance]
     STANCE_RECOMMEND: _ClassVar[Stance]
     STANCE_CONFIRM: _ClassVar[Stance]
+    STANCE_KEEP: _ClassVar[Stance]
 STANCE_UNSPECIFIED: Stance
 STANCE_EXPLORE: Stance
 STANCE_RECOMMEND: Stance
 STANCE_CONFIRM: Stance
+STANCE_KEEP: Stance
 
 class ProposeRequest(_message.Message):
     __slots__ = ("study", "agent", "round", "stance", "prices", "quotas", "spread", "near", "radius", "gain_horizon", "boldness", "cost_boldness", "allowances", "repeat")
@@ -98,7 +100,7 @@ class RecommendRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., trial: _Optional[bool] = ..., since: _Optional[int] = ...) -> None: ...
 
 class RecommendResponse(_message.Message):
-    __slots__ = ("cost", "limit_use", "settings", "objection", "measured", "poor_forecasts", "thin_margin", "own_limits")
+    __slots__ = ("cost", "limit_use", "settings", "objection", "measured", "poor_forecasts", "thin_margin", "own_limits", "baseline_cost", "out_of_reach", "baseline_out_of_reach")
     COST_FIELD_NUMBER: _ClassVar[int]
     LIMIT_USE_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
@@ -107,6 +109,9 @@ class RecommendResponse(_message.Message):
     POOR_FORECASTS_FIELD_NUMBER: _ClassVar[int]
     THIN_MARGIN_FIELD_NUMBER: _ClassVar[int]
     OWN_LIMITS_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_COST_FIELD_NUMBER: _ClassVar[int]
+    OUT_OF_REACH_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_OUT_OF_REACH_FIELD_NUMBER: _ClassVar[int]
     cost: Prediction
     limit_use: _containers.RepeatedCompositeFieldContainer[Prediction]
     settings: _containers.RepeatedCompositeFieldContainer[_experiment_pb2.NamedValue]
@@ -115,7 +120,10 @@ class RecommendResponse(_message.Message):
     poor_forecasts: bool
     thin_margin: bool
     own_limits: _containers.RepeatedCompositeFieldContainer[OwnLimit]
-    def __init__(self, cost: _Optional[_Union[Prediction, _Mapping]] = ..., limit_use: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ..., settings: _Optional[_Iterable[_Union[_experiment_pb2.NamedValue, _Mapping]]] = ..., objection: _Optional[str] = ..., measured: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ..., poor_forecasts: _Optional[bool] = ..., thin_margin: _Optional[bool] = ..., own_limits: _Optional[_Iterable[_Union[OwnLimit, _Mapping]]] = ...) -> None: ...
+    baseline_cost: Prediction
+    out_of_reach: bool
+    baseline_out_of_reach: bool
+    def __init__(self, cost: _Optional[_Union[Prediction, _Mapping]] = ..., limit_use: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ..., settings: _Optional[_Iterable[_Union[_experiment_pb2.NamedValue, _Mapping]]] = ..., objection: _Optional[str] = ..., measured: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ..., poor_forecasts: _Optional[bool] = ..., thin_margin: _Optional[bool] = ..., own_limits: _Optional[_Iterable[_Union[OwnLimit, _Mapping]]] = ..., baseline_cost: _Optional[_Union[Prediction, _Mapping]] = ..., out_of_reach: _Optional[bool] = ..., baseline_out_of_reach: _Optional[bool] = ...) -> None: ...
 
 class OwnLimit(_message.Message):
     __slots__ = ("name", "min", "max", "reading")

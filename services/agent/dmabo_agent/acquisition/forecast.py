@@ -28,15 +28,15 @@ class Forecast:
         self.acquisition, self.point = acquisition, point
         self.problem, self.model = acquisition.problem, acquisition.model
 
-    def predicted(self) -> Estimate:
-        """The models' view, corrected by how their recent forecasts fared."""
+    def predicted(self, *, chosen: bool = True) -> Estimate:
+        """The models' view, corrected by how their recent forecasts fared. `chosen`: the models picked the settings."""
         model = self.model
         means, sds = (column[:, 0] for column in model.predict(self.point[None], self.acquisition.context))
         if model.dataset.successes < 2 and not model.fixed:  # a lone reading says nothing of its own error
             return self._by_line(means, np.abs(means))
         exact = model.exact(self.point[None])[:, 0]
         estimate = self._by_line(np.where(np.isnan(exact), means, exact), np.isnan(exact) * sds * model.overconfidence)
-        if np.isnan(exact[0]) and len(errors := model.recent_errors(believed=True)[0]):
+        if chosen and np.isnan(exact[0]) and len(errors := model.recent_errors(believed=True)[0]):
             # The settings were chosen for a cost that the model flatters, as were those of the recent experiments.
             spread = np.hypot(sds[0], np.sqrt(model.posterior.noises[0]) / model.warp(0).slope(means[0]))
             estimate.means[0] += self.problem.bounds.signs[0, 0] * np.clip(errors, -SURPRISE, SURPRISE).mean() * spread

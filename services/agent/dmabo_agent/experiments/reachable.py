@@ -7,6 +7,8 @@ from __future__ import annotations
 
 from dmabo_agent.experiments.runner import Runner
 from dmabo_agent.search_space import Box, SearchSpace
+from dmabo_common.arrays import Floats
+from dmabo_common.numerics import SLACK
 
 
 def reachable(space: SearchSpace, runner: Runner) -> Box:
@@ -19,6 +21,11 @@ def reachable(space: SearchSpace, runner: Runner) -> Box:
     # Equipment that is at rest, or was out of reach, is not where the last experiment wanted it.
     resting = site.start | site.fallback if runner.at_rest or in_force is not None else {}
     return space.reachable(present={**latest.settings, **resting, **(in_force or {})}, pinned={})
+
+
+def is_out_of_reach(space: SearchSpace, runner: Runner, point: Floats) -> bool:
+    box = reachable(space, runner)
+    return bool((abs(point - point.clip(box.low, box.high)) > SLACK * space.span).any())
 
 
 def _never_reached(runner: Runner) -> bool:

@@ -47,5 +47,8 @@ def make_oracle(site: Site, notes: Notes) -> Oracle:
     if site.control != "auto" and kinds[named[0]].value != _EQUIPMENT:
         cause = f"`control: {site.control}` is for equipment, whose points dmabo reads and writes itself"
         raise site.origin.error(cause, f"remove it, or use one of: {listing(protocols())}", "control")
+    if site.baseline == "released" and kinds[named[0]].value != _EQUIPMENT:
+        cause = "`baseline: released` is for equipment, which dmabo can read without writing to it"
+        raise site.origin.error(cause, "remove it, and give each parameter a `start`", "baseline")
     needs_guard = oracle.holds_settings or (not oracle.repeatable and site.fallback)
     return HardwareOracle(oracle) if needs_guard and not isinstance(oracle, GuardedOracle) else oracle

@@ -19,6 +19,7 @@ class ExperimentRequest:
     context: Mapping[str, float] = field(default_factory=dict)
     readings: tuple[str, ...] = ()  # the ones that the study needs
     units: Mapping[str, str] = field(default_factory=dict)  # of those, where they are known
+    released: bool = False  # write no settings: give the equipment back, and measure it under its own controls
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,11 @@ import numpy as np
 from dmabo_agent.acquisition.forecast import Forecast
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.search import Search
-from dmabo_agent.experiments.reachable import reachable
+from dmabo_agent.experiments.reachable import is_out_of_reach, reachable
 from dmabo_agent.experiments.runner import Runner
 from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.learner import Learner
+from dmabo_agent.model.mismatch import mismatched
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Unreachable
 from dmabo_agent.rpc import admission, disclosure, halts, remote_corrections
@@ -38,6 +39,7 @@ from dmabo_common.rpc.v1.experiment_pb2 import STATUS_ABSENT, STATUS_RUNNING, Ob
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest, JoinResponse
 from dmabo_common.rpc.v1.offers_pb2 import (
     STANCE_CONFIRM,
+    STANCE_KEEP,
     STANCE_RECOMMEND,
     ProposeRequest,
     ProposeResponse,
@@ -149,9 +151,7 @@ class Agent:
                 await asyncio.sleep(min(request.wait_seconds, _PUT_OFF_SECONDS))
                 return ObserveResponse(status=STATUS_RUNNING, put_off=True)
         if entry.status == "running" and not self.runner.busy:
-            seed, needed = self.learner.policy.experiment_seed(entry.round), tuple(self.problem.readings)
-            experiment = ExperimentRequest(entry.round, entry.settings, seed, entry.context, needed, self.learner.units)
-            self.runner.begin(experiment, self.learner)
+            self.runner.begin(self._experiment(entry), self.learner)
         if entry.status == "running":
             await self.runner.wait(min(request.wait_seconds, self.site.silence / 3) if request.wait_seconds > 0 else 0)
         self.runner.correct(self.learner)
@@ -164,6 +164,10 @@ class Agent:
         response.has_corrections = bool(self.journal.recall("corrected"))
         if self.problem.terms.needs_fallback_use:
             response.fallback_use.extend(self._fallback_use(entry))
+        if request.kept_since:
+            response.mismatched.extend(
+                self.problem.readings[at] for at in mismatched(self.learner.model, request.kept_since)
+            )
         return response
 
     async def recommend(self, request: RecommendRequest) -> RecommendResponse:
@@ -178,7 +182,9 @@ class Agent:
             kept = {"settings": self.problem.space.settings(offer.point), "context": self._named(offer.context)}
             limits = {name: vars(limit) for name, limit in forecast.own_limits().items()}
             self.journal.remember("recommendation", {"rounds": request.round - 1, "limits": limits, **kept})
-        return disclosure.prediction(forecast, request.since)
+        response = disclosure.prediction(forecast, request.since)
+        self._add_baseline_and_reach(response, forecast)
+        return response
 
     async def inspect(self, request: InspectRequest) -> InspectResponse:
         latest = self.runner.latest
@@ -189,7 +195,8 @@ class Agent:
         return slices(acquisition, self.problem.space.point(through["settings"]), request.parameters)
 
     async def release(self, request: ReleaseRequest) -> ReleaseResponse:
-        reason = "the study has stalled" if request.stalled else "the study was paused, stopped or ended"
+        reason = "the schedule's hold has run out" if request.hold_over else "the study was paused, stopped or ended"
+        reason = "the study has stalled" if request.stalled else reason
         await self.runner.release(reason, by_a_person=not request.stalled)
         return ReleaseResponse()
 
@@ -218,14 +225,28 @@ class Agent:
         key = request.round, stance, boldness, allowances, context, latest, self.runner.at_rest, self.learner.model
         if self._search is None or self._search[0] != key:
             policy, space, vector = self.learner.policy, self.problem.space, self.learner.context_vector(context)
-            box = space.whole if stance == STANCE_RECOMMEND else reachable(space, self.runner)
-            if stance == STANCE_RECOMMEND or (stance == STANCE_CONFIRM and not policy.starting(request.round)):
+            final = stance in (STANCE_RECOMMEND, STANCE_KEEP)
+            box = space.whole if final else reachable(space, self.runner)
+            if final or (stance == STANCE_CONFIRM and not policy.starting(request.round)):
                 acquisition = policy.recommending(vector, allowances)
             else:
                 acquisition = policy.exploring(request.round, vector, boldness, allowances)
             point = space.point(latest.settings) if latest else None
             self._search = key, policy.search(acquisition, request.round, box, point)
         return self._search[1]
+
+    def _add_baseline_and_reach(self, response: RecommendResponse, forecast: Forecast) -> None:
+        space = self.problem.space
+        response.out_of_reach = is_out_of_reach(space, self.runner, forecast.point)
+        if self.site.baseline_kind == "start":
+            start = space.point(self.site.start)
+            response.baseline_out_of_reach = is_out_of_reach(space, self.runner, start)
+            disclosure.add_baseline_cost(response, Forecast(forecast.acquisition, start))
+
+    def _experiment(self, entry: Entry) -> ExperimentRequest:
+        learner, needed = self.learner, tuple(self.problem.readings)
+        seed, released = learner.policy.experiment_seed(entry.round), entry.round in learner.released
+        return ExperimentRequest(entry.round, entry.settings, seed, entry.context, needed, learner.units, released)
 
     def _named(self, context: Floats) -> dict[str, float]:
         return dict(zip(self.site.context, context.tolist(), strict=True))
@@ -243,9 +264,13 @@ class Agent:
         if self.runner.latest and request.round < self.runner.latest.round:
             raise Refused(f"it is already past round {request.round}; the coordinator's state may be an old copy")
         offer, box = self._tokens.decrypt(request.round, request.offer), reachable(self.problem.space, self.runner)
-        settings = self.problem.space.settings(np.clip(offer.point, box.low, box.high))
+        baseline = self.site.baseline_kind if request.baseline else None
+        if baseline == "none":
+            raise Unfit("it has no baseline to run; give each of its parameters a `start`")
+        point = self.problem.space.point(self.site.start) if baseline == "start" else offer.point
+        settings = self.problem.space.settings(np.clip(point, box.low, box.high))
         entry = Entry(request.round, "running", settings, self._named(offer.context))
-        self.learner.write_intent(entry)
+        self.learner.write_intent(entry, released=baseline == "released")
         self._search = None
         return entry
 

@@ -37,6 +37,8 @@ def description(problem: LocalProblem, journal_id: str, oracle: Oracle) -> JoinR
         silence_seconds=site.silence * oracle.holds_settings,
         corrects=oracle.takes_corrections,
         correctable=True,
+        baseline=f"BASELINE_{site.baseline_kind.upper()}",
+        has_context=bool(site.context),
     )
 
 
@@ -113,6 +115,12 @@ def prediction(forecast: Forecast, since: int) -> RecommendResponse:
                 name=name, min=limit.min, max=limit.max, reading=Prediction(mean=limit.total, sd=limit.sd)
             )
     return response
+
+
+def add_baseline_cost(response: RecommendResponse, baseline: Forecast) -> None:
+    if baseline.problem.site.share != "minimal":
+        expected = baseline.predicted(chosen=False)
+        response.baseline_cost.CopyFrom(Prediction(mean=expected.means[0], sd=expected.sds[0]))
 
 
 def equipment(site: Site, guard: Guard) -> EquipmentStatus:

@@ -70,10 +70,12 @@ class Member:
         self.equipment: Equipment | None = None
         self.resumed = ""  # the id of its last halt after which a person resumed the study
         self.on_halt: Callable[[str], None] = lambda reason: None
+        self.too_late: Callable[[], bool] = lambda: False  # to begin the round's experiment
         self.proposing = False  # it has been asked for offers since its last experiment, so none is under way
         self.paused = False  # whether the study is
         self.put_off = False  # its round was still waiting for a permit or an approval, and now waits for the resume
         self._released = False  # since its last experiment
+        self._observes = 0  # how many have been sent
         self._stuck: dict[str, float] = {}  # since when it has been getting nowhere, by each way in which it can
         self._joined = False
         self._save()
@@ -97,9 +99,9 @@ class Member:
         with contextlib.suppress(CallError, StorageError):
             await self.call_once(request, bool, timeout)
 
-    async def release(self, *, stalled: bool = False) -> None:
+    async def release(self, *, stalled: bool = False, hold_over: bool = False) -> None:
         """Tell it, once, to go to its fallback. If it is out of reach, it does so by itself."""
-        await self.try_call(ReleaseRequest(stalled=stalled), _RELEASE_SECONDS)
+        await self.try_call(ReleaseRequest(stalled=stalled, hold_over=hold_over), _RELEASE_SECONDS)
 
     async def call(self, request: Any, read: Callable[[Any], T]) -> T:
         """Retry a call with back-off until it is answered. Repeated `Malformed` replies are raised."""
@@ -169,14 +171,17 @@ class Member:
             request.resumed = self.resumed
         if isinstance(request, ObserveRequest):
             request.paused = self.paused
+            if self.too_late():
+                request.ClearField("offer")
             self._released = self.proposing = False
+            self._observes += 1
         elif isinstance(request, ProposeRequest):
             self.proposing = True
         elif isinstance(request, PingRequest):
             self._stuck.setdefault("ping", time.monotonic())
-        response = await self._send_joined(request, timeout)
+        observes, response = self._observes, await self._send_joined(request, timeout)
         self._stuck.pop("ping", None)
-        self._released |= isinstance(response, ReleaseResponse)
+        self._released |= isinstance(response, ReleaseResponse) and observes == self._observes  # or one overtook it
         if isinstance(response, ObserveResponse):
             self.put_off = response.put_off
         if isinstance(response, ObserveResponse | PingResponse | ReleaseResponse) and response.HasField("equipment"):

@@ -23,6 +23,7 @@ _LARGEST = 1e3 * size_limits.MAGNITUDE
 _LARGEST_TOKEN = 2**22
 _MOST_VALUES = 4_096
 _SHARES = {join_pb2.SHARE_ALL: "all", join_pb2.SHARE_TOTALS: "totals", join_pb2.SHARE_MINIMAL: "minimal"}
+_BASELINES = {number: name.removeprefix("BASELINE_").lower() for name, number in join_pb2.Baseline.items() if number}
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class ReportedResult:
     suspects: dict[int, dict[str, float]] = field(default_factory=dict)  # the expected value, by round and reading
     suspects_from: int = 0
     has_corrections: bool = False
+    mismatched: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,9 @@ class Forecast:
     own_limits: dict[str, PredictedLimit]
     poor: bool
     thin: bool
+    baseline_cost: Floats | None  # its mean and standard deviation
+    out_of_reach: bool
+    baseline_out_of_reach: bool
 
 
 def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinResponse) -> AgentInfo:
@@ -65,7 +70,8 @@ def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinRespons
     needed = {term.parameter for balance in terms.balances for term in balance.coefficients}
     _require(needed <= {r.name for r in ranges}, "no range for a parameter in a balance")
     knobs = [Knob(name=text(r.name), unit=text(r.unit), min=r.min, max=r.max, continuous=r.continuous) for r in ranges]
-    return AgentInfo.model_validate({"name": name, "share": _SHARES[response.share], "parameters": knobs})
+    told = {"share": _SHARES[response.share], "baseline": _BASELINES.get(response.baseline)}
+    return AgentInfo.model_validate({"name": name, "parameters": knobs, "has_context": response.has_context, **told})
 
 
 def equipment(status: experiment_pb2.EquipmentStatus) -> Equipment:
@@ -141,6 +147,7 @@ def result(problem: Problem, agent: int, response: experiment_pb2.ObserveRespons
         _suspects(response),
         response.suspects_from,
         response.has_corrections,
+        [text(name) for name in response.mismatched[:_MOST_VALUES]],
     )
 
 
@@ -149,6 +156,7 @@ def forecast(problem: Problem, agent: int, response: offers_pb2.RecommendRespons
         numbers = [number for line in lines for number in (line.mean, line.sd)]
         return _numbers(numbers, 2 * (1 + problem.limits_of[agent]), "predictions").reshape(-1, 2).T
 
+    baseline = [response.baseline_cost.mean, response.baseline_cost.sd]
     _require(len(response.own_limits) <= size_limits.LIMITS, "too many limits of its own")
     return Forecast(
         text(response.objection),
@@ -158,6 +166,9 @@ def forecast(problem: Problem, agent: int, response: offers_pb2.RecommendRespons
         {text(limit.name): _own_limit(limit) for limit in response.own_limits},
         response.poor_forecasts,
         response.thin_margin,
+        _numbers(baseline, 2, "predictions") if response.HasField("baseline_cost") else None,
+        response.out_of_reach,
+        response.baseline_out_of_reach,
     )
 
 

@@ -53,6 +53,15 @@ class Candidate:
         fresh[0] = True
         return Totals(np.where(fresh, measured.means, predicted.means), np.where(fresh, measured.sds, predicted.sds))
 
+    @cached_property
+    def baseline(self) -> tuple[float, float] | None:
+        """The mean and sd of the total cost at the baseline, if every agent predicts its own."""
+        costs = [one.baseline_cost for one in self.forecasts.values() if one.baseline_cost is not None]
+        if len(costs) < len(self.offers):
+            return None
+        means, sds = np.transpose(costs)
+        return float(means.sum()), float(np.linalg.norm(sds))
+
     def over(self, totals: Totals, sds: float) -> Flags:
         """The limits that are broken that many standard deviations above these totals. A target has no safe side."""
         problem, size = self.problem, self.problem.total([np.abs(offer.use) for offer in self.offers])

@@ -56,7 +56,7 @@ def _round_rows(records: Records, status: Status) -> Iterator[Sequence[object]]:
         for key in (_LIMIT_COLUMNS if budget.kind == "limit" else _BALANCE_COLUMNS)
     ]
     headings = [f"{name}.{key}" for name, key in columns]
-    yield ["round", "time", "objective", *headings, *MEASURES, "failed", "suspect", "violation_known"]
+    yield ["round", "time", "objective", *headings, *MEASURES, "failed", "suspect", "violation_known", "role"]
     for batch in _batches(records.rounds, status.rounds):
         for one in batch:
             totals = {**one.limits, **one.balances}
@@ -64,7 +64,7 @@ def _round_rows(records: Records, status: Status) -> Iterator[Sequence[object]]:
             cells = [getattr(totals.get(name), key, None) for name, key in columns]
             cells += [getattr(one.metrics, name) for name in MEASURES]
             remarks = ", ".join(one.failed), ", ".join(one.suspect), one.metrics.violation_known
-            yield [one.round, time, one.objective, *cells, *remarks]
+            yield [one.round, time, one.objective, *cells, *remarks, one.role]
 
 
 def _study_json(records: Records, status: Status) -> Iterator[str]:

@@ -9,21 +9,20 @@ import numpy as np
 from dmabo_common.arrays import Floats
 from dmabo_common.errors import listing
 from dmabo_common.reports import Advice, PredictedLimit, Recommendation
-from dmabo_common.rpc.v1.offers_pb2 import STANCE_EXPLORE, STANCE_RECOMMEND
+from dmabo_common.rpc.v1.offers_pb2 import STANCE_EXPLORE
 from dmabo_coordinator.fleet.market import FleetMarket
 from dmabo_coordinator.methods.clearing.best_plan import best_plan
 from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.results import accounts
 from dmabo_coordinator.results.candidate import Candidate
-from dmabo_coordinator.results.selection import consult, select
+from dmabo_coordinator.results.selection import consult
 
 _FEW = 0.1  # of the agents. In a large fleet, some always have a bad run
 
 
-async def recommend(market: FleetMarket, prices: Floats, held: int) -> Advice:
-    """Also tells each site what to keep, or that there is nothing to keep. `held` is as in `select`."""
-    market = replace(market, stance=STANCE_RECOMMEND)
-    if (chosen := await select(market, prices, held)) is None:
+async def recommend(market: FleetMarket, chosen: Candidate | None) -> Advice:
+    """Also tells each site what to keep, or that there is nothing to keep."""
+    if chosen is None:
         return Advice(reason="an agent is still starting up")
     result = _assess(chosen, market.round - 1)
     kept = chosen.offers if result.recommendation else [replace(offer, ticket=None) for offer in chosen.offers]

@@ -51,11 +51,12 @@ def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Reco
     debt = old_debt = problem.vector(start.debt)
     sums, rounds, zero = start.sums, [], np.zeros(len(problem.rows))
     for report in reports:
-        problem, tally = _with_bounds_of(problem, report), tallies[report.round]
+        problem, tally = with_bounds_of(problem, report), tallies[report.round]
         totals = tally.totals(problem)
         metrics, sums = measure(problem, sums, totals, tally.total_objective, bounds_only=tally.bounds_only)
-        debt = problem.beyond(tally.opening_debt(problem, debt) + totals)
-        old_debt = problem.beyond(tally.opening_debt(problem, old_debt) + old_totals[report.round])
+        if report.role == "experiment":  # only tuning runs up debts
+            debt = problem.beyond(tally.opening_debt(problem, debt) + totals)
+            old_debt = problem.beyond(tally.opening_debt(problem, old_debt) + old_totals[report.round])
         store.put_tally(report.round, vars(replace(tally, debt=problem.keyed(debt), sums=sums)))
         rounds.append(_keep_prices(accounts.round_report(problem, report.round, tally, zero, zero, metrics), report))
     store.replace_rounds(rounds)
@@ -84,7 +85,7 @@ def _tally_afresh(store: Store, problem: Problem, number: int) -> Tally:
     return Tally.of(problem, run, {agent: use_in(problem, agent, one) for agent, one in run.items()})
 
 
-def _with_bounds_of(problem: Problem, report: Round) -> Problem:
+def with_bounds_of(problem: Problem, report: Round) -> Problem:
     """The problem with the bounds that were in force in that round."""
     totals = report.limits | {name: one for name, one in report.balances.items() if one.total is not None}
     budgets = {**problem.budgets} | {name: Bounds(min=one.min, max=one.max) for name, one in totals.items()}
@@ -92,8 +93,8 @@ def _with_bounds_of(problem: Problem, report: Round) -> Problem:
 
 
 def _keep_prices(new: Round, old: Round) -> Round:
-    """Copy the old round's time, prices and carried remainders to the new, since the method acted on those."""
-    new.time = old.time
+    """Copy the old round's time, role, prices and carried remainders to the new, since the method acted on those."""
+    new.time, new.role = old.time, old.role
     for name, limit in new.limits.items():
         limit.price = old.limits[name].price
     for name, balance in new.balances.items():

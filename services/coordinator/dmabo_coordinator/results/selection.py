@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,6 +49,23 @@ async def select(market: FleetMarket, prices: Floats, held: int) -> Candidate | 
 
     best = min(candidates, key=merit, default=None)
     return best if best and (best.stands or not standing) else standing
+
+
+async def select_to_keep(market: FleetMarket, prices: Floats, kept: int) -> Candidate | None:
+    """The settings of round `kept` for as long as they stand. Otherwise, and under context or drift, a fresh choice."""
+    if kept and not any(one.info.share == "minimal" or one.info.has_context for one in market.fleet.members):
+        earlier = await _earlier_rounds(market)
+        if kept in earlier and (standing := replace(await consult(market, earlier[kept]), since=kept)).stands:
+            return standing
+    return await select(market, prices, 0)
+
+
+async def within_reach(market: FleetMarket, prices: Floats) -> list[Offer] | None:
+    """The best plan that every agent can get to in one round."""
+    market = replace(market, stance=STANCE_CONFIRM)
+    if any(member.info.share == "minimal" for member in market.fleet.members):
+        return await best_plan_by_prices(market, market.problem)
+    return await best_plan(market, market.problem, prices)
 
 
 async def consult(market: FleetMarket, offers: Sequence[Offer], since: int = 0, *, trial: bool = True) -> Candidate:

@@ -5,13 +5,24 @@ from __future__ import annotations
 import base64
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
+from dmabo_common.reports import Role
 from dmabo_coordinator.methods.base import Offer, Plan, Ticket
 from dmabo_coordinator.problem import Problem
 
 
-def to_json(problem: Problem, round: int, plan: Plan, journals: Sequence[str]) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Purpose:
+    """What a round is for."""
+
+    role: Role = "experiment"
+    baseline: bool = False  # this and the next are as in `ObserveRequest`
+    kept_since: int = 0
+
+
+def to_json(problem: Problem, round: int, plan: Plan, purpose: Purpose, journals: Sequence[str]) -> dict[str, Any]:
     offers = {
         problem.agents[agent]: {
             "use": problem.keyed(offer.use, agent),
@@ -27,6 +38,7 @@ def to_json(problem: Problem, round: int, plan: Plan, journals: Sequence[str]) -
         "offers": offers,
         "prices": problem.keyed(plan.prices),
         "memory": plan.memory,
+        "purpose": vars(purpose),
     }
 
 
@@ -39,3 +51,7 @@ def from_json(problem: Problem, stored: Mapping[str, Any], journals: Sequence[st
         ticket = Ticket(base64.b64decode(kept[0]), kept[1]) if kept else None
         offers.append(Offer(0.0, problem.use_from(offer.get("use"), agent), ticket=ticket))
     return Plan(offers, problem.vector(stored["prices"], math.nan), stored["memory"])
+
+
+def purpose_of(stored: Mapping[str, Any]) -> Purpose:
+    return Purpose(**stored.get("purpose", {}))

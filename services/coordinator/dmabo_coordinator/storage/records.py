@@ -11,7 +11,7 @@ from pydantic_core import from_json
 
 from dmabo_common.database import Database, Schema, has_writer
 from dmabo_common.errors import BadInput, suggest
-from dmabo_common.reports import AgentInfo, AgentStatus, Event, Experiment, Round, Status
+from dmabo_common.reports import AgentInfo, AgentStatus, Equipment, Event, Experiment, Round, Status
 
 FILE = "study.db"
 SCHEMA = Schema(
@@ -78,9 +78,21 @@ class Records:
             if state["status"] in ("waiting", "running") and not live:
                 state = _CRASHED
             rounds = self.completed()
-            latest = next(iter(self.rounds(after=rounds - 1)), None)
-            facts = {**self.get("outline"), **self.get("advice", {}), "equipment": self.get("equipment", {})}
-            return Status(**facts, **state, rounds=rounds, latest=latest)
+            latest = self.round(rounds)
+            facts = {**self.get("outline"), **self.get("advice", {}), **self.get("outlook", {})}
+            due = self.get("next_round") if state["status"] == "running" else None
+            return Status(**facts, **state, rounds=rounds, latest=latest, equipment=self._equipment(), next_round=due)
+
+    def _equipment(self) -> dict[str, Equipment]:
+        """What each guard last reported, with the alarms of readings that no longer match their models."""
+        sites = {name: Equipment(**report) for name, report in self.get("equipment", {}).items()}
+        for name, alarm in self.get("mismatches", {}).items():
+            site = sites.setdefault(name, Equipment(state="released"))
+            site.alarm = "; ".join(filter(None, (site.alarm, alarm)))
+        return sites
+
+    def round(self, number: int) -> Round | None:
+        return next(iter(self.rounds(number - 1, 1)), None) if number > 0 else None
 
     def rounds(self, after: int = 0, limit: int = -1) -> list[Round]:
         return [Round.model_validate_json(report) for (report,) in self.database.rows(_ROUNDS, after, limit)]

@@ -31,6 +31,17 @@ def held_since(memory: Memory) -> int:
     return int(memory.get("held", {}).get("since", 0))
 
 
+def kept_round(memory: Memory, latest: int) -> int:
+    """The last round that ran the recommendation, or 0. `latest` is the round after which this memory was left."""
+    return latest if held_since(memory) else int(memory.get("kept", {}).get("round", 0))
+
+
+def after_tuning(memory: Memory, number: int, *, kept: bool) -> Memory:
+    """The memory after a round of a later phase, which leaves the method's own as it is."""
+    unheld = {name: table for name, table in memory.items() if name != "held"}
+    return unheld | {"kept": {"round": number if kept else kept_round(memory, number - 1)}}
+
+
 async def closing_plan(market: FleetMarket, memory: Memory) -> Plan | None:
     """None while nothing can be recommended or repeated, since the round is then better spent exploring."""
     problem = market.problem

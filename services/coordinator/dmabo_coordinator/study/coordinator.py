@@ -1,16 +1,17 @@
-"""Takes one study from its first round to its recommendation."""
+"""Takes one study through its rounds: tuning and then, if it asks for them, verifying and keeping."""
 
 from __future__ import annotations
 
 import asyncio
 import contextlib
 import logging
+import time
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any
 
 from dmabo_common.database import StorageError
 from dmabo_common.errors import BadInput, DmaboError, suggest
-from dmabo_common.reports import Bounds, Experiment, Phase, Round
+from dmabo_common.reports import Bounds, Experiment, Round, State
 from dmabo_common.rpc.protocol import CallError, Link
 from dmabo_common.rpc.v1.agent_pb2 import CorrectRequest
 from dmabo_common.rpc.v1.slices_pb2 import InspectRequest, InspectResponse
@@ -26,9 +27,11 @@ from dmabo_coordinator.study.corrections import Corrections
 from dmabo_coordinator.study.delays import report_delays
 from dmabo_coordinator.study.feasibility import check_balances
 from dmabo_coordinator.study.idle_sites import release_idle_sites, until_put_off
+from dmabo_coordinator.study.operation import Intent, Operation
 from dmabo_coordinator.study.recommender import Recommender
 from dmabo_coordinator.study.rounds import Rounds
 from dmabo_coordinator.study.steering import Steering
+from dmabo_coordinator.study.timetable import Clock, Timetable
 
 log = logging.getLogger("dmabo")
 
@@ -45,20 +48,25 @@ class Coordinator:
         *,
         patient: bool = False,
         admit: Collection[str] = (),
+        clock: Clock = time.time,
     ) -> None:
         """If `patient`, wait for a person to fix an agent that refuses. Otherwise a refusal ends the run."""
         self.study, self.store = study, store
         self.on_round: Callable[[Round], None] = lambda report: None
-        over = study.rounds is not None and store.completed() >= study.rounds
-        self._finished = over and store.get("phase")["status"] == "finished"
         with store.transaction():
             enrolment = Enrolment(identity.claim(store, study, admit), store, patient)
             self.fleet = Fleet(enrolment.members(study, links, admit), study.absent.deadline if study.absent else None)
             self.steering = Steering(study, store, self.fleet)
-            self._set_phase("waiting", "for the agents to join")
+            self.phases, self.timetable = self.steering.phases, Timetable(study.schedule, store, clock)
+            over = self.phases.ending and not self.phases.following
+            self._finished = bool(over) and store.get("phase")["status"] == "finished"
+            self._set_state("waiting", "for the agents to join")
         self.rounds = Rounds(study.method, store, self.fleet, self.steering.trip)
         self.corrections = Corrections(self.rounds, self._problem_now)
-        self.recommender = Recommender(self.rounds)
+        self.recommender = Recommender(self.rounds, self.phases)
+        self.operation = Operation(self.recommender, self.steering)
+        for member in self.fleet.members:
+            member.too_late = self.timetable.hold_over
         self._patient = patient
         self._problem: Problem | None = None
 
@@ -88,6 +96,7 @@ class Coordinator:
     async def correct(self, agent: str, request: CorrectRequest) -> Experiment:
         """Correct a result at an agent that shares all. If no round is to follow, recommend afresh."""
         experiment = await self.corrections.request(agent, request)
+        self.phases.publish()
         if self.corrections.unseen and (self._finished or self.steering.hold == "stopped"):
             await self._try_to_conclude()
         return experiment
@@ -109,7 +118,7 @@ class Coordinator:
 
     async def _run_with_background_tasks(self, leave_when_paused: bool) -> bool:
         pings = asyncio.create_task(self.fleet.send_heartbeats(self._agents_to_ping()))
-        releases = asyncio.create_task(release_idle_sites(self.fleet, self.steering))
+        releases = asyncio.create_task(release_idle_sites(self.fleet, self.steering, self.timetable))
         delays = asyncio.create_task(report_delays(self.fleet, self.store))
         corrections = asyncio.create_task(self._follow_corrections())
         try:
@@ -129,6 +138,8 @@ class Coordinator:
         while True:
             await self.corrections.next()
             self.recommender.mark_stale()
+            with contextlib.suppress(StorageError):
+                self.phases.publish()
 
     async def _run_rounds(self, leave_when_paused: bool) -> str | None:
         """Run rounds until the study is over, and return why. Return None if it was left paused."""
@@ -136,7 +147,8 @@ class Coordinator:
         await self.fleet.wait_for_joins()
         if self.store.get("plan") is None:
             check_balances(self.study, self.fleet.knobs)
-        self._set_phase("running")
+        self._set_state("running")
+        self.phases.publish()
         self.rounds.collect_late_results(self._problem_now())
         while True:
             await self._run_stored_plan()
@@ -153,18 +165,37 @@ class Coordinator:
         number = self.store.completed() + 1
         if self.steering.hold:
             return None
-        if self.study.rounds is not None and number > self.study.rounds:
-            return f"all {self.study.rounds} rounds have been run"
+        if self.phases.ending:
+            if not self.phases.following and any(member.may_hold for member in self.fleet.members):
+                await self.timetable.wait_out_hold()
+            return self.phases.move_on(ending) if (ending := self.phases.ending) else None
+        await self.timetable.wait_for_turn(number)
+        over = await self.timetable.within_hold(self._plan_in_turn(number))
+        if not over and self.timetable.hold_over() and not self._stored_plan():
+            self.store.log("warning", f"round {number} could not be planned within its hold, so it is put off")
+            await self.fleet.release()  # which also drops the context readings that were taken for it
+        return over
+
+    async def _plan_in_turn(self, number: int) -> str | None:
         await self.fleet.take_back_returned()
-        problem = self._problem_now()
-        if number > 1 and await self.recommender.review(problem):
-            return "the stop rule was met: nothing better than the recommendation is in sight"
-        plan = await self.rounds.plan(problem, number, closing=self.recommender.closing(self.study, number))
-        still_wanted = not self.steering.hold and problem.budgets == self.steering.budgets
-        if still_wanted and any(offer.ticket for offer in plan.offers):
+        problem, course = self._problem_now(), self.phases.course
+        intent = await (self._plan_experiment if course.phase == "tuning" else self.operation.plan)(problem, number)
+        if not isinstance(intent, Intent):
+            return intent
+        unchanged = problem.budgets == self.steering.budgets and course is self.phases.course
+        if unchanged and not self.steering.hold and any(offer.ticket for offer in intent.plan.offers):
             self.store.database.check_present()
-            self.rounds.commit_plan(problem, number, plan)
+            with self.store.transaction():
+                self.rounds.commit_plan(problem, number, intent.plan, intent.purpose)
+                if intent.level is not None:
+                    self.phases.count_round(number, intent.level)
         return None
+
+    async def _plan_experiment(self, problem: Problem, number: int) -> Intent | str | None:
+        if number > 1 and await self.recommender.review(problem) and self.phases.phase == "tuning":
+            return self.phases.move_on("the stop rule was met: nothing better than the recommendation is in sight")
+        plan = await self.rounds.plan(problem, number, closing=self.recommender.closing(self.study, number))
+        return Intent(plan, plans.Purpose())
 
     def _stored_plan(self) -> dict[str, Any] | None:
         stored = self.store.get("plan")
@@ -179,13 +210,16 @@ class Coordinator:
             return
         number = stored["round"]
         problem = self._problem_with({name: Bounds(**bounds) for name, bounds in stored["budgets"].items()})
-        plan = plans.from_json(problem, stored, self.fleet.journals)
-        results = await unless(until_put_off(self.fleet, self.steering), self.rounds.observe(problem, number, plan))
-        if results is None:
+        plan, purpose = plans.from_json(problem, stored, self.fleet.journals), plans.purpose_of(stored)
+        observing = self.rounds.observe(problem, number, plan, purpose)
+        if (results := await unless(until_put_off(self.fleet, self.steering), observing)) is None:
             return
         await self.corrections.collect(agent for agent, result in enumerate(results) if result.has_corrections)
         self.store.database.check_present()
-        report = self.rounds.commit_round(problem, number, plan, results)
+        with self.store.transaction():
+            report = self.rounds.commit_round(problem, number, plan, purpose.role, results)
+            self.operation.note_results(report, purpose, results)
+            self.phases.publish()
         log.info("round %d ended%s", number, "" if report.objective is None else f": {report.objective:.6g}")
         self.on_round(report)
 
@@ -198,7 +232,7 @@ class Coordinator:
         self.store.database.check_present()
         with self.store.transaction():
             self.store.put("hold", None)
-            self._set_phase("finished", ending)
+            self._set_state("finished", ending)
             self.store.log("info", f"finished: {ending}")
         self._finished = True
 
@@ -212,6 +246,8 @@ class Coordinator:
         while await self.corrections.collect():
             await self.recommender.refresh(self._problem_now())
         self.corrections.unseen = False
+        if self.study.schedule:  # the context that was just taken would be stale by the next round
+            await self.fleet.release()
         if self.store.folder:
             await together(self._keep_slices(m.name) for m in self.fleet.members if m.info.share == "all")
 
@@ -239,12 +275,12 @@ class Coordinator:
 
     def _record_ending(self, error: BaseException) -> None:
         if not isinstance(error, Exception):
-            self._set_phase("interrupted", "start it again with the same state to go on")
+            self._set_state("interrupted", "start it again with the same state to go on")
             return
         cause = error.cause if isinstance(error, DmaboError) else f"{type(error).__name__}: {error}"
-        self._set_phase("failed", cause)
+        self._set_state("failed", cause)
 
-    def _set_phase(self, phase: Phase, detail: str = "") -> None:
+    def _set_state(self, phase: State, detail: str = "") -> None:
         """A finished study that is started again stays finished, whether or not its agents are still there."""
         if not self._finished:
             self.store.put("phase", {"status": phase, "detail": detail})

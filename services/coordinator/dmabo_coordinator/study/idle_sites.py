@@ -1,4 +1,4 @@
-"""Releases sites whose settings would otherwise stay in force for nothing: in a pause, or in a stalled study."""
+"""Releases sites whose settings would otherwise stay in force for nothing: in a pause or a stall, or after `hold`."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ import time
 from dmabo_common.tasks import cancel
 from dmabo_coordinator.fleet.fleet import Fleet
 from dmabo_coordinator.study.steering import Steering
+from dmabo_coordinator.study.timetable import Timetable
 
 _LOOK_SECONDS = 0.2
 
 
-async def release_idle_sites(fleet: Fleet, steering: Steering) -> None:
+async def release_idle_sites(fleet: Fleet, steering: Steering, timetable: Timetable) -> None:
     calls: dict[int, asyncio.Task[None]] = {}  # a task each, so that a site which is slow to answer delays no other
     try:
         while True:
@@ -24,6 +25,8 @@ async def release_idle_sites(fleet: Fleet, steering: Steering) -> None:
                 idle = agent not in fleet.awaited or member.proposing
                 if steering.hold == "paused" and (idle or member.waiting):
                     calls[agent] = asyncio.create_task(member.release())
+                elif timetable.hold_over() and (idle or member.waiting):
+                    calls[agent] = asyncio.create_task(member.release(hold_over=True))
                 elif idle and agent not in fleet.away and stalled_for >= member.silence:
                     calls[agent] = asyncio.create_task(member.release(stalled=True))
     finally:

@@ -1,16 +1,23 @@
-"""Keeps the stored recommendation fresh, and applies the stop rule. Refreshing has no bearing on the plans."""
+"""Keeps the stored recommendation fresh, and applies the stop rule. Refreshing has no bearing on tuning's plans."""
 
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 
 from dmabo_common.arrays import Floats
 from dmabo_common.reports import Advice
+from dmabo_common.rpc.v1.offers_pb2 import STANCE_RECOMMEND, Stance
 from dmabo_common.schema.study import Study
-from dmabo_coordinator.fleet.market import retry_on_dropout
+from dmabo_coordinator.fleet.market import FleetMarket, retry_on_dropout
 from dmabo_coordinator.problem import Problem
+from dmabo_coordinator.results.candidate import Candidate
+from dmabo_coordinator.results.gain import estimated_gain
 from dmabo_coordinator.results.recommendation import recommend, room_to_improve
-from dmabo_coordinator.study.confirmation import closing_rounds, held_since
+from dmabo_coordinator.results.recompute import with_bounds_of
+from dmabo_coordinator.results.selection import select, select_to_keep
+from dmabo_coordinator.study.confirmation import closing_rounds, held_since, kept_round
+from dmabo_coordinator.study.phases import Phases
 from dmabo_coordinator.study.rounds import Rounds
 
 _TIME_SHARE = 0.1  # the largest share of the time that is spent on refreshing
@@ -18,26 +25,28 @@ _STOP_STREAK = 3  # rounds in a row that must meet the stop rule, since an early
 
 
 class Recommender:
-    def __init__(self, rounds: Rounds) -> None:
-        self.rounds, self.store = rounds, rounds.store
+    def __init__(self, rounds: Rounds, phases: Phases) -> None:
+        self.rounds, self.store, self.phases = rounds, rounds.store, phases
         self._due = 0.0
 
     def mark_stale(self) -> None:
         self._due = 0.0
 
-    async def refresh(self, problem: Problem) -> Advice:
+    async def refresh(self, problem: Problem, stance: Stance = STANCE_RECOMMEND) -> tuple[Advice, Candidate | None]:
+        """The advice, and the plan that was considered for it, even if that does not fit."""
         started, market = time.monotonic(), self.rounds.market(problem, self.store.completed() + 1)
-        result = await retry_on_dropout(
-            lambda: recommend(market, self._prices(problem), held_since(self.rounds.state.memory))
-        )
-        self.store.put("advice", result)
+        result, chosen = await retry_on_dropout(lambda: self._recommend(replace(market, stance=stance)))
+        with self.store.transaction():
+            self.store.put("advice", result)
+            self.store.put("estimate", estimated_gain(chosen) if chosen and result.recommendation else None)
+            self.phases.publish()
         self._due = started + (time.monotonic() - started) / _TIME_SHARE
-        return result
+        return result, chosen
 
     async def review(self, problem: Problem) -> bool:
         """Between rounds, refresh the recommendation if that is due, and return whether the stop rule is met."""
         if stop := problem.study.stop:
-            return await self._stop_rule_met(problem, await self.refresh(problem), stop.tolerance)
+            return await self._stop_rule_met(problem, (await self.refresh(problem))[0], stop.tolerance)
         if self.store.folder and time.monotonic() >= self._due:  # nobody can read a state that is in memory
             await self.refresh(problem)
         return False
@@ -48,13 +57,23 @@ class Recommender:
             return bool(closing_rounds(study, number))
         return study.rounds is not None and number > study.rounds - closing_rounds(study, study.rounds)
 
-    def _prices(self, problem: Problem) -> Floats:
+    def prices(self, problem: Problem) -> Floats:
         """Where the search for the recommendation's prices begins."""
         return problem.vector(self.rounds.state.memory.get("prices", self.rounds.state.prices))
 
+    async def _recommend(self, market: FleetMarket) -> tuple[Advice, Candidate | None]:
+        problem, memory = market.problem, self.rounds.state.memory
+        if self.phases.phase == "tuning":
+            chosen = await select(market, self.prices(problem), held_since(memory))
+        else:
+            kept = self.store.round(kept_round(memory, market.round - 1))
+            same_budgets = kept and with_bounds_of(problem, kept) is problem
+            chosen = await select_to_keep(market, self.prices(problem), kept.round if kept and same_budgets else 0)
+        return await recommend(market, chosen), chosen
+
     async def _stop_rule_met(self, problem: Problem, result: Advice, tolerance: float) -> bool:
         number = self.store.completed() + 1
-        market, prices = self.rounds.market(problem, number), self._prices(problem)
+        market, prices = self.rounds.market(problem, number), self.prices(problem)
         room = await retry_on_dropout(lambda: room_to_improve(market, prices, result))
         streak = [n for n in self.store.get("calm", []) if n < number]
         streak = streak if number - 1 in streak else []

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from dmabo_common.arrays import Floats
-from dmabo_common.reports import Experiment, Round
+from dmabo_common.reports import Experiment, Role, Round
 from dmabo_common.rpc.protocol import Malformed
 from dmabo_common.rpc.v1.experiment_pb2 import ObserveRequest
 from dmabo_common.rpc.v1.offers_pb2 import STANCE_EXPLORE
@@ -20,7 +20,7 @@ from dmabo_coordinator.fleet import replies
 from dmabo_coordinator.fleet.fleet import AgentGone, Fleet
 from dmabo_coordinator.fleet.market import FleetMarket, on_wire, retry_on_dropout
 from dmabo_coordinator.fleet.replies import ReportedResult
-from dmabo_coordinator.methods.base import Memory, Method, Plan, Ticket
+from dmabo_coordinator.methods.base import Memory, Method, Plan
 from dmabo_coordinator.methods.clearing.method import ClearingMethod
 from dmabo_coordinator.methods.primal_dual.method import PrimalDualMethod
 from dmabo_coordinator.problem import Problem
@@ -30,8 +30,9 @@ from dmabo_coordinator.results.price_check import with_known_prices
 from dmabo_coordinator.results.recompute import Recomputed, recompute
 from dmabo_coordinator.results.tally import Tally, believed_use, use_in
 from dmabo_coordinator.storage import plans
+from dmabo_coordinator.storage.plans import Purpose
 from dmabo_coordinator.storage.store import Store
-from dmabo_coordinator.study.confirmation import closing_plan
+from dmabo_coordinator.study.confirmation import after_tuning, closing_plan
 
 _WAIT_SECONDS = 20.0
 
@@ -86,24 +87,30 @@ class Rounds:
 
         return await retry_on_dropout(attempt)
 
-    def commit_plan(self, problem: Problem, number: int, plan: Plan) -> None:
+    def commit_plan(self, problem: Problem, number: int, plan: Plan, purpose: Purpose) -> None:
         with self.store.transaction():
-            self.store.put("plan", plans.to_json(problem, number, plan, self.fleet.journals))
+            self.store.put("plan", plans.to_json(problem, number, plan, purpose, self.fleet.journals))
             for note in plan.notes:
                 self.store.log("warning", note)
 
-    async def observe(self, problem: Problem, number: int, plan: Plan) -> list[ReportedResult]:
-        return await together(self._observe(problem, number, a, offer.ticket) for a, offer in enumerate(plan.offers))
+    async def observe(self, problem: Problem, number: int, plan: Plan, purpose: Purpose) -> list[ReportedResult]:
+        asking = partial(ObserveRequest, round=number, baseline=purpose.baseline, kept_since=purpose.kept_since)
+        requests = (asking(offer=on_wire(offer.ticket)) if offer.ticket else None for offer in plan.offers)
+        return await together(self._observe(problem, agent, request) for agent, request in enumerate(requests))
 
-    def commit_round(self, problem: Problem, number: int, plan: Plan, results: Sequence[ReportedResult]) -> Round:
+    def commit_round(
+        self, problem: Problem, number: int, plan: Plan, role: Role, results: Sequence[ReportedResult]
+    ) -> Round:
         uses = {a: accounts.counted_use(problem, a, plan.offers[a].use, result) for a, result in enumerate(results)}
         run = {agent: _experiment(problem, number, agent, uses[agent], result) for agent, result in enumerate(results)}
         tally = Tally.of(problem, run, uses)
-        if not self.state.amends:  # or else the plan was perhaps made on debts that have been corrected since
+        if (
+            role == "experiment" and not self.state.amends
+        ):  # or else the plan was perhaps made on debts that have been corrected since
             tally.write_offs = _write_offs(problem, self.state.memory, plan.memory)
         with self.store.transaction():
             self._revise_suspects(problem, number, dict(enumerate(results)))
-            report = self._account(problem, number, plan, tally)
+            report = self._account(problem, number, plan, role, tally)
             self.store.put_round(report)
             self.store.put_experiments(run.values())
             for agent, one in run.items():
@@ -123,20 +130,31 @@ class Rounds:
             if name in self.state.owed and agent not in self.fleet.away:
                 self.fleet.mark_away(agent, until=partial(self._collect_late_result, problem, agent))
 
-    def _account(self, problem: Problem, number: int, plan: Plan, tally: Tally) -> Round:
+    def _account(self, problem: Problem, number: int, plan: Plan, role: Role, tally: Tally) -> Round:
         """Carry the method's memory and the metrics through this round, and store its tally."""
         state, totals = self.state, tally.totals(problem)
+        debt = problem.vector(self.store.tally(number - 1).get("debt"))
+        if role == "experiment":
+            self._advance_method(problem, plan, tally)
+            debt = problem.beyond(debt + totals)
+        else:
+            state.memory = after_tuning(state.memory, number, kept=role == "recommendation" and not tally.failed)
+        state.prices = problem.keyed(plan.prices)
+        metrics, state.sums = measure(problem, state.sums, totals, tally.total_objective, bounds_only=tally.bounds_only)
+        ledger = problem.vector(state.memory.get("ledger"))
+        tally.debt, tally.sums = problem.keyed(np.where(problem.is_limit, ledger, debt)), state.sums
+        self.store.put_tally(number, vars(tally))
+        report = accounts.round_report(problem, number, tally, plan.prices, ledger, metrics)
+        return report.model_copy(update={"role": role})
+
+    def _advance_method(self, problem: Problem, plan: Plan, tally: Tally) -> None:
+        state = self.state
         if state.amends:
             debt = tally.opening_debt(problem, problem.vector(state.memory.get("ledger")))
             plan = replace(plan, memory=_with_debts(problem, plan.memory, debt))
-        state.memory = self.method.account(problem, plan, totals + problem.vector(state.amends))
-        state.prices, state.amends = problem.keyed(plan.prices), {}
-        metrics, state.sums = measure(problem, state.sums, totals, tally.total_objective, bounds_only=tally.bounds_only)
-        ledger = problem.vector(state.memory.get("ledger"))
-        debt = problem.beyond(problem.vector(self.store.tally(number - 1).get("debt")) + totals)
-        tally.debt, tally.sums = problem.keyed(np.where(problem.is_limit, ledger, debt)), state.sums
-        self.store.put_tally(number, vars(tally))
-        return accounts.round_report(problem, number, tally, plan.prices, ledger, metrics)
+        state.memory = self.method.account(problem, plan, tally.totals(problem) + problem.vector(state.amends))
+        state.memory.pop("kept", None)
+        state.amends = {}
 
     def _revise_suspects(self, problem: Problem, number: int, results: dict[int, ReportedResult]) -> None:
         if changes := list(suspects.revisions(self.store, problem, number, results)):
@@ -155,21 +173,20 @@ class Rounds:
         if name not in self.state.counted or not self.fleet.members[agent].terms.needs_fallback_use:
             self.state.counted[name] = problem.keyed(planned, agent)
 
-    async def _observe(self, problem: Problem, number: int, agent: int, ticket: Ticket | None) -> ReportedResult:
-        if ticket is None:
+    async def _observe(self, problem: Problem, agent: int, request: ObserveRequest | None) -> ReportedResult:
+        if request is None:
             return ReportedResult("absent")
         try:
-            return await self.fleet.within_deadline(agent, self._result(problem, number, agent, ticket))
+            return await self.fleet.within_deadline(agent, self._result(problem, agent, request))
         except AgentGone:
             return ReportedResult("absent")
 
-    async def _result(self, problem: Problem, number: int, agent: int, ticket: Ticket | None) -> ReportedResult:
-        member = self.fleet.members[agent]
-        request = ObserveRequest(round=number, offer=on_wire(ticket), wait_seconds=_WAIT_SECONDS)
+    async def _result(self, problem: Problem, agent: int, request: ObserveRequest) -> ReportedResult:
+        member, request.wait_seconds = self.fleet.members[agent], _WAIT_SECONDS
         while (result := await member.call(request, lambda reply: replies.result(problem, agent, reply))) is None:
             await asyncio.sleep(0.01)  # in case the agent does not hold the call open
         if result.status == "tripped":
-            self.on_trip(f"{member.name} tripped in round {number}: {result.error}")
+            self.on_trip(f"{member.name} tripped in round {request.round}: {result.error}")
         return result
 
     async def _collect_late_result(self, problem: Problem, agent: int) -> None:
@@ -177,7 +194,7 @@ class Rounds:
         name = problem.agents[agent]
         number = self.state.owed[name]
         try:
-            result = await self._result(problem, number, agent, ticket=None)
+            result = await self._result(problem, agent, ObserveRequest(round=number))
         except Malformed:
             result = ReportedResult("absent")
         del self.state.owed[name]

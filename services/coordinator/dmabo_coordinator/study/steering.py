@@ -1,4 +1,4 @@
-"""What people ask of a running study: pause, resume, stop, and new budgets. Each is durable on return."""
+"""What people ask of a running study: pause, resume, stop, verify, keep and budgets. Each is durable on return."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from collections.abc import Awaitable
 from typing import Literal, TypeVar
 
 from dmabo_common import size_limits
-from dmabo_common.errors import BadInput, DmaboError, suggest
+from dmabo_common.errors import BadInput, DmaboError, listing, suggest
 from dmabo_common.reports import Bounds
 from dmabo_common.schema.study import Study
 from dmabo_common.tasks import unless
@@ -16,6 +16,7 @@ from dmabo_coordinator.problem import Problem, written_budgets
 from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.study.feasibility import obstacle
 from dmabo_coordinator.study.identity import outline
+from dmabo_coordinator.study.phases import Phases
 
 T = TypeVar("T")
 
@@ -32,6 +33,7 @@ class Steering:
         moved = {name: Bounds(**bounds) for name, bounds in store.get("budgets").items()}
         self.budgets = written_budgets(study) | moved
         store.put("outline", outline(study, self.budgets))
+        self.phases = Phases(study, store, fleet)
         for member in fleet.members:
             member.on_halt, member.paused = self._pause_for_halt, self.hold is not None
 
@@ -52,6 +54,20 @@ class Steering:
         if self.hold:
             self._end_halts()
             self._set_hold(None, "")
+
+    def verify(self) -> None:
+        """Measure the gain, from the first round that is not yet planned."""
+        self._require_recommendation("verify")
+        if obstacle := self.phases.obstacle():
+            raise Conflict(f"no gain can be verified, since {obstacle[0]}", obstacle[1])
+        self.phases.verify_now()
+
+    def keep(self) -> None:
+        """Hold the recommendation in force, from the first round that is not yet planned."""
+        self._require_recommendation("keep")
+        if old := [member.name for member in self.fleet.members if member.info.baseline is None]:
+            raise Conflict(f"the dmabo at {listing(old)} cannot keep a recommendation", "upgrade dmabo there")
+        self.phases.keep_now()
 
     def trip(self, reason: str) -> None:
         """Pause for a result that tripped, but not again when its round is taken up after a resume."""
@@ -77,6 +93,7 @@ class Steering:
             self.store.put("budgets", self.store.get("budgets") | {name: vars(new)})
             self.store.put("outline", outline(self.study, budgets))
             self.store.log("info", f"{name} changed from {_describe(self.budgets[name])} to {_describe(new)}")
+            self.phases.note_change(f"'{name}' was changed after round {self.store.completed()}")
         self.budgets = budgets
 
     async def until(self, *holds: str | None) -> None:
@@ -124,6 +141,13 @@ class Steering:
             member.paused, member.put_off = hold is not None, False
         self._changed.set()
         self._changed.clear()
+
+    def _require_recommendation(self, key: str) -> None:
+        status = self.store.status()
+        if (state := self.store.get("phase")["status"]) in ("finished", "failed"):
+            raise Conflict(f"the study has {state}", f"add `{key}: true` to its file, and start it with the same state")
+        if status.phase == "tuning" and not status.recommendation:
+            raise Conflict(f"there is nothing to {key}: {status.reason}", "let it tune for longer")
 
     def _refuse_if_over(self, verb: str) -> None:
         if (status := self.store.get("phase")["status"]) in ("finished", "failed"):

@@ -64,6 +64,18 @@ async def stop(study: Served) -> Status:
     return await _steered(study, Steering.stop)
 
 
+@router.post("/verify")
+async def verify(study: Served) -> Status:
+    """Measure the gain, by running the baseline and the recommendation in a random order."""
+    return await _steered(study, Steering.verify)
+
+
+@router.post("/keep")
+async def keep(study: Served) -> Status:
+    """Hold the recommendation in force, and explore no more. It also ends a mismatch alarm."""
+    return await _steered(study, Steering.keep)
+
+
 @router.post("/budget", responses=documented(400, 422))
 async def budget(study: Served, change: BudgetChange) -> Status:
     """Move a limit or a balance's total from the next round on. Everything learned is kept."""

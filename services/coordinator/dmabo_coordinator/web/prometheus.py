@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import get_args
 
 from prometheus_client import generate_latest
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
-from dmabo_common.reports import AgentStatus, EquipmentState, Phase, Status
+from dmabo_common.reports import AgentStatus, EquipmentState, Phase, State, Status
 from dmabo_coordinator.storage.records import Records
 
 MEDIA_TYPE = "text/plain; version=0.0.4; charset=utf-8"
@@ -47,7 +48,8 @@ class _StudyCollector(Collector):
         self.status, self.agents = status, agents
 
     def collect(self) -> Iterator[Metric]:
-        for name, meaning, samples in (*self._progress(), *self._latest_round(), *self._agents(), *self._equipment()):
+        parts = self._progress(), self._operation(), self._latest_round(), self._agents(), self._equipment()
+        for name, meaning, samples in chain(*parts):
             counts = name.endswith("_total")
             family = Metric(f"dmabo_{name.removesuffix('_total')}", meaning, "counter" if counts else "gauge")
             for labels, value in samples:
@@ -57,8 +59,8 @@ class _StudyCollector(Collector):
 
     def _progress(self) -> Iterator[tuple[str, str, Samples]]:
         status, best = self.status, self.status.recommendation
-        phases = [({"status": phase}, phase == status.status) for phase in get_args(Phase)]
-        yield "status", "1 for the state that the study is in.", phases
+        states = [({"status": state}, state == status.status) for state in get_args(State)]
+        yield "status", "1 for the state that the study is in.", states
         yield "rounds_total", "How many rounds have ended.", [({}, status.rounds)]
         yield "planned_rounds", "How many rounds are to be run in all.", [({}, status.planned_rounds)]
         yield "recommendation_available", "1 if there are settings to keep.", [({}, best is not None)]
@@ -74,6 +76,15 @@ class _StudyCollector(Collector):
         ]
         for field, (name, meaning) in _SITE_LIMIT_SERIES.items():
             yield name, meaning, [(labels, getattr(limit, field)) for labels, limit in own]
+
+    def _operation(self) -> Iterator[tuple[str, str, Samples]]:
+        status, gain = self.status, vars(self.status.gain) if self.status.gain else {}
+        phases = [({"phase": phase}, phase == status.phase) for phase in get_args(Phase)]
+        yield "phase", "1 for the phase that the study is in.", phases
+        ends = [({"unit": status.objective.unit, "at": end}, gain.get(end)) for end in ("low", "mean", "high")]
+        yield "gain", "The gain over the baseline in a round, and the ends of its 95% interval.", ends
+        yield "gain_verified", "1 if the gain was measured, and 0 if it is an estimate.", [({}, gain.get("verified"))]
+        yield "next_round_timestamp_seconds", "When the schedule begins the next round.", [({}, status.next_round)]
 
     def _latest_round(self) -> Iterator[tuple[str, str, Samples]]:
         if (last := self.status.latest) is None:
@@ -100,7 +111,7 @@ class _StudyCollector(Collector):
     def _equipment(self) -> Iterator[tuple[str, str, Samples]]:
         sites = [({"agent": name}, one) for name, one in self.status.equipment.items()]
         alarms = [(labels, bool(one.alarm)) for labels, one in sites]
-        yield "equipment_alarm", "1 after a trip or an override, and while a release is not confirmed.", alarms
+        yield "equipment_alarm", "1 after a trip, an override or a mismatch, or an unconfirmed release.", alarms
         states = [(labels | {"state": s}, s == one.state) for labels, one in sites for s in get_args(EquipmentState)]
         yield "equipment_state", "1 for the state that the site's guard last reported.", states
         waits = [(labels, bool(one.waiting)) for labels, one in sites]

@@ -55,13 +55,17 @@ class EquipmentOracle(GuardedOracle):
         """Run an experiment. One that loses its permit begins again when that returns, unless its context is stale."""
         self._wiring.readings.require_for(experiment)
         while True:
+            if experiment.released:
+                await self.guard.release(f"round {experiment.round} measures the baseline")
+                self.guard.accept_changes()  # its own controls may move the set-points
             await self.guard.admit()
             waited = await self._wait_for_leave(experiment)
             context = await self.context(experiment.round) if waited and self.site.context else None
             if waited:
                 self.notes.remember(_PUT_OFF, None)
             try:
-                outcome = await (self._observe(self._shadow) if self._shadow else self._control(experiment))
+                writes = not (self._shadow or experiment.released)
+                outcome = await (self._control(experiment) if writes else self._observe())
                 return replace(outcome, context=context)
             except Withdrawn:
                 if self.site.context:
@@ -102,7 +106,7 @@ class EquipmentOracle(GuardedOracle):
 
     async def _wait_for_leave(self, experiment: ExperimentRequest) -> bool:
         """Wait for the permits and for any approval. Returns whether the round has had to wait, now or before."""
-        approving = self.site.control == "approve"
+        approving = self.site.control == "approve" and not experiment.released
         if not (approving or self.is_put_off(experiment.round) or await self._obstacle()):
             return False
         self.notes.remember(_PUT_OFF, experiment.round)
@@ -127,9 +131,9 @@ class EquipmentOracle(GuardedOracle):
             return f"its settings, since {error.public}"
         return ""
 
-    async def _observe(self, shadow: Shadow) -> Outcome:
+    async def _observe(self) -> Outcome:
         async with self._time_limit():
-            outcome = await shadow.measure()
+            outcome = await (self._shadow.measure() if self._shadow else Shadow(self._wiring).measure(steady=False))
         await self._controls.check_permits()
         return outcome
 

@@ -1,4 +1,4 @@
-"""Experiments for `control: shadow`: they measure at whatever settings are in force, and write nothing."""
+"""Experiments that measure at whatever settings are in force: for `control: shadow` and `baseline: released`."""
 
 from __future__ import annotations
 
@@ -22,15 +22,18 @@ class Shadow:
         self.settings = {name: _setting(points[name], raw) for name, raw in shown.items()}
         return shown
 
-    async def measure(self) -> Outcome:
+    async def measure(self, *, steady: bool = True) -> Outcome:
+        """Unless `steady`, the settings may move meanwhile, and the last ones are reported."""
         first, scanner = await self.look(), Scanner(self._wiring, {}, tripping=False)
         scanner.begin(self.settings)
 
         async def verify() -> None:
             for name, raw in (await self.look()).items():
-                if not (point := self._wiring.setpoints[name]).agrees(first[name], raw):
+                if steady and not (point := self._wiring.setpoints[name]).agrees(first[name], raw):
                     detail = f"from {point.show(first[name])} to {point.show(raw)}"
                     raise Unreachable.about(name, "changed while it was measured", detail)
+            if not steady:
+                scanner.settings.update(self.settings)
 
         return Outcome(await Procedure(self._wiring, scanner, verify).measure(), scanner.settings)
 
