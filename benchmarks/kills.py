@@ -42,6 +42,14 @@ COORDINATOR_STEPS = (
     Step("at a random call", f"{_ROUNDS}.plan", "sometime"),
     Step("recommending", f"{_STORE}.put", "before", "end", key="advice"),
 )
+_PHASES = "dmabo_coordinator.study.phases:Phases"
+#: Those that differ after tuning. The first two come only where a phase ends.
+LATER_STEPS = (
+    Step("phase changed, not committed", f"{_PHASES}._change"),
+    Step("phase changed", f"{_PHASES}.move_on"),
+    Step("round counted in the gain, not committed", f"{_PHASES}.count_round"),
+    Step("at a random call, after tuning", "dmabo_coordinator.study.operation:Operation.plan", "sometime"),
+)
 AGENT_STEPS = (
     Step("joining", f"{_AGENT}.join", stage="start"),
     Step("asked for offers", f"{_AGENT}.propose", "before"),

@@ -3,6 +3,8 @@
 # The best split is 12, 20 and 28 kW, which dries 189.6 kg/h.
 name: plant
 rounds: 30
+# verify: true   # then measure the gain over the start
+# keep: true     # then hold the best split in force
 objective: {maximize: dried, unit: kg/h}
 limits:
   power: {max: 60, unit: kW}

@@ -1,8 +1,11 @@
 """SIGKILL at every step of a round, on real processes. `make benchmarks ONLY=faults` does many more."""
 
+from contextlib import closing
+
 import pytest
 
 from benchmarks import faults
+from dmabo_coordinator.storage.records import Records
 
 
 @pytest.mark.timeout(600)
@@ -13,3 +16,13 @@ def test_a_run_that_is_killed_at_every_step_equals_the_uninterrupted_one(tmp_pat
     assert sorted(verdict.kills) == sorted((process, step.name) for process in kills for step in faults.STEPS[process])
     assert (verdict.differences, verdict.lost, verdict.repeated) == ([], 0, 0)
     assert verdict.cut_off in ((0,) if spared == "hardware" else (2, 3))
+
+
+@pytest.mark.timeout(600)
+def test_so_does_one_that_is_killed_while_it_verifies_and_keeps(tmp_path):
+    kills = {"coordinator": faults.later_schedule(seed=0)["coordinator"]}
+    verdict = faults.trial(tmp_path, "clearing", 0, kills, faults.ALL_PHASES)
+    assert verdict.kills == [("coordinator", kill.step.name) for kill in kills["coordinator"]]
+    assert (verdict.differences, verdict.lost, verdict.repeated) == ([], 0, 0)
+    with closing(Records(tmp_path / "killed/coordinator.state")) as records:
+        assert (records.status().phase, records.status().gain.verified) == ("keeping", True)
