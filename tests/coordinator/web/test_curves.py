@@ -1,3 +1,4 @@
+from collections import defaultdict
 from contextlib import closing
 
 import numpy as np
@@ -9,6 +10,8 @@ from benchmarks.dashboard import write_study
 from dmabo_common.reports import Experiment, LimitTotal
 from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.web.curves import running_mean, steps, thinned, trend
+from dmabo_coordinator.web.plots import plots
+from dmabo_coordinator.web.series import Series
 from dmabo_coordinator.web.snapshot import sampled_experiments, snapshot
 from tests.coordinator.web.rig import source_of
 
@@ -93,3 +96,29 @@ def test_a_corrected_round_replaces_the_one_that_was_shown(tmp_path):
         rewrite(store, 2, objective=42)
         store.put("restatements", 1)
         assert snapshot(source, store).objective.values[1] == 42
+
+
+def test_a_zoom_brings_every_round_and_keeps_the_average_of_the_whole(tmp_path):
+    write_study(tmp_path, rounds=1500, agents=1)
+    with closing(Store(tmp_path)) as store:
+        budgets, columns, rounds = store.status().budgets, Series().read(store, 1500), store.rounds()
+        sample = sampled_experiments(store, "site 0", first=1001, last=1100)
+    shown, wanted = plots(budgets, columns, 1001, 1100), rounds[1000:1100]
+    power = shown.budgets[0]
+    assert shown.objective.rounds == [one.round for one in sample] == list(range(1001, 1101))
+    assert (shown.objective.values, shown.times.values) == ([r.objective for r in wanted], [r.time for r in wanted])
+    assert power.breaches.rounds == [one.round for one in wanted if one.limits["power"].excess]
+    assert (power.each.max.rounds[0], power.each.max.rounds[-1]) == (1001, 1100)
+    assert power.average.total.values[0] == pytest.approx(np.mean([r.limits["power"].total for r in rounds[:1001]]))
+    assert plots(budgets, columns, 2000).objective.rounds == plots(budgets, columns, 9, 3).times.rounds == []
+
+
+def test_times_keep_both_sides_of_a_pause_and_never_run_backwards(tmp_path):
+    write_study(tmp_path, rounds=1, agents=1)
+    with closing(Store(tmp_path)) as store:
+        columns = defaultdict(lambda: np.zeros(50_000))
+        columns["", "time"] = 300.0 * np.arange(50_000) + 1e6 * (np.arange(50_000) >= 12_345)
+        columns["", "time"][30_000:30_010] -= 3600
+        times = plots(store.status().budgets, columns).times
+    assert {12_345, 12_346} <= set(times.rounds)
+    assert (times.values == sorted(times.values), len(times.rounds) < 2000) == (True, True)

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import threading
 from contextlib import closing, contextmanager
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import httpx
 import pytest
@@ -14,6 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 import dmabo
 from benchmarks.dashboard import write_study
 from dmabo_common.reports import Experiment
+from dmabo_common.rpc.v1.slices_pb2 import InspectResponse
 from dmabo_coordinator.storage.store import Store
 from tests.coordinator.web import rig
 from tests.coordinator.web.proxy import proxied
@@ -77,6 +80,16 @@ def read_off(chart, marks, axis):
     return [numbers[0] + slope * (pixel - pixels[0]) for pixel in centres(marks, axis)], abs(slope)
 
 
+def verdict(page, card):
+    return page.locator(f'.verdict[href="#{card}"]')
+
+
+def column(page, title):
+    """The cells under that heading of the table of experiments."""
+    at = page.locator("#experiments thead th").all_text_contents().index(title)
+    return page.locator(f"#experiments tbody tr > :nth-child({at + 1})").all_text_contents()
+
+
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).press("Enter")
 
@@ -89,9 +102,10 @@ def test_a_live_run_is_watched_and_steered_by_keyboard_under_a_sub_path(browser,
 
         fresh.pause_at = rig.FAILING_ROUND
         press(page, "Resume")
-        expect(page.locator(".verdict").nth(2)).to_contain_text(f"1 of 3 in trouble{FORMULA} (failed)")
+        expect(verdict(page, "sites")).to_contain_text(f"1 of 3 in trouble{FORMULA} (failed)")
         expect(page.locator("#sites tbody tr").first).to_contain_text("<script>alert(2)</script>")
         expect(page.get_by_role("button", name="Resume")).to_be_focused()
+        expect(page.locator("#next")).to_contain_text("Resume when you are ready")
 
         press(page, f"Change {LIMIT}")
         page.keyboard.type("1,250\n")
@@ -102,7 +116,7 @@ def test_a_live_run_is_watched_and_steered_by_keyboard_under_a_sub_path(browser,
 
         fresh.play(5)
         expect(page.locator("#facts")).to_contain_text("8 rounds")
-        expect(page.locator(".verdict").nth(2)).to_contain_text("All 3 are well")
+        expect(verdict(page, "sites")).to_contain_text("All 3 are well")
         expect(page.locator("#budget-0 .badge")).to_have_text(re.compile("Not held|Held on average"))
         totals = [one.limits[LIMIT].total for one in fresh.client.rounds()]
         eventually(lambda: series(page, "budget-0 Each round")[2]["values"] == totals)
@@ -137,7 +151,7 @@ def test_a_site_up_close_on_a_dark_phone(browser, paused):
         assert set(plot(page, "setting mode").locator(".by-top span").all_text_contents()) >= modes
         assert page.locator("main img, main script, .plot a, h1 b").count() == 0
 
-        page.get_by_role("combobox").last.select_option("")
+        page.locator("#site").get_by_role("combobox").last.select_option("")
         assert traces(page, "model 1")[1]["fill"] == "tonexty"
         page.get_by_role("combobox", name="Model of").select_option("power")
         readings = [one.readings["power"] for one in paused.client.experiments(MARKUP)]
@@ -167,7 +181,7 @@ def test_a_chart_agrees_with_its_axes_at_any_width_and_tells_the_nearest_point(b
             )
             assert line == pytest.approx(centres(marks, "y"), abs=1)
         page.mouse.move(centres(marks, "x")[3], centres(marks, "y")[3])
-        expect(page.locator("#tip")).to_have_text(f"round 4: {totals[3]:.5g}")
+        expect(page.locator("#tip")).to_have_text(re.compile(rf"round 4, .*\d:\d\d.*: {totals[3]:.5g}$"))
         page.mouse.move(0, 0)
         expect(page.locator("#tip")).to_be_hidden()
 
@@ -195,7 +209,7 @@ def test_a_thousand_sites_are_folded_and_found_and_plotly_waits_for_a_model(brow
         store.put_slices("site 0", b"")
         store.put_experiments([Experiment(round=3, agent="site 765", status="failed", error="no power")])
     with rig.served(tmp_path) as server, opened(browser, server.url) as page:
-        expect(page.locator(".verdict").nth(2)).to_contain_text("1 of 1000 in trouble")
+        expect(verdict(page, "sites")).to_contain_text("1 of 1000 in trouble")
         expect(page.locator("#sites tbody tr").first).to_contain_text("no power")
         expect(page.locator("#site")).to_contain_text("cannot be asked from here")
         assert page.locator("main *").count() < 1000
@@ -269,7 +283,18 @@ def test_a_report_needs_no_server(browser, finished, tmp_path):
         assert series(page, "objective")[2]["rounds"] == list(range(1, 11))
         press(page, FORMULA)
         assert len(traces(page, "model 1")[3]["x"]) == 9
-        expect(page.locator(".actions button")).to_have_count(0)
+        expect(page.locator(".actions button, #experiments tbody button")).to_have_count(0)
+        press(page, "power (kW)")
+        expect(page.locator("#experiments tbody th").last).to_have_text(str(rig.FAILING_ROUND))
+        powers = [float(cell) for cell in column(page, "power (kW)")[:-1]]
+        assert powers == sorted(powers, reverse=True)
+
+        page.emulate_media(media="print")
+        for text in ("Can the models be trusted?", "What to do next?"):
+            expect(page.locator("#summary")).to_contain_text(text)
+        for text in ("1 experiment brought no readings", f"{SHY} are private", "estimate, not a measurement"):
+            expect(page.locator("#doubts")).to_contain_text(text)
+        expect(page.locator("button:visible")).to_have_count(0)
 
 
 def test_a_reading_is_corrected_from_the_page(browser, tmp_path):
@@ -300,11 +325,13 @@ def test_doubts_and_suspects_are_shown_and_nothing_claims_success(browser, tmp_p
         spike = {"limits": {LIMIT: 1e15}, "readings": latest.readings | {"power": 1e15}, "suspect": {"power": 0.75}}
         store.put_experiments([latest.model_copy(update=spike)])
     with rig.served(tmp_path) as server, opened(browser, server.link) as page:
-        expect(page.locator(".verdict").last).to_contain_text(re.compile(r"In doubt: .*kg/h.*The forecasts of <img"))
+        expect(verdict(page, "recommendation")).to_contain_text(re.compile(r"In doubt: .*kg/h.*The forecasts of <img"))
         for text in ("have been poor", "run in the last 3", "341.0 ± 2.0", "at most 350"):
             expect(page.locator("#recommendation")).to_contain_text(text)
         expect(page.locator("#suspects")).to_contain_text("Round 8: power 1e15 is suspect; 0.75 was expected.")
         expect(page.locator("#sites")).to_contain_text("≈ 0.75")
+        expect(page.locator("#next")).to_contain_text("Run more rounds before you rely on this")
+        expect(verdict(page, "forecasts").locator("strong")).to_have_text("No")
         expect(page.locator("#budget-0")).not_to_contain_text("1e15")
         assert page.locator(".badge.good, .verdict.good, .banner.good").count() == 0
         shown = server.http.get("metrics").text
@@ -320,3 +347,92 @@ def test_what_a_site_that_shares_the_minimum_hides_is_shown_as_unknown(browser, 
         expect(page.locator("#measures b", has_text="unknown")).to_have_count(2)
         expect(page.locator("#budget-0 .badge")).to_have_text("Not known")
         expect(page.locator("#budget-0 .price")).to_have_text("What one more kW is worth is unknown.")
+
+
+def test_charts_zoom_by_keys_and_by_mouse_and_run_by_time(browser, tmp_path):
+    write_study(tmp_path, rounds=2000, agents=1)
+    with closing(Store(tmp_path)) as store:
+        midnight, rounds = datetime(2027, 3, 1, tzinfo=ZoneInfo("America/Chicago")).timestamp(), store.rounds()
+        for one in rounds:  # every five minutes, with three days' pause after round 1000
+            one.time = midnight + 300 * one.round + 3 * 86_400 * (one.round > 1000)
+        store.replace_rounds(rounds)
+    options = {"timezone_id": "America/Chicago", "locale": "en-US"}
+    with rig.served(tmp_path) as server, opened(browser, server.url, **options) as page:
+        assert len(series(page, "objective")[2]["points"]) < 500
+        for _ in range(3):
+            press(page, "Zoom in")
+        press(page, "Earlier rounds")
+        expect(page.locator(".zoomed")).to_contain_text("Rounds 1626 to 1875")
+        for key, at in (("objective", 2), ("budget-0 Each round", 2), ("setting flow", 1)):
+            eventually(lambda key=key, at=at: series(page, key)[at]["rounds"] == list(range(1626, 1876)))
+        expect(page.locator("#experiments tbody th").first).to_have_text("1875")
+        press(page, "Show all rounds")
+
+        press(page, "Time")
+        labels = plot(page, "objective").locator(".by-left span")
+        expect(labels).to_have_text(["Mar 2", "Mar 4", "Mar 6", "Mar 8", "Mar 10"])
+        (_, _, start, _, end), (y,) = centres(labels, "x"), centres(plot(page, "objective"), "y")
+        page.mouse.move(start, y)
+        page.mouse.down()
+        page.mouse.move(end, y)
+        page.mouse.up()
+        first, last = map(int, re.findall(r"\d+", page.locator(".zoomed").inner_text()))
+        assert (first, last) == (1001, pytest.approx(6 * 288, abs=4 * 288 / (end - start) + 1))
+
+
+def test_experiments_are_sorted_struck_and_restored_by_keyboard(browser, fresh):
+    fresh.play(5)
+    ran = fresh.client.experiments(MARKUP)
+    with opened(browser, fresh.link) as page:
+        expect(page.locator("#experiments tbody th")).to_have_text(["5", "4", "3", "2", "1"])
+        assert [float(cell.replace("\u2212", "-")) for cell in column(page, "spare")] == pytest.approx(
+            [one.readings["spare"] for one in reversed(ran)], rel=1e-4
+        )
+        press(page, "output (kg/h)")
+        best_first = [str(one.round) for one in sorted(ran, key=lambda one: (-one.objective, -one.round))]
+        expect(page.locator("#experiments tbody th")).to_have_text(best_first)
+        expect(page.locator("[aria-sort=descending]")).to_have_text("output (kg/h)")
+
+        press(page, "Strike round 2")
+        press(page, "Strike it")
+        expect(page.locator("#experiments tbody tr").last).to_contain_text(re.compile("^2.*struck"))
+        assert fresh.client.rounds()[1].objective is None
+        press(page, "Restore round 2")
+        press(page, "Restore it")
+        expect(page.locator("#experiments tbody th")).to_have_text(best_first)
+        assert fresh.client.experiments(MARKUP)[1].readings == ran[1].readings
+
+        press(page, SHY)
+        expect(page.locator("#experiments thead")).to_contain_text(f"{LIMIT} (kW)")
+        expect(page.locator("#experiments tbody button")).to_have_count(0)
+
+
+def modelled(state, misses, least, forecasts=10):
+    """A finished study of one site, whose model missed that often, and is sure of an effect of at least that."""
+    write_study(state, rounds=10, agents=1)
+    with closing(Store(state)) as store:
+        model = InspectResponse.FromString(store.slices("site 0"))
+        for at in range(forecasts):
+            model.slices[0].forecasts.add(round=at + 1, measured=9 if at < misses else 1.25, median=1, low=0, high=2)
+        model.slices[0].effects.add(parameter=MARKUP, size=30, least=0)
+        model.slices[0].effects.add(parameter="flow", size=4, least=least)
+        store.put_slices("site 0", model.SerializeToString())
+
+
+@pytest.mark.parametrize(
+    ("model", "trust", "knobs"),
+    [
+        ((1, 3), "Yes, lately9 of the last 10 .* off by 0.25", "flowThe largest .* about 4.kg/h .* Not clear: <img"),
+        ((3, 3), "Too sure of themselves", "flow"),
+        ((4, 3), "Not everywhere.*output at site 0", "flow"),
+        ((0, 0), "Honest, but vague", "None stands out"),
+        ((0, 3, 4), "Too early to tell", "flow"),
+    ],
+)
+def test_the_models_are_trusted_only_if_their_forecasts_held_and_say_something(browser, tmp_path, model, trust, knobs):
+    modelled(tmp_path, *model)
+    with rig.served(tmp_path) as server, opened(browser, server.url) as page:
+        expect(verdict(page, "forecasts")).to_contain_text(re.compile(trust))
+        expect(verdict(page, "knobs")).to_contain_text(re.compile(knobs))
+        assert ("good" in verdict(page, "forecasts").get_attribute("class")) == trust.startswith("Yes")
+        assert series(page, "forecasts")[3]["rounds"] == list(range(1, model[0] + 1))

@@ -37,11 +37,39 @@ class Axis(_message.Message):
     def __init__(self, parameter: _Optional[str] = ..., values: _Optional[_Iterable[float]] = ..., labels: _Optional[_Iterable[str]] = ..., log: _Optional[bool] = ...) -> None: ...
 
 class Slice(_message.Message):
-    __slots__ = ("reading", "means", "sds")
+    __slots__ = ("reading", "means", "sds", "forecasts", "effects")
     READING_FIELD_NUMBER: _ClassVar[int]
     MEANS_FIELD_NUMBER: _ClassVar[int]
     SDS_FIELD_NUMBER: _ClassVar[int]
+    FORECASTS_FIELD_NUMBER: _ClassVar[int]
+    EFFECTS_FIELD_NUMBER: _ClassVar[int]
     reading: str
     means: _containers.RepeatedScalarFieldContainer[float]
     sds: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, reading: _Optional[str] = ..., means: _Optional[_Iterable[float]] = ..., sds: _Optional[_Iterable[float]] = ...) -> None: ...
+    forecasts: _containers.RepeatedCompositeFieldContainer[PastForecast]
+    effects: _containers.RepeatedCompositeFieldContainer[Effect]
+    def __init__(self, reading: _Optional[str] = ..., means: _Optional[_Iterable[float]] = ..., sds: _Optional[_Iterable[float]] = ..., forecasts: _Optional[_Iterable[_Union[PastForecast, _Mapping]]] = ..., effects: _Optional[_Iterable[_Union[Effect, _Mapping]]] = ...) -> None: ...
+
+class PastForecast(_message.Message):
+    __slots__ = ("round", "measured", "median", "low", "high")
+    ROUND_FIELD_NUMBER: _ClassVar[int]
+    MEASURED_FIELD_NUMBER: _ClassVar[int]
+    MEDIAN_FIELD_NUMBER: _ClassVar[int]
+    LOW_FIELD_NUMBER: _ClassVar[int]
+    HIGH_FIELD_NUMBER: _ClassVar[int]
+    round: int
+    measured: float
+    median: float
+    low: float
+    high: float
+    def __init__(self, round: _Optional[int] = ..., measured: _Optional[float] = ..., median: _Optional[float] = ..., low: _Optional[float] = ..., high: _Optional[float] = ...) -> None: ...
+
+class Effect(_message.Message):
+    __slots__ = ("parameter", "size", "least")
+    PARAMETER_FIELD_NUMBER: _ClassVar[int]
+    SIZE_FIELD_NUMBER: _ClassVar[int]
+    LEAST_FIELD_NUMBER: _ClassVar[int]
+    parameter: str
+    size: float
+    least: float
+    def __init__(self, parameter: _Optional[str] = ..., size: _Optional[float] = ..., least: _Optional[float] = ...) -> None: ...

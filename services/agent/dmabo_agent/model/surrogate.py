@@ -29,6 +29,10 @@ RECENT = (
 )
 
 
+#: A round, and by reading what was measured and its forecast at -2, 0 and +2 standard deviations.
+PastForecast = tuple[int, list[list[float]]]
+
+
 @dataclass(frozen=True)
 class Fit:
     """All that the models carry from round to round."""
@@ -37,6 +41,7 @@ class Fit:
     readings: tuple[ReadingFit, ...] = ()
     steps: tuple[int, ...] = ()  # the rounds in which readings changed at a stroke
     errors: tuple[tuple[float, ...], ...] = ()  # of the recent forecasts of each reading, in standard deviations
+    forecasts: tuple[PastForecast, ...] = ()  # the same forecasts in the user's units, for people to read
 
 
 class Surrogate:
@@ -50,12 +55,12 @@ class Surrogate:
             self._refit(np.zeros(dataset.readings, dtype=bool))
 
     def learn(self, observation: Observation) -> None:
-        errors = self._forecast_errors(observation)
+        errors, forecasts = self._score_forecast(observation)
         self.dataset.add(observation)
         self._forget_posterior()
         if observation.readings is None:
             return
-        self.fit = replace(self.fit, errors=(*self.fit.errors, tuple(errors.tolist()))[-RECENT:])
+        self.fit = replace(self.fit, errors=(*self.fit.errors, tuple(errors.tolist()))[-RECENT:], forecasts=forecasts)
         if (step := self._new_step()) is not None:
             self.fit = replace(self.fit, observations=0, steps=(*self.fit.steps, step))
         self._refit(np.abs(errors) > SURPRISE)
@@ -172,13 +177,16 @@ class Surrogate:
     def _series(self, reading: int) -> Series:
         return Series(self.design, self.dataset.values[:, reading], self.worse[reading])
 
-    def _forecast_errors(self, seen: Observation) -> Floats:
-        """Out of sample, and so free of the flattery of a fit."""
+    def _score_forecast(self, seen: Observation) -> tuple[Floats, tuple[PastForecast, ...]]:
+        """Its errors, and the recent forecasts with it. Out of sample, and so free of the flattery of a fit."""
         if seen.readings is None or self.dataset.successes < 2:
-            return np.zeros(self.dataset.readings)
+            return np.zeros(self.dataset.readings), self.fit.forecasts
         means, sds = (column[:, 0] for column in self.latent(seen.point[None], seen.context))
         warped = np.array([one.warp(value) for one, value in zip(self.targets, seen.readings, strict=True)])
-        return np.asarray((warped - means) / np.sqrt(sds**2 + self.posterior.noises + (RESOLUTION * self.scales) ** 2))
+        spreads = np.sqrt(sds**2 + self.posterior.noises + (RESOLUTION * self.scales) ** 2)
+        band = self.unwarped(means[:, None] + np.outer(spreads, [-2, 0, 2]), np.arange(len(means)))
+        latest = seen.round, np.column_stack([seen.readings, band]).tolist()
+        return np.asarray((warped - means) / spreads), (*self.fit.forecasts, latest)[-RECENT:]
 
     def _refit(self, surprised: Flags) -> None:
         """Every reading if that is due, and otherwise those that were surprised."""

@@ -1,4 +1,4 @@
-"""The models over a grid of one or two parameters, for people to look at."""
+"""The models, for people to look at: over a grid, against what was measured, and along each parameter."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from dmabo_common.arrays import Floats
 from dmabo_common.errors import suggest
 from dmabo_common.rpc.protocol import Unfit
 from dmabo_common.rpc.v1.slices_pb2 import Axis, InspectResponse, Slice
+
+_SWEEP = 21  # points along a parameter's range
 
 
 def slices(acquisition: Acquisition, through: Floats, names: Sequence[str]) -> InspectResponse:
@@ -32,4 +34,29 @@ def slices(acquisition: Acquisition, through: Floats, names: Sequence[str]) -> I
         response.axes.append(Axis(parameter=name, values=numbers, labels=labels, log=axis.parameter.log))
     for reading, mean, sd in zip(acquisition.problem.readings, means, sds, strict=True):
         response.slices.append(Slice(reading=reading, means=mean, sds=sd))
+    _add_forecasts(acquisition, response.slices)
+    _add_effects(acquisition, through, response.slices)
     return response
+
+
+def _add_forecasts(acquisition: Acquisition, by_reading: Sequence[Slice]) -> None:
+    for round, lines in acquisition.model.fit.forecasts:
+        for one, (measured, low, median, high) in zip(by_reading, lines, strict=True):
+            one.forecasts.add(round=round, measured=measured, median=median, low=low, high=high)
+
+
+def _add_effects(acquisition: Acquisition, through: Floats, by_reading: Sequence[Slice]) -> None:
+    """Sweep one parameter at a time. With the band m ± 2 sd along it:
+
+        size = max m - min m,    least = max(m - 2 sd) - min(m + 2 sd)
+
+    There is no upper bound: a search keeps away from poor settings, so the model does not know how poor they get.
+    """
+    space = acquisition.problem.space
+    for column, (name, axis) in enumerate(zip(space.names, space.axes, strict=True)):
+        values = axis.values(most=_SWEEP)
+        points = np.tile(through, (len(values), 1))
+        points[:, column] = values
+        for one, mean, sd in zip(by_reading, *acquisition.model.predict(points, acquisition.context), strict=True):
+            least = max((mean - 2 * sd).max() - (mean + 2 * sd).min(), 0)
+            one.effects.add(parameter=name, size=np.ptp(mean), least=least)

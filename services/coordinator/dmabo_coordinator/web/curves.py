@@ -10,6 +10,7 @@ from dmabo_common.arrays import Floats, Ints
 from dmabo_common.reports import Report
 
 _FEWEST = 3  # rounds on each side of a comparison
+_FEWEST_POINTS = 20
 
 
 class Curve(Report):
@@ -27,9 +28,10 @@ class Trend(Report):
     moved: bool  # from the first to the last, by more than noise
 
 
-def curve(values: Floats, places: Ints) -> Curve:
+def curve(values: Floats, places: Ints, first: int = 1) -> Curve:
+    """The known values at these indices. `first` is the round of index 0."""
     known = places[np.isfinite(values[places])]
-    return Curve(rounds=(known + 1).tolist(), values=values[known].tolist())
+    return Curve(rounds=(known + first).tolist(), values=values[known].tolist())
 
 
 def peaks(values: Floats, buckets: int) -> Ints:
@@ -47,16 +49,21 @@ def envelope(values: Floats, buckets: int, *also: Ints) -> Ints:
     return np.unique(np.concatenate([ends, peaks(values, buckets), peaks(-values, buckets), *also]))
 
 
-def thinned(values: Floats, buckets: int) -> Curve:
-    return curve(values, envelope(values, buckets))
+def thinned(values: Floats, buckets: int, first: int = 1) -> Curve:
+    return curve(values, envelope(values, buckets), first)
 
 
-def steps(values: Floats, buckets: int) -> Curve:
+def steps(values: Floats, buckets: int, first: int = 1) -> Curve:
     """Downsample a step function, such as a bound, to its ends and both sides of each change."""
     changes = np.flatnonzero(np.abs(np.diff(values)) > 0)
     if len(changes) > buckets:
-        return thinned(values, buckets)
-    return curve(values, envelope(values, 1, changes, changes + 1))
+        return thinned(values, buckets, first)
+    return curve(values, envelope(values, 1, changes, changes + 1), first)
+
+
+def points_per_curve(points: int, curves: int, full_up_to: int) -> int:
+    """Up to `full_up_to` curves get `points` each. More curves share the same total, down to a minimum."""
+    return max(points * full_up_to // max(curves, full_up_to), _FEWEST_POINTS)
 
 
 def running_mean(values: Floats) -> Floats:

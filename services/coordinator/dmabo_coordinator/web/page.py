@@ -6,15 +6,18 @@ from contextlib import suppress
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Annotated
 
-from fastapi import APIRouter, BackgroundTasks, HTTPException, Response
+from fastapi import APIRouter, BackgroundTasks, HTTPException, Query, Response
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse
 
 from dmabo_common.errors import DmaboError
-from dmabo_common.reports import Experiment
+from dmabo_coordinator.storage.experiment_table import Number, Row, TablePage, TableQuery, table_page, timed
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web import streams
+from dmabo_coordinator.web.insights import Insight, insights
+from dmabo_coordinator.web.plots import Plots, plots
 from dmabo_coordinator.web.snapshot import sampled_experiments, snapshot
 from dmabo_coordinator.web.source import Served, Source
 
@@ -73,9 +76,27 @@ async def snapshots(study: Served) -> Response:
 
 
 @router.get("/dashboard/experiments")
-def experiments(study: Served, agent: str) -> list[Experiment]:
+def experiments(study: Served, agent: str, first: Number = 1, last: Number | None = None) -> list[Row]:
     with study.records() as records:
-        return sampled_experiments(records, agent)
+        return timed(records, sampled_experiments(records, agent, first=first, last=last))
+
+
+@router.get("/dashboard/table")
+def table(study: Served, wanted: Annotated[TableQuery, Query()]) -> TablePage:
+    with study.records() as records:
+        return table_page(records, wanted)
+
+
+@router.get("/dashboard/plots")
+def zoomed_plots(study: Served, first: Number = 1, last: Number | None = None) -> Plots:
+    with study.records() as records:
+        status = records.status()
+        return plots(status.budgets, study.series.read(records, status.rounds), first, last)
+
+
+@router.get("/dashboard/insights")
+async def sites_insights(study: Served) -> list[Insight]:
+    return await insights(study)
 
 
 def _read_ahead(source: Source) -> None:

@@ -1,4 +1,4 @@
-"""The dashboard as one file: the same page, with its scripts, styles and data written into it."""
+"""The report: one file with the page's scripts, styles and data written into it. `static/report.js` lays it out."""
 
 from __future__ import annotations
 
@@ -6,9 +6,12 @@ import asyncio
 import base64
 import contextlib
 import json
+import time
 
-from dmabo_common.reports import Experiment, Model, Report
+from dmabo_common.reports import Model, Report
+from dmabo_coordinator.storage.experiment_table import Row, timed
 from dmabo_coordinator.study.steering import Conflict
+from dmabo_coordinator.web.insights import Insight, insights
 from dmabo_coordinator.web.page import STATIC, plotly_script
 from dmabo_coordinator.web.snapshot import Snapshot, sampled_experiments, snapshot
 from dmabo_coordinator.web.source import Source
@@ -17,16 +20,19 @@ _POLICY = "default-src 'none'; script-src 'unsafe-inline' data:; style-src 'unsa
 
 
 class ReportData(Report):
-    """The data embedded in a report. The lists are by agent, in the order of the snapshot."""
+    """The data embedded in a report. Experiments and models are by agent, in the order of the snapshot."""
 
+    written: float  # when, in seconds since 1970
     snapshot: Snapshot
-    experiments: list[list[Experiment]]
+    experiments: list[list[Row]]
     models: list[Model | None] = []
+    insights: list[Insight] = []
 
 
 async def report_page(source: Source) -> str:
     report = await asyncio.to_thread(_read, source)
     report.models = [await _model(source, agent.name) for agent in report.snapshot.agents]
+    report.insights = await insights(source)
     return await asyncio.to_thread(_page, report)
 
 
@@ -34,7 +40,7 @@ def _read(source: Source) -> ReportData:
     with source.records() as records:
         now = snapshot(source, records).model_copy(update={"steerable": False, "closing": False})
         samples = [sampled_experiments(records, agent.name, among=len(now.agents)) for agent in now.agents]
-        return ReportData(snapshot=now, experiments=samples)
+        return ReportData(written=time.time(), snapshot=now, experiments=[timed(records, one) for one in samples])
 
 
 async def _model(source: Source, agent: str) -> Model | None:

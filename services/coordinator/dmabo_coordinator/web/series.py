@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 from operator import itemgetter
@@ -46,12 +47,13 @@ class Series:
         return True
 
     def read(self, records: Records, rounds: int) -> Columns:
-        """The columns of the first `rounds` rounds."""
+        """The columns of the first `rounds` rounds. One that no round has is all NaN."""
         with self._lock:
             self.catch_up(records)
             if len(self._blocks) > 1:
                 self._blocks = [(self._count, _joined(self._blocks))]
-            return {key: column[:rounds] for _, block in self._blocks for key, column in block.items()}
+            known = {key: column[:rounds] for _, block in self._blocks for key, column in block.items()}
+        return defaultdict(lambda: np.full(rounds, np.nan), known)
 
     def _keep_first(self, rounds: int) -> None:
         self._blocks = [(rounds, {key: column[:rounds] for key, column in _joined(self._blocks).items()})]
@@ -79,6 +81,7 @@ def _joined(blocks: list[tuple[int, Columns]]) -> Columns:
 
 
 def _columns(batch: list[dict[str, Any]]) -> Iterator[tuple[tuple[str, str], list[float | None]]]:
+    yield ("", "time"), [one["time"] for one in batch]
     yield ("", "objective"), [one["objective"] for one in batch]
     yield ("", "suspect"), [len(one.get("suspect", ())) for one in batch]
     for field in MEASURES:

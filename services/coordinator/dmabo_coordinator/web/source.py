@@ -52,6 +52,10 @@ class Source:
         return await asyncio.wrap_future(asked)
 
     async def model(self, agent: str, parameters: Sequence[str] = ()) -> Model:
+        return _model(*await self.inspect(agent, parameters))
+
+    async def inspect(self, agent: str, parameters: Sequence[str] = ()) -> tuple[InspectResponse, bool]:
+        """The agent's models, and whether they are the stored ones because it could not be asked."""
         with self.records() as records:
             info, stored = records.agent(agent), records.slices(agent)
         _check_inspectable(info, parameters)
@@ -59,8 +63,8 @@ class Source:
             with contextlib.suppress(CallError):
                 async with self._one_inspection:
                     asked = asyncio.run_coroutine_threadsafe(self.coordinator.inspect(agent, parameters), self._loop)
-                    return _model(await asyncio.wrap_future(asked), stored=False)
-        return _model(InspectResponse.FromString(stored), stored=True)
+                    return await asyncio.wrap_future(asked), False
+        return InspectResponse.FromString(stored), True
 
     def _running(self) -> Coordinator:
         if self.coordinator is None:
@@ -85,7 +89,7 @@ def _check_inspectable(info: AgentInfo, parameters: Sequence[str]) -> None:
             raise BadInput(f"agent '{info.name}' has no parameter '{name}'", suggest(name, known))
 
 
-def _model(response: InspectResponse, *, stored: bool) -> Model:
+def _model(response: InspectResponse, stored: bool) -> Model:
     try:
         fields = MessageToDict(response, always_print_fields_with_no_presence=True)
         return Model(**fields, stored=stored)

@@ -6,6 +6,7 @@ import { breach, judgeBudget, useOf } from "./judgements.js";
 import { badge, card, empty, folded, legend } from "./parts.js";
 import { averageSeries, eachRoundSeries } from "./series.js";
 import { amount, count, number, percent, wanted, worth } from "./words.js";
+import { across, plotted } from "./zoom.js";
 
 const SHARES_SHOWN = 5;
 const NOISE = 1e-7; // or a chart would magnify the rounding error of a balance that is met exactly
@@ -17,8 +18,8 @@ export function budgets(snapshot) {
 
 function budgetCard(snapshot, at) {
   const { status, agents } = snapshot;
-  const [budget, curves, id] = [status.budgets[at], snapshot.budgets[at], `budget-${at}`];
-  const { tone, label, entry, now, mean } = judgeBudget(budget, curves, status.latest);
+  const [budget, id] = [status.budgets[at], `budget-${at}`];
+  const { tone, label, entry, now, mean } = judgeBudget(budget, snapshot.budgets[at], status.latest);
   const moved = entry && budget.kind !== "agree" && (entry.min !== budget.min || entry.max !== budget.max);
   const aside = [
     h("p.bound", wanted(budget), moved && ", from the next round on"),
@@ -27,15 +28,17 @@ function budgetCard(snapshot, at) {
     canSteer(snapshot) && changeButton(budget, snapshot),
   ];
   if (!entry) return card(id, budget.name, aside, empty("This fills in when the first round ends."));
+  const [curves, x] = [plotted(snapshot).budgets[at], across(snapshot)];
+  const counted = curves === snapshot.budgets[at] ? status.rounds : x.last - x.first + 1;
   const outside = `${budget.kind === "limit" ? "outside" : "missed"} in ${number(curves.breach_count)} of ${
-    count(status.rounds, "round")
+    count(counted, "round")
   }`;
   const bound = budget.kind !== "agree" && ["dash", budget.min === budget.max ? "target" : "bound"];
   const panel = (title, standing, series, keys) =>
     h(
       "div",
       h("h3", title, reading(standing, budget)),
-      chart(`${id} ${title}`, `${budget.name}: ${title}`, status.rounds, series, { noise: NOISE }),
+      chart(`${id} ${title}`, `${budget.name}: ${title}`, x, series, { noise: NOISE }),
       keys,
     );
   const what = budget.kind === "agree" ? "widest gap" : entry.estimated ? "total, in part estimated" : "total";
@@ -48,7 +51,7 @@ function budgetCard(snapshot, at) {
       panel(
         "Each round",
         now,
-        eachRoundSeries(curves, status.rounds),
+        eachRoundSeries(curves, x),
         legend(["line", what], bound, ["diamond", outside]),
       ),
       panel("Running average", mean, averageSeries(curves), legend(["line.average", "over all rounds so far"], bound)),

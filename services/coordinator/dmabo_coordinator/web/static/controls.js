@@ -146,6 +146,22 @@ export function correctButton(agent, experiments, { steerable }) {
   return steerable && state.link === "live" && button("Correct", withToken(correct), { class: "quiet" });
 }
 
+export function strikeButton(agent, { round, status }, struck, { steerable }) {
+  const [verb, action] = struck ? ["Restore", "restore"] : ["Strike", "strike"];
+  const confirm = () =>
+    ask({
+      title: `${verb} round ${round} of ${agent.name}?`,
+      text: struck
+        ? "Its result counts again, as it was first recorded."
+        : "Nothing is learned from it any more, and the totals follow. You can restore it later.",
+      confirm: `${verb} it`,
+      danger: !struck,
+      act: () => steer("correct", { agent: agent.name, round, [action]: true }),
+    });
+  return steerable && state.link === "live" && agent.share === "all" && status !== "absent" &&
+    button(verb, withToken(confirm), { class: "link", "aria-label": `${verb} round ${round}` });
+}
+
 export function downloadButton(text, path, name) {
   return state.link === "live" &&
     button(text, reporting(() => download(`api/v1/${path}`, name)), {

@@ -8,6 +8,7 @@ import { card, empty, folded, legend } from "./parts.js";
 import { settingSeries } from "./series.js";
 import { pickedSite, state } from "./state.js";
 import { number, setting } from "./words.js";
+import { across } from "./zoom.js";
 
 const WITHHELD = {
   totals: "This site shares only its totals. Its settings and its model stay at the site",
@@ -33,13 +34,14 @@ export function detail(snapshot) {
       empty(["live", "frozen"].includes(state.link) ? "Loading…" : "This cannot be loaded while the server is away."),
     );
   }
+  if (state.detail.problem) return show(null, empty(state.detail.problem));
   const kept = status.recommendation?.settings[agent.name];
   const experiments = state.detail.experiments.filter((one) => one.settings);
   const csv = downloadButton("CSV", `export?${new URLSearchParams({ agent: agent.name })}`, `${agent.name}.csv`);
   return show(
     [h("p.grow", "settings and model"), correctButton(agent, experiments, snapshot), csv],
     suspects(experiments),
-    h(".panels.two", settings(agent, experiments, kept, status.rounds), model(agent, experiments, kept, status)),
+    h(".panels.two", settings(agent, experiments, kept, across(snapshot)), model(agent, experiments, kept, status)),
   );
 }
 
@@ -51,20 +53,20 @@ function suspects(experiments) {
   return h("div", { id: "suspects" }, shown.map(line), more);
 }
 
-function settings(agent, experiments, kept, rounds) {
+function settings(agent, experiments, kept, x) {
   const [shown, more] = folded("parameters", agent.parameters, 3);
   const panel = (knob) => [
     h("h3", knob.name, h("span", h("b", setting(agent.latest.settings?.[knob.name], knob)))),
     chart(
       `setting ${knob.name}`,
       `${knob.name} in each round`,
-      rounds,
-      settingSeries(experiments, knob.name, kept?.[knob.name], rounds),
+      x,
+      settingSeries(experiments, knob.name, kept?.[knob.name], x),
       { size: "share" },
     ),
   ];
   const sampled = experiments.length > 1 && experiments[1].round - experiments[0].round > 1 &&
-    rounds > experiments.length * 1.5;
+    x.last - x.first > experiments.length * 1.5;
   const keys = legend(
     ["line", sampled ? "applied, in a sample of rounds" : "applied"],
     kept && ["dash.good", "to keep"],

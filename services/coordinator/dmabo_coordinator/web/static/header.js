@@ -15,6 +15,11 @@ const TONES = {
   finished: "good",
 };
 
+export function stateBadge({ status: { status } }) {
+  const shown = state.link === "lost" ? badge("bad", "disconnected") : badge(TONES[status], status);
+  return h("span", { id: "phase", role: "status" }, shown);
+}
+
 export function header(snapshot) {
   const { name, status, detail, rounds, planned_rounds: planned, method, latest } = snapshot.status;
   const facts = [
@@ -24,13 +29,12 @@ export function header(snapshot) {
     latest && `latest at ${clock(latest.time)}`,
     status === "running" && detail,
   ];
-  const phase = state.link === "lost" ? badge("bad", "disconnected") : badge(TONES[status], status);
   return h(
     "header.top",
     h(
       ".title",
       h("h1", name),
-      h("span", { id: "phase", role: "status" }, phase),
+      stateBadge(snapshot),
       h("p", { id: "facts" }, facts.filter(Boolean).join(" · ")),
     ),
     h(

@@ -1,5 +1,5 @@
 // How a budget and a site stand, for every section that tells of them.
-import { amount } from "./words.js";
+import { amount, own } from "./words.js";
 
 const SLIGHT = 0.02; // of a bound: a smaller breach is never shown in red
 const SEVERITY = ["bad", "warn", "quiet", "good"];
@@ -38,8 +38,7 @@ export function breach({ beyond }, { kind, unit }) {
 
 /** One site's part of a budget in the latest round that it took part in. */
 export function useOf(agent, { kind, name }) {
-  const uses = (kind === "limit" ? agent.latest?.limits : agent.latest?.balances) ?? {};
-  return Object.hasOwn(uses, name) ? uses[name] : null;
+  return own(kind === "limit" ? agent.latest?.limits : agent.latest?.balances, name);
 }
 
 export function judgeSite(agent) {

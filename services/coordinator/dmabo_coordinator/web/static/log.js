@@ -2,6 +2,7 @@
 import { chart } from "./chart.js";
 import { h } from "./dom.js";
 import { card, empty, folded } from "./parts.js";
+import { roundScale } from "./scales.js";
 import { sparkSeries } from "./series.js";
 import { amount, clock, number } from "./words.js";
 
@@ -34,7 +35,7 @@ export function measures({ status, metrics }) {
     }
     const value = quantities.length ? status.latest?.metrics[key] : null;
     const spark = value != null &&
-      chart(key, `${name} over the rounds`, status.rounds, sparkSeries(metrics[key]), { size: "spark" });
+      chart(key, `${name} over the rounds`, roundScale(1, status.rounds), sparkSeries(metrics[key]), { size: "spark" });
     const figure = h("b", amount(value, units.size === 1 ? quantities[0].unit : ""));
     return h(
       "div",

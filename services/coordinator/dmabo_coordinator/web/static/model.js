@@ -6,12 +6,12 @@ import { plot } from "./plots.js";
 import { state, update } from "./state.js";
 
 export function model(agent, experiments, kept, status) {
-  const { axes = [], slices = [], stored } = state.detail.model ?? {};
+  const { axes = [], slices = [], stored, problem } = state.detail.model ?? {};
   if (!axes.length || !slices.length) {
     const why = stored
       ? "The site cannot be asked from here, and its model is stored only when the study ends."
       : "The model needs a few results first.";
-    return h(".column", h("h3", "Model"), empty(state.detail.problem ?? why));
+    return h(".column", h("h3", "Model"), empty(problem ?? why));
   }
   const slice = slices.find(({ reading }) => reading === state.reading) ?? slices[0];
   const observed = experiments.filter((one) => one.status === "ok" && !Object.hasOwn(one.suspect, slice.reading));

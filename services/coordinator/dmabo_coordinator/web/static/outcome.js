@@ -4,18 +4,23 @@ import { h } from "./dom.js";
 import { card, empty, folded, legend, table } from "./parts.js";
 import { objectiveSeries } from "./series.js";
 import { amount, count, estimate, listing, sentence, setting, wanted } from "./words.js";
+import { across, plotted, zoomControls } from "./zoom.js";
 
 const PARAMETER_COLUMNS = 4;
 
 export function objective(snapshot) {
-  const { status, objective: curve, estimated, suspect, overspent, agents } = snapshot;
+  const { status, agents } = snapshot;
   const goal = status.objective;
   const title = `Total ${goal.name} in each round`;
   const aside = h(
     "p",
     [goal.unit, goal.sense === "maximize" ? "higher is better" : "lower is better"].filter(Boolean).join(" · "),
   );
-  if (!curve.values.length) return card("objective", title, aside, empty(whyNoTotal(status, agents)));
+  const tools = status.rounds > 0 && zoomControls(snapshot);
+  const show = (...body) => card("objective", title, [aside, tools], body);
+  if (!snapshot.objective.values.length) return show(empty(whyNoTotal(status, agents)));
+  const [curves, x] = [plotted(snapshot), across(snapshot)];
+  const { estimated, suspect, overspent } = curves;
   const keys = legend(
     ["line", "measured"],
     estimated.values.length > 0 && ["ring", "a failed site is counted at its last result"],
@@ -24,8 +29,8 @@ export function objective(snapshot) {
     status.recommendation?.objective != null && ["dash.good", "expected of the settings to keep"],
     goal.optimum != null && ["dot", "known optimum"],
   );
-  const totals = chart("objective", title, status.rounds, objectiveSeries(snapshot), { size: "fill" });
-  return card("objective", title, aside, totals, keys);
+  const totals = chart("objective", title, x, objectiveSeries(curves, status, x), { size: "fill" });
+  return show(totals, keys);
 }
 
 function whyNoTotal({ rounds }, agents) {

@@ -6,7 +6,7 @@ import { state, update } from "./state.js";
 export const earned = (tone) =>
   tone === "good" && state.snapshot?.status.recommendation?.doubts.length ? "quiet" : tone;
 
-/** The tone is good, warn, bad, busy or quiet. Words always say the same as the colour. */
+/** The tone is good, warn, bad, busy, plain or quiet. Words always say the same as the colour. */
 export const badge = (tone, text) => h(`span.badge.${earned(tone)}`, text);
 export const empty = (text) => h("p.empty", text);
 export const button = (text, onclick, more = {}) => h("button", { type: "button", onclick, ...more }, text);
@@ -21,9 +21,10 @@ export function legend(...entries) {
   return h("ul.legend", entries.filter(Boolean).map(([swatch, text]) => h("li", h(`i.${swatch}`), text)));
 }
 
-/** A column is a heading, or {figures: heading} for one of numbers. */
+/** A column is a heading, {figures: heading} for one of numbers, or a finished cell. */
 export function table(label, columns, rows) {
-  const head = columns.map((one) => h(one.figures ? "th.figures" : "th", { scope: "col" }, one.figures ?? one));
+  const cell = (one) => h(one.figures ? "th.figures" : "th", { scope: "col" }, one.figures ?? one);
+  const head = columns.map((one) => (one instanceof Node ? one : cell(one)));
   const region = { tabindex: 0, role: "group", "aria-label": label };
   return h(".scroll", region, h("table", h("thead", h("tr", head)), h("tbody", rows)));
 }
@@ -39,6 +40,7 @@ export function folded(name, items, few) {
   const more = button(open ? "Show fewer" : `Show all ${items.length}`, toggle, {
     class: "more",
     "aria-expanded": `${open}`,
+    "data-printed": `${items.length - few} more are left out of this print.`,
   });
   return [open ? items : items.slice(0, few), more];
 }

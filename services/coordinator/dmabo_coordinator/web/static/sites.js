@@ -2,7 +2,7 @@
 import { h } from "./dom.js";
 import { judgeSite, useOf, worstFirst } from "./judgements.js";
 import { badge, button, card, empty, folded, table } from "./parts.js";
-import { pickedSite, state, update } from "./state.js";
+import { LATEST_FIRST, pickedSite, state, update } from "./state.js";
 import { amount, number } from "./words.js";
 
 const FEW = 8;
@@ -31,7 +31,7 @@ export function sites(snapshot) {
 
 function row({ agent, tone, label, error }, { objective, budgets }, picked) {
   const pick = () => {
-    update({ site: agent.name, parameters: [], reading: null });
+    update({ site: agent.name, parameters: [], reading: null, order: LATEST_FIRST });
     document.getElementById("site").scrollIntoView({ block: "nearest" });
   };
   const figure = (value, unit, estimated) => {

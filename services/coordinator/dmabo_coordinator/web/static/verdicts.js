@@ -1,6 +1,9 @@
-// The four answers at the top of the page.
+// The answers at the top of the page.
 import { h } from "./dom.js";
+import { trust } from "./forecasts.js";
 import { breach, judgeBudget, judgeSite, worstFirst } from "./judgements.js";
+import { mattering } from "./knobs.js";
+import { nextStep } from "./next.js";
 import { earned } from "./parts.js";
 import { amount, count, estimate, listing, number, percent, sentence } from "./words.js";
 
@@ -76,19 +79,32 @@ function advice({ status: { recommendation: kept, reason, objective: goal, statu
   return [
     "good",
     estimate(kept.objective, kept.objective_sd, goal.unit),
-    `The total ${goal.name} that the settings below are expected to give.`,
+    `The total ${goal.name} that the settings to keep are expected to give.`,
   ];
 }
 
+/** Each has the id of the card that says more, and a verdict: [tone, answer, text]. */
+export function answers(snapshot) {
+  return [
+    ["objective", "Is it improving?", progress],
+    ["forecasts", "Can the models be trusted?", trust],
+    ["knobs", "Which knobs matter?", mattering],
+    ["budgets", "Are the budgets held?", budgets],
+    ["sites", "Is any site in trouble?", sites],
+    ["recommendation", "What will the best settings give?", advice],
+  ].map(([target, question, judge]) => ({ target, question, verdict: judge(snapshot) }));
+}
+
 export function verdicts(snapshot) {
-  const tile = (target, question, [tone, answer, text]) =>
-    h(`a.verdict.${earned(tone)}`, { href: `#${target}` }, h("span.question", question), h("strong", answer), h("span", text));
-  return h(
-    "nav.verdicts",
-    { "aria-label": "Summary" },
-    tile("objective", "Is it improving?", progress(snapshot)),
-    tile("budgets", "Are the budgets held?", budgets(snapshot)),
-    tile("sites", "Is any site in trouble?", sites(snapshot)),
-    tile("recommendation", "Which settings to keep?", advice(snapshot)),
-  );
+  const tile = ({ target, question, verdict: [tone, answer, text] }) =>
+    h(`a.verdict.${earned(tone)}`, { href: `#${target}` }, [
+      h("span.question", question),
+      h("strong", answer),
+      h("span", text),
+    ]);
+  const [tone, step, why] = nextStep(snapshot);
+  return [
+    h(`.next.${tone}`, { id: "next" }, h("span.question", "What to do next?"), h("p", h("strong", `${step}.`), " ", why)),
+    h("nav.verdicts", { "aria-label": "Summary" }, answers(snapshot).map(tile)),
+  ];
 }

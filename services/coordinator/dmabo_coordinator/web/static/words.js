@@ -53,9 +53,13 @@ export function worth(price, budget, goal) {
   return `${step} ${goal.sense === "maximize" ? "is worth" : "would save"} ${gain}.`;
 }
 
+export const own = (object, name) => (object && Object.hasOwn(object, name) ? object[name] : null);
+
 export function listing(names, most = 3) {
   return names.slice(0, most).join(", ") + (names.length > most ? ` and ${names.length - most} more` : "");
 }
+
+export const date = (seconds) => new Date(1000 * seconds).toLocaleDateString([], { dateStyle: "long" });
 
 export function clock(seconds) {
   const time = new Date(1000 * seconds);
