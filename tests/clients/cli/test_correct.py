@@ -8,7 +8,7 @@ import pytest
 import dmabo
 from dmabo_agent.journal import Journal, open_journals
 from dmabo_common.errors import BadInput, DmaboError
-from dmabo_common.rpc.v1.agent_pb2 import CorrectRequest, PingRequest
+from dmabo_common.rpc.v1.agent_pb2 import CorrectRequest
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest, JoinResponse
 from dmabo_coordinator.storage.records import Records
 from tests.coordinator.study.rig import play
@@ -134,7 +134,9 @@ def test_each_end_says_which_to_upgrade(workdir):
         await rig.south.start(share="all")
         async with rig.coordinator(rounds=2, links={"south": Released(rig.south)}) as running:
             await running.task
-            assert not any(isinstance(request, PingRequest) for request in rig.south.requests[2:])
+            asked = len(rig.south.requests)
+            await running.coordinator.corrections.collect()
+            assert len(rig.south.requests) == asked
             with pytest.raises(DmaboError, match="upgrade dmabo at that site"):
                 await running.coordinator.correct("south", CorrectRequest(round=1, strike=True))
         said = workdir.dmabo("correct", "--state", rig.south.folder, "--round", 1, "--strike").output

@@ -54,7 +54,7 @@ def test_violation_is_unknown_where_a_site_shares_no_readings(tmp_path, capsys, 
     play(tmp_path, scene)
 
 
-@pytest.mark.parametrize("limits", [300, size_limits.LIMITS])
+@pytest.mark.parametrize("limits", [400, size_limits.LIMITS])
 def test_many_limits_are_priced_within_the_caps_on_offers_and_messages(limits):
     loaded = load_study(STUDY | {"balances": {}, "limits": {f"g{at}": {"max": 1} for at in range(limits)}})
     problem, asked = Problem(loaded, written_budgets(loaded), {}), []

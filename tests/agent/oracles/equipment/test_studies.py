@@ -103,7 +103,7 @@ def test_a_trip_pauses_until_resumed_and_pause_and_stop_write_the_fallback(runne
             steering = coordinator.steering
             await until(runner.experimenting)
             runner.plant.temperature = 95
-            await until(lambda: steering.hold == "paused")
+            await until(lambda: steering.hold == "paused" and statuses(coordinator))  # the alarm may come first
             assert runner.resting() and statuses(coordinator) == ["tripped"]
             assert "temperature" in (detail := coordinator.store.status().detail) and "95" not in detail
 
