@@ -2,13 +2,14 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import adapting, constrained, dashboard, faults, paper, quality, scale, speed, trust
+from benchmarks import adapting, chillers, constrained, dashboard, faults, paper, quality, scale, speed, trust
 from benchmarks.guard import figures as guard
 from benchmarks.jobs import Jobs
 
 PARTS = {
     "quality": quality.main,
     "constrained": constrained.main,
+    "chillers": chillers.main,
     "wrong-readings": trust.wrong_readings,
     "error-bars": trust.error_bars,
     "hard-cases": trust.hard_cases,

@@ -167,6 +167,7 @@ class Knob(Quantity):
     min: float
     max: float
     continuous: bool
+    gap: tuple[float, float] | None = Field(None, description="From `off` to the nearer end of the range, in order.")
 
 
 class AgentInfo(Report):

@@ -19,6 +19,13 @@ PARAMETERS = {
     "mode": Parameter(choices=["eco", "boost", True]),
     "fixed": Parameter(min=3, max=3),
 }
+SWITCHES = [
+    Parameter(min=0.3, max=1, off=0),
+    Parameter(min=0.3, max=1, step=0.1, off=0),
+    Parameter(min=1, max=100, log=True, off=0),
+    Parameter(min=20, max=26, type="int", off=99),
+    Parameter(min=5, max=5, off=-1),
+]
 
 
 @seeded
@@ -36,6 +43,26 @@ def test_every_candidate_is_allowed_and_within_max_move(seed):
             assert not parameter.max_move or abs(chosen[name] - present[name]) <= parameter.max_move + 1e-9
         assert type(chosen["whole"]) is int
         assert len(str(chosen["stepped"])) == 3
+
+
+@pytest.mark.parametrize("grid", [0, 5])
+@pytest.mark.parametrize("parameter", SWITCHES)
+def test_a_switch_is_drawn_off_and_running_but_never_between(parameter, grid):
+    rng, space = np.random.default_rng(0), SearchSpace({"x": parameter}, grid)
+    drawn = space.fill(space.whole, rng.random((200, 1)))
+    snapped = space.snap(rng.uniform(*parameter.bounds, (200, 1)), space.whole)
+    assert {parameter.off, *parameter.running_range} <= set(drawn[:, 0])
+    assert all(parameter.allows(space.settings(point)["x"]) for point in np.vstack([drawn, snapped]))
+    np.testing.assert_allclose(space.from_unit(space.to_unit(drawn), space.whole), drawn)
+
+
+@pytest.mark.parametrize(
+    ("move", "present", "reach"),
+    [(0.1, 0, (0, 0.3)), (0.1, 0.3, (0, 0.4)), (0.1, 0.35, (0.3, 0.45)), (0.1, -1, (0, 0.3)), (0.5, 0.45, (0, 0.95))],
+)
+def test_max_move_lets_a_unit_start_and_stop_at_its_least_load(move, present, reach):
+    box = SearchSpace({"x": Parameter(min=0.3, max=1, off=0, max_move=move)}).reachable({"x": present}, pinned={})
+    assert (*box.low, *box.high) == pytest.approx(reach)
 
 
 def test_a_log_range_is_filled_evenly_by_decade():

@@ -10,6 +10,7 @@ from pydantic import Field, StrictBool, StrictFloat, StrictInt, StrictStr, field
 
 from dmabo_common import size_limits
 from dmabo_common.errors import listing
+from dmabo_common.files.text import fold
 from dmabo_common.schema.base import Invalid, Section, in_order
 from dmabo_common.schema.values import Number, Positive
 
@@ -32,6 +33,7 @@ class Parameter(Section):
     start: Value | None = None
     fallback: Value | None = None
     max_move: Positive | None = None
+    off: Number | None = None  # one more value, apart from the range
 
     @property
     def numeric(self) -> bool:
@@ -48,7 +50,21 @@ class Parameter(Section):
 
     @property
     def bounds(self) -> tuple[float, float]:
-        """The least and the greatest value. Choices that are not numbers count from 0."""
+        """The least and the greatest value, `off` included. Choices that are not numbers count from 0."""
+        low, high = self.running_range
+        return (low, high) if self.off is None else (min(low, self.off), max(high, self.off))
+
+    @property
+    def gap(self) -> tuple[float, float] | None:
+        """`off` and the nearer end of the range, in order. No value between them is allowed."""
+        if self.off is None:
+            return None
+        low, high = self.running_range
+        return (self.off, low) if self.off < low else (high, self.off)
+
+    @property
+    def running_range(self) -> tuple[float, float]:
+        """The bounds without `off`."""
         if self.choices is not None:
             values = [float(c) for c in self.choices] if self.numeric else [0.0, len(self.choices) - 1.0]
             return min(values), max(values)
@@ -61,7 +77,9 @@ class Parameter(Section):
     def allows(self, value: Value) -> bool:
         if self.choices is not None:
             return value in self.choices
-        low, high = self.bounds
+        if is_number(value) and value == self.off:
+            return True
+        low, high = self.running_range
         slack = 1e-9 * (high - low)
         if not is_number(value) or not low - slack <= float(value) <= high + slack:
             return False
@@ -72,13 +90,29 @@ class Parameter(Section):
         """Whether a number may really have been applied. It may be out of range, but far out is taken for a slip."""
         low, high = self.bounds
         width = high - low or abs(high)
-        return low - width <= value <= high + width and not (self.log and value <= 0)
+        return value == self.off or (low - width <= value <= high + width and not (self.log and value <= 0))
+
+    def means_off(self, text: object) -> bool:
+        """Whether this is the word "off", given for a parameter that can be."""
+        return self.off is not None and isinstance(text, str) and fold(text) == "off"
 
     def describe(self) -> str:
         if self.choices is not None:
             return f"one of {listing(self.choices)}"
         steps = f" in steps of {self.spacing:g}" if self.spacing else ""
-        return f"{self.min:g} to {self.max:g} {self.unit}".rstrip() + steps
+        off = "" if self.off is None else f", or {self.off:g} for off"
+        return f"{self.min:g} to {self.max:g} {self.unit}".rstrip() + steps + off
+
+    @classmethod
+    def respell(cls, data: Any) -> Any:
+        """Also takes `start: off` and `fallback: off`. A reader of YAML 1.1 gives False for each bare `off`."""
+        if not isinstance(data, Mapping):
+            return data
+        data = super().respell({"off" if key is False else key: value for key, value in data.items()})
+        for key in ("start", "fallback") if is_number(data.get("off")) else ():
+            if data.get(key) is False or fold(str(data.get(key))) == "off":
+                data[key] = data["off"]
+        return data
 
     @field_validator("choices", "start", "fallback", mode="before")
     @classmethod
@@ -112,7 +146,10 @@ class Parameter(Section):
         in_order(self.min, self.max)
         if self.log and self.min <= 0:
             raise Invalid("a log range must be above 0", "raise min, or remove log", "min")
-        for key in ("min", "max", "step") if self.type == "int" else ():
+        if self.off is not None and self.min <= self.off <= self.max:
+            fix = "let min and max be the range while it runs, as in {min: 0.3, max: 1, off: 0}"
+            raise Invalid(f"off ({self.off:g}) lies within the range", fix, "off")
+        for key in ("min", "max", "step", "off") if self.type == "int" else ():
             if (getattr(self, key) or 0) % 1:
                 raise Invalid(f"{key} of an integer must be whole", "round it, or remove type: int", key)
         if self.step and self.step > self.max - self.min > 0:
@@ -121,7 +158,7 @@ class Parameter(Section):
             raise Invalid("step is too small to count the range in", "remove step", "step")
 
     def _check_choices(self, choices: list[Value]) -> None:
-        for key in ("min", "max", "step"):
+        for key in ("min", "max", "step", "off"):
             if getattr(self, key) is not None:
                 raise Invalid(f"choices and {key} cannot go together", f"remove {key}", key)
         if len(set(choices)) < len(choices):

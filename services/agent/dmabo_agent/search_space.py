@@ -3,6 +3,8 @@
 point     one number per parameter, in the user's units; a choice that is no number is its position
 unit      the same in [0, 1], even in the logarithm for log ranges and in rank for listed values
 features  what the kernel sees: the unit point, with unordered choices spread one-hot
+switch    a parameter that may be `off`
+piece     the points that have the same switches off. It is a box, with no gap in it
 """
 
 from __future__ import annotations
@@ -14,12 +16,13 @@ from functools import cached_property
 
 import numpy as np
 
-from dmabo_common.arrays import Floats
+from dmabo_common.arrays import Flags, Floats
 from dmabo_common.numerics import ROUNDING, SLACK
 from dmabo_common.schema.parameter import Parameter, Settings, Value
 
 NEARBY = 0.02  # of each range: about as finely as equipment can be set, and the edge of a region is worth finding
 _BREAK = 5  # times the steps beside it. Such a gap in listed values is a change of regime, as from off to least load
+_OFF_SHARE = 0.25  # of a switch's unit interval, and so about that share of the points that are drawn. A guess
 
 
 @dataclass(frozen=True)
@@ -124,14 +127,75 @@ class Dimension:
         return float(setting)
 
 
+class Switch(Dimension):
+    """A parameter that is `off` or within its range. Off takes one end of the unit interval, however far away it is."""
+
+    def __init__(self, parameter: Parameter, grid: int = 0) -> None:
+        assert parameter.off is not None and parameter.gap is not None
+        self.parameter, self.off, self.gap = parameter, parameter.off, parameter.gap
+        self.low, self.high = parameter.bounds
+        self.running = Dimension(parameter.model_copy(update={"off": None}), grid)
+        self.levels = self.running.levels
+        below = self.off == self.low
+        #: The end of the range that is next to off.
+        self.edge = self.running.low if below else self.running.high
+        self._unit_off, self._unit_low = (0.0, _OFF_SHARE) if below else (1.0, 0.0)
+
+    @property
+    def count(self) -> float:
+        return self.running.count + 1
+
+    @cached_property
+    def breaks(self) -> Floats:
+        return np.array([np.mean(self.gap)])
+
+    def is_off(self, values: Floats) -> Flags:
+        """A value in the gap, as history or equipment may give, goes with the nearer side."""
+        return np.asarray((values >= self.breaks[0]) == (self.off > self.edge))
+
+    def values(self, most: int) -> Floats:
+        return np.sort(np.append(self.running.values(max(most - 1, 1)), self.off))
+
+    def to_unit(self, values: Floats) -> Floats:
+        off = self.is_off(values)
+        running = self.running.to_unit(np.where(off, self.edge, values))
+        return np.where(off, self._unit_off, self._unit_low + (1 - _OFF_SHARE) * running)
+
+    def from_unit(self, unit: Floats) -> Floats:
+        running = self.running.from_unit(np.clip((unit - self._unit_low) / (1 - _OFF_SHARE), 0, 1))
+        return np.where(np.abs(unit - self._unit_off) < _OFF_SHARE - 2 * NEARBY, self.off, running)
+
+    def snap(self, values: Floats) -> Floats:
+        return np.where(self.is_off(values), self.off, self.running.snap(values))
+
+    def reach(self, value: float) -> tuple[float, float]:
+        """However small `max_move` is, it may go from off to the edge of its range, and from there to off."""
+        move = (self.parameter.max_move or math.inf) * (1 + ROUNDING)
+        at_edge = abs(value - self.edge) <= NEARBY * (self.running.high - self.running.low)
+        past_edge = (value - self.edge) * (self.off - self.edge) > 0
+        stops = at_edge or past_edge or abs(value - self.off) <= move
+        ends = [*self.running.reach(value), *[self.off] * stops]
+        return min(ends), max(ends)
+
+    def setting(self, value: float) -> Value:
+        return self.off if value == self.off and self.parameter.type != "int" else self.running.setting(value)
+
+
+def dimension(parameter: Parameter, grid: int = 0) -> Dimension:
+    return (Dimension if parameter.off is None else Switch)(parameter, grid)
+
+
 class SearchSpace:
     def __init__(self, parameters: Mapping[str, Parameter], grid: int = 0) -> None:
         self.names = list(parameters)
-        self.axes = [Dimension(parameter, grid) for parameter in parameters.values()]
+        self.axes = [dimension(parameter, grid) for parameter in parameters.values()]
+        self.switches = {at: axis for at, axis in enumerate(self.axes) if isinstance(axis, Switch)}
         self.whole = Box(np.array([a.low for a in self.axes]), np.array([a.high for a in self.axes]))
         self.span = np.where(self.whole.high > self.whole.low, self.whole.high - self.whole.low, 1.0)
         # Plain ranges are converted all at once, and only the others one by one.
-        self._special = [(at, a) for at, a in enumerate(self.axes) if a.parameter.log or not a.continuous]
+        self._special = [
+            (at, a) for at, a in enumerate(self.axes) if a.parameter.log or not a.continuous or at in self.switches
+        ]
         self.continuous = np.array([axis.continuous for axis in self.axes])
         self.ordered = np.array([axis.parameter.numeric for axis in self.axes])
         self.count = math.prod(axis.count for axis in self.axes)
@@ -200,6 +264,36 @@ class SearchSpace:
         # A nudge has to be about one level long, or snapping would undo it.
         unit = self.to_unit(centre) + directions * np.maximum(radius, 0.6 * self.gaps)
         return np.where(directions, self.from_unit(unit, box), centre)
+
+    def piece(self, points: Floats, box: Box) -> Box:
+        """The part of the box in which a point lies. For several points, the corners may have a line each."""
+        if not self.switches:
+            return box
+        low, high = (np.broadcast_to(corner, points.shape).copy() for corner in (box.low, box.high))
+        for at, axis in self.switches.items():
+            off = axis.is_off(points[..., at])
+            low[..., at] = np.where(off, axis.off, axis.running.low)
+            high[..., at] = np.where(off, axis.off, axis.running.high)
+        return Box(np.clip(low, box.low, box.high), np.clip(high, box.low, box.high))
+
+    def switched(self, point: Floats, box: Box) -> Floats:
+        """The point with one switch at a time off, and at each end of its range."""
+        changes = [(at, v) for at, a in self.switches.items() for v in (a.off, a.running.low, a.running.high)]
+        return self.snap(np.array([np.where(np.arange(len(self)) == at, v, point) for at, v in changes]), box)
+
+    def switched_on(self, points: Floats) -> Floats:
+        """With each switch that is off at the edge of its range."""
+        points = points.copy()
+        for at, axis in self.switches.items():
+            points[:, at] = np.clip(points[:, at], axis.running.low, axis.running.high)
+        return points
+
+    def in_a_gap(self, points: Floats) -> Flags:
+        inside = np.zeros(len(points), dtype=bool)
+        for at, axis in self.switches.items():
+            slack = ROUNDING * self.span[at]
+            inside |= (axis.gap[0] + slack < points[:, at]) & (points[:, at] < axis.gap[1] - slack)
+        return inside
 
     def every_point(self, box: Box) -> Floats:
         """Of a finite space."""

@@ -292,3 +292,9 @@ def test_the_example_in_the_manual(save):
         {"ethylene": 0.31, "duty": 0.86},
         None,
     ]
+
+
+def test_a_unit_that_was_off(read):
+    parameters = {"x": {"min": 1, "max": 100, "log": True, "off": 0}}
+    past = read("x,duty\nOFF,0\n0,0.1\n50,7\n", parameters)
+    assert [one.settings["x"] for one in past] == [0, 0, 50]

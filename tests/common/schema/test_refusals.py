@@ -4,6 +4,7 @@ import pytest
 
 from dmabo_common import size_limits
 from dmabo_common.errors import BadInput
+from dmabo_common.schema.parameter import Parameter
 from dmabo_common.schema.site import load_site
 from dmabo_common.schema.study_file import load_study
 
@@ -59,6 +60,10 @@ def refusal(load, path):
         ("rounds: 40", "name: @home", 1, "not valid YAML", "put quotes around"),
         ("equals: 3}", "equals: 3", 7, "not valid YAML", "from line 6"),
         ("balances:", "---\nbalances:", 6, "a second document", "remove the `---`"),
+        (RANGE, f"{RANGE}, off: 0.2", 10, "off (0.2) lies within the range", "while it runs"),
+        (RANGE, f"{RANGE}, off: true", 10, "true is not a number", "write a number"),
+        (RANGE, f"{RANGE}, off: 0, start: 0.1", 10, "start 0.1 is not allowed", "0.2 to 2, or 0 for off"),
+        (RANGE, "choices: [1, 2], off: 0", 10, "choices and off cannot go together", "remove off"),
         (RANGE, "choices: [1, 1]", 10, "listed twice", "once"),
         (RANGE, "choices: [1, 1e300]", 10, "1e+300", "1e+30"),
         (RANGE, "choices: [1, .inf]", 10, "inf", "finite"),
@@ -109,6 +114,14 @@ def test_a_study_and_a_site_are_told_apart(save):
     assert refusal(load_study, site).cause == "this is a site file, not a study file"
     slipped = save(STUDY + "oracle: {manual: true}\n")
     assert refusal(load_study, slipped).cause == "unknown key 'oracle'"
+
+
+@pytest.mark.parametrize("header", ["", "%YAML 1.1\n---\n"])
+def test_a_bare_off_is_a_word(save, header):
+    text = header + STUDY.replace(RANGE, f"{RANGE}, off: -1, start: off, fallback: OFF")
+    expected = Parameter(min=0.2, max=2, off=-1, start=-1, fallback=-1)
+    assert load_study(save(text)).sites["small"].parameters["feed"] == expected
+    assert Parameter.model_validate({"min": 0.2, "max": 2, False: -1, "start": False, "fallback": False}) == expected
 
 
 def test_an_empty_name_is_the_files(save):

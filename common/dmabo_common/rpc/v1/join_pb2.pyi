@@ -68,18 +68,20 @@ class JoinResponse(_message.Message):
     def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ..., baseline: _Optional[_Union[Baseline, str]] = ..., has_context: _Optional[bool] = ...) -> None: ...
 
 class ParameterRange(_message.Message):
-    __slots__ = ("name", "min", "max", "continuous", "unit")
+    __slots__ = ("name", "min", "max", "continuous", "unit", "gap")
     NAME_FIELD_NUMBER: _ClassVar[int]
     MIN_FIELD_NUMBER: _ClassVar[int]
     MAX_FIELD_NUMBER: _ClassVar[int]
     CONTINUOUS_FIELD_NUMBER: _ClassVar[int]
     UNIT_FIELD_NUMBER: _ClassVar[int]
+    GAP_FIELD_NUMBER: _ClassVar[int]
     name: str
     min: float
     max: float
     continuous: bool
     unit: str
-    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., continuous: _Optional[bool] = ..., unit: _Optional[str] = ...) -> None: ...
+    gap: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., continuous: _Optional[bool] = ..., unit: _Optional[str] = ..., gap: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Terms(_message.Message):
     __slots__ = ("seed", "objective", "limits", "balances", "model", "needs_costs", "needs_fallback_use")

@@ -64,7 +64,7 @@ class Acquisition:
         cost = lines[0] if self.target is None else self._spacing(points, self.target)
         return Candidates(
             points,
-            cost if self.starting or self.recommending else self._hoping(points, cost),
+            cost if self.starting or self.recommending else self._trying_off(points, self._hoping(points, cost)),
             np.concatenate([lines[1:shared], problem.A @ points.T]).T,
             self.model.dataset.risky(points, strict=self.recommending) | beyond[shared:].any(axis=0),
             known & (self.target is None),
@@ -119,6 +119,15 @@ class Acquisition:
                     cost = cost - 2 * SURPRISE * model.scales[0] * nearness
         return cost
 
+    def _trying_off(self, points: Floats, cost: Floats) -> Floats:
+        """Running says little about being off, though a smooth model thinks so. Until tried, it may save everything."""
+        dataset, switches = self.model.dataset, self.problem.space.switches.items()
+        new = [axis.is_off(points[:, at]) for at, axis in switches if not axis.is_off(dataset.points[:, at]).any()]
+        if not new:
+            return cost
+        saving = np.abs(dataset.values[:, 0]).max(initial=0) + 2 * SURPRISE * self.model.scales[0]
+        return np.asarray(cost - saving * np.any(new, axis=0))
+
     def _spacing(self, points: Floats, target: Floats) -> Floats:
         """Low near the target and away from earlier experiments, which matters where a balance rules the target out."""
         features = self.problem.space.features(points)
@@ -134,6 +143,7 @@ class Acquisition:
         stride = min(NEARBY * max(dataset.successes, 1), _STRIDE)
         # A discrete parameter may always go to the next value, or it could never move.
         strides = np.maximum(stride, space.gaps * (1 + FORETOLD))
-        known = space.to_unit(np.vstack([space.point(self.problem.site.start), dataset.pool.points])) / strides
-        distance = cdist(space.to_unit(points) / strides, known, "chebyshev").min(axis=1)
+        known = np.vstack([space.point(self.problem.site.start), dataset.pool.points])
+        new, old = (space.to_unit(space.switched_on(some)) / strides for some in (points, known))
+        distance = cdist(new, old, "chebyshev").min(axis=1)
         return np.asarray(np.maximum(distance - 1, 0) / FORETOLD**2)

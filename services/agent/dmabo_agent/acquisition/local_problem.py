@@ -75,6 +75,11 @@ class LocalProblem:
         asked = model.startup if model.HasField("startup") else usual
         return max(asked, 0 if model.HasField("fixed") else 2)
 
+    def pieces(self, points: Floats) -> list[bytes]:
+        """A label for each point, which tells which of the switches in a balance are off. Empty if there are none."""
+        off = [axis.is_off(points[:, at]) for at, axis in self.space.switches.items() if self.balanced[at]]
+        return [line.tobytes() for line in np.packbits(np.transpose(off), axis=1)] if off else []
+
     def _coefficients(self) -> Floats:
         matrix = np.zeros((len(self.terms.balances), len(self.space)))
         for row, balance in zip(matrix, self.terms.balances, strict=True):

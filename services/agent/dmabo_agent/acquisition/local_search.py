@@ -25,6 +25,7 @@ def polish(acquisition: Acquisition, box: Box, start: Floats, prices: Floats, qu
     `quota` has a use for each balance, or NaN for any.
     """
     problem, space, model = acquisition.problem, acquisition.problem.space, acquisition.model
+    box = space.piece(start, box)
     free = np.flatnonzero(space.continuous & (box.high > box.low))
     if not len(free):
         return start[None]

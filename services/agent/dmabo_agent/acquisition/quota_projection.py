@@ -1,4 +1,4 @@
-"""Projects points onto A x = quota inside a box, by least squares with an active set."""
+"""Projects points onto A x = quota inside a box, by least squares with an active set. No switch changes."""
 
 from __future__ import annotations
 
@@ -31,32 +31,33 @@ class Projector:
 
     def __call__(self, points: Floats, quotas: Floats) -> Floats:
         """One quota per point. Discrete parameters go first and are rounded; continuous ones make up the rest."""
-        discrete = self._involved & ~self.space.continuous
+        discrete, box = self._involved & ~self.space.continuous, self.space.piece(points, self.box)
         if discrete.any():
-            points = self.space.snap(self._slide(points, quotas, self._involved), self.box)
-        return self._slide(points, quotas, self._involved & self.space.continuous)
+            points = self.space.snap(self._slide(points, quotas, self._involved, box), box)
+        return self._slide(points, quotas, self._involved & self.space.continuous, box)
 
     def nearest(self, point: Floats, quota: Floats) -> Floats:
         """Slower than `__call__`, but sure to find a way where several rows share parameters."""
-        free = self._involved & self.space.continuous & (self.box.high > self.box.low)
+        box = self.space.piece(point, self.box)
+        free = self._involved & self.space.continuous & (box.high > box.low)
         if not free.any():
             return point
         span, moved = self._span[free], point.copy()
-        room = (self.box.low - point)[free] / span, (self.box.high - point)[free] / span
+        room = (box.low - point)[free] / span, (box.high - point)[free] / span
         shortfall = self._shortfall(point[None], quota[None])[0]
         moved[free] += span * lsq_linear(self._A[:, free] * span, shortfall, room, method="bvls", tol=ROUNDING).x
-        return np.clip(moved, self.box.low, self.box.high)
+        return np.clip(moved, box.low, box.high)
 
     def _shortfall(self, points: Floats, quotas: Floats) -> Floats:
         return np.asarray(quotas / self._norms - points @ self._A.T)
 
-    def _slide(self, points: Floats, quotas: Floats, movable: Flags) -> Floats:
+    def _slide(self, points: Floats, quotas: Floats, movable: Flags, box: Box) -> Floats:
         """Take the shortest step onto the quota, hold what hits a bound, and repeat with the rest."""
-        free = (movable & (self.box.high > self.box.low))[None]
-        for _ in range(free.sum()):
+        free = np.atleast_2d(movable & (box.high > box.low))
+        for _ in range(free.any(axis=0).sum()):
             inverse = np.linalg.pinv(self._A * self._span * free[:, None, :], rcond=ROUNDING)
             wanted = points + self._span * free * (inverse @ self._shortfall(points, quotas)[..., None])[..., 0]
-            points = np.clip(wanted, self.box.low, self.box.high)
+            points = np.clip(wanted, box.low, box.high)
             if (points == wanted).all():
                 break
             free = free & (points == wanted)

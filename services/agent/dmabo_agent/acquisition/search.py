@@ -14,6 +14,7 @@ from dmabo_agent.acquisition.local_search import polish
 from dmabo_agent.acquisition.quota_projection import EXACT, Projector
 from dmabo_agent.model.dataset import CAPACITY
 from dmabo_agent.search_space import NEARBY, Box
+from dmabo_common import size_limits
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.numerics import LADDER
 
@@ -61,7 +62,7 @@ class Search:
         if len(question.quotas):
             tables = self._within_quotas(question, prices[0])
         elif question.near is not None:
-            cloud = self.acquisition(self._cloud(question.near, question.radius))
+            cloud = self.acquisition(self._near(question.near, question.radius))
             tables = [cloud.allowed() if question.spread else self._polished(cloud, prices)]
         else:
             tables = [self._polished(self._refined(prices[0]), prices)]
@@ -69,6 +70,8 @@ class Search:
         for table in tables[1:]:
             more, places = self._menu(table, prices, question.spread)
             menu, answers = menu + more, np.concatenate([answers, len(menu) + places])
+        if question.spread and question.near is None and self.problem.pieces(menu.points):
+            menu += self._ends(menu, prices[0])
         return menu, answers
 
     def earlier_rounds(self) -> dict[int, Floats]:
@@ -79,6 +82,7 @@ class Search:
         rounds, lines = dataset.rounds[-CAPACITY:], pool.line_of[-CAPACITY:]
         points = pool.points[lines]
         usable = (rounds > 0) & (lines >= 0) & ((points >= self.reach.low) & (points <= self.reach.high)).all(axis=1)
+        usable &= ~self.space.in_a_gap(points)  # as applied settings may be
         return dict(zip(rounds[usable].tolist(), points[usable], strict=True))
 
     def _menu(self, table: Candidates, prices: Floats, spread: bool) -> tuple[Candidates, Ints]:
@@ -88,6 +92,15 @@ class Search:
             chosen[self._spread(table, prices[0])] = True
         places = chosen.nonzero()[0]
         return table[places], places.searchsorted(best)
+
+    def _ends(self, menu: Candidates, prices: Floats) -> Candidates:
+        """The least and the most that each piece on the menu can put into each balance."""
+        ranked = menu.points[menu.ranking(prices)[::-1]]
+        best = np.array([*dict(zip(self.problem.pieces(ranked), ranked, strict=True)).values()])
+        piece, rows = self.space.piece(best, self.box), np.concatenate([self.problem.A, -self.problem.A])
+        corners = np.concatenate([np.select([row > 0, row < 0], [piece.high, piece.low], best) for row in rows])
+        ends = self.acquisition(np.unique(corners, axis=0)[: size_limits.OFFERS // 2])
+        return ends[ends.excess <= menu.excess.min()]
 
     @cached_property
     def _everywhere(self) -> Candidates:
@@ -99,14 +112,20 @@ class Search:
             self.space.fill(self.box, samples),
             self.space.snap(tried, self.box),
         ]
+        if self.space.switches:  # all of them off at once is seldom drawn
+            parts.append(np.array([self.box.low, self.box.high]))
         if self.latest is not None:
             parts.insert(0, self._cloud(self.latest, _CLOUD))
         return self.acquisition(np.concatenate(parts))
 
-    def _cloud(self, point: Floats, radius: float, turn: int = 0) -> Floats:
+    def _cloud(self, point: Floats, radius: float, turn: int = 0, box: Box | None = None) -> Floats:
         """Each `turn` gives other directions."""
         directions = self._directions[:, (np.arange(len(point)) + turn) % len(point)] * (-1) ** turn
-        return self.space.around(point, self.box, directions, radius)
+        return self.space.around(point, box or self.box, directions, radius)
+
+    def _near(self, offer: Floats, radius: float) -> Floats:
+        """A cloud in which no switch changes."""
+        return self._cloud(offer, radius, box=self.space.piece(offer, self.box))
 
     def _refined(self, prices: Floats) -> Candidates:
         """With ever smaller clouds around the best so far, which move the discrete parameters too."""
@@ -114,6 +133,8 @@ class Search:
         clouds = 0 if self._finite else len(self.space).bit_length() - self.space.continuous.all()
         for turn, radius in enumerate(np.geomspace(NEARBY, _CLOUD, clouds)[::-1], 1):
             table += self.acquisition(self._cloud(table.points[table.ranking(prices)[0]], radius, turn))
+        for _ in range(0 if self._finite else len(self.space.switches).bit_length()):
+            table += self.acquisition(self.space.switched(table.points[table.ranking(prices)[0]], self.box))
         return table
 
     def _polished(self, table: Candidates, prices: Floats) -> Candidates:
@@ -162,7 +183,8 @@ class Search:
         quotas = question.quotas[:, given]
         project = Projector(self.space, self.box, self.problem.A[given])
         seeds = self._seeds(question, prices)
-        moving = seeds[:1] if project.pins_everything and self.space.continuous.all() else seeds
+        alike = self.space.continuous.all() and (question.near is not None or not self.space.switches)
+        moving = seeds[:1] if project.pins_everything and alike else seeds
         targets = np.repeat(quotas, len(moving), axis=0)
         points = project(np.tile(moving, (len(quotas), 1)), targets)
         projected, misses = self.acquisition(points), project.miss(points, targets).reshape(len(quotas), -1)
@@ -190,7 +212,8 @@ class Search:
 
     def _seeds(self, question: Query, prices: Floats) -> Floats:
         if question.near is not None:
-            return self._cloud(question.near, question.radius)
+            return self._near(question.near, question.radius)
         table = self._everywhere.allowed()
         best = table.ranking(prices)[:_BINS]
-        return table.points[np.append(best, np.linspace(0, len(table) - 1, 2 * _BINS).astype(int))]
+        seeds = table.points[np.append(best, np.linspace(0, len(table) - 1, 2 * _BINS).astype(int))]
+        return np.concatenate([seeds, self.space.switched(seeds[0], self.box)]) if self.space.switches else seeds

@@ -62,7 +62,8 @@ class _History:
         expected = Expected(
             units=dict.fromkeys(site.context, "") | reading_units | {n: p.unit for n, p in site.parameters.items()},
             ranges={name: p.bounds for name, p in site.parameters.items() if p.numeric},
-            words={str(c) for p in site.parameters.values() for c in p.choices or () if not is_number(c)},
+            words={str(c) for p in site.parameters.values() for c in p.choices or () if not is_number(c)}
+            | {"off" for p in site.parameters.values() if p.off is not None},
             sheet=site.name,
         )
         self.table = read_table(site.origin.resolve(site.history or ""), expected)
@@ -151,7 +152,10 @@ class _History:
         raise self.table.error(row, cause, suggest(text, map(str, parameter.choices)))
 
     def _numeric_setting(self, row: SheetRow, column: Column, parameter: Parameter) -> float:
-        value = self._number(row, column)
+        off = parameter.off if parameter.means_off(row[column.index]) else None
+        value = self._number(row, column) if off is None else off
+        if value == parameter.off:
+            return int(value) if parameter.type == "int" else value
         if parameter.log and value <= 0:
             raise _Skip(f"'{column.name}' is not above 0, as its log scale needs")
         if parameter.min is not None and parameter.max is not None and not parameter.min <= value <= parameter.max:

@@ -50,9 +50,14 @@ class Dataset:
         return len(self.values)
 
     @property
+    def points(self) -> Floats:
+        """Every point that was run, whatever came of it."""
+        return np.vstack([self.pool.points, *(one.point for one in self._failures)])
+
+    @property
     def tried(self) -> Floats:
-        """The features of every point that was run, whatever came of it."""
-        return self.space.features(np.vstack([self.pool.points, *(one.point for one in self._failures)]))
+        """The features of those points."""
+        return self.space.features(self.points)
 
     def risky(self, points: Floats, *, strict: bool) -> Flags:
         if not self._failures:

@@ -37,6 +37,8 @@ def _setting(name: str, value: Any, parameters: Mapping[str, Parameter]) -> Valu
         raise Unreachable(f"{public}: {name!r:.60}; {suggest(name, parameters)}", public)
     if hasattr(value, "item") and getattr(value, "size", 0) == 1:
         value = value.item()
+    if parameter.means_off(value):
+        value = parameter.off
     if parameter.choices is not None:
         if matches := [choice for choice in parameter.choices if _same(choice, value)]:
             return matches[0]

@@ -11,7 +11,7 @@ from dmabo_common.errors import BadInput
 from dmabo_common.rpc.protocol import Refused, Unfit
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest
 
-_DEFINING = {"min", "max", "step", "log", "type", "choices", "unit"}
+_DEFINING = {"min", "max", "step", "log", "type", "choices", "unit", "off"}
 
 
 def claim_journal(runner: Runner) -> None:

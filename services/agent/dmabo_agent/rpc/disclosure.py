@@ -26,8 +26,10 @@ from dmabo_common.schema.site import Site
 def description(problem: LocalProblem, journal_id: str, oracle: Oracle) -> JoinResponse:
     site = problem.site
     parameters = [
-        ParameterRange(name=name, min=axis.low, max=axis.high, continuous=axis.continuous, unit=axis.parameter.unit)
-        for name, axis, balanced in zip(problem.space.names, problem.space.axes, problem.balanced, strict=True)
+        ParameterRange(
+            name=name, min=a.low, max=a.high, continuous=a.continuous, unit=a.parameter.unit, gap=a.parameter.gap
+        )
+        for name, a, balanced in zip(problem.space.names, problem.space.axes, problem.balanced, strict=True)
         if balanced or site.share == "all"
     ]
     return JoinResponse(
@@ -55,6 +57,7 @@ def menu(acquisition: Acquisition, table: Candidates, answers: Ints, token: byte
         known=[] if problem.site.share == "minimal" else np.flatnonzero(table.known).tolist(),
         starting=acquisition.starting,
         flat=acquisition.target is not None and not acquisition.starting,
+        pieces=problem.pieces(table.points),
     )
 
 

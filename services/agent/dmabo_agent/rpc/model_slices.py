@@ -31,7 +31,8 @@ def slices(acquisition: Acquisition, through: Floats, names: Sequence[str]) -> I
     for name, column, numbers in zip(names, columns, values, strict=True):
         axis = space.axes[column]
         labels = [] if axis.parameter.numeric else [str(axis.setting(number)) for number in numbers]
-        response.axes.append(Axis(parameter=name, values=numbers, labels=labels, log=axis.parameter.log))
+        log = axis.parameter.log and axis.low > 0  # `off` may be 0
+        response.axes.append(Axis(parameter=name, values=numbers, labels=labels, log=log))
     for reading, mean, sd in zip(acquisition.problem.readings, means, sds, strict=True):
         response.slices.append(Slice(reading=reading, means=mean, sds=sd))
     _add_forecasts(acquisition, response.slices)

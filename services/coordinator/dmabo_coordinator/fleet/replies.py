@@ -21,6 +21,7 @@ from dmabo_coordinator.problem import Problem
 # A bound on a reading may lie some way beyond the largest reading that is allowed.
 _LARGEST = 1e3 * size_limits.MAGNITUDE
 _LARGEST_TOKEN = 2**22
+_LONGEST_LABEL = 16
 _MOST_VALUES = 4_096
 _SHARES = {join_pb2.SHARE_ALL: "all", join_pb2.SHARE_TOTALS: "totals", join_pb2.SHARE_MINIMAL: "minimal"}
 _BASELINES = {number: name.removeprefix("BASELINE_").lower() for name, number in join_pb2.Baseline.items() if number}
@@ -69,9 +70,16 @@ def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinRespons
     _require(response.silence_seconds >= 0, "a negative silence")
     needed = {term.parameter for balance in terms.balances for term in balance.coefficients}
     _require(needed <= {r.name for r in ranges}, "no range for a parameter in a balance")
-    knobs = [Knob(name=text(r.name), unit=text(r.unit), min=r.min, max=r.max, continuous=r.continuous) for r in ranges]
+    knobs = [_knob(one) for one in ranges]
     told = {"share": _SHARES[response.share], "baseline": _BASELINES.get(response.baseline)}
     return AgentInfo.model_validate({"name": name, "parameters": knobs, "has_context": response.has_context, **told})
+
+
+def _knob(sent: join_pb2.ParameterRange) -> Knob:
+    gap = (sent.gap[0], sent.gap[-1]) if sent.gap else None
+    _require(not gap or (sent.min <= gap[0] < gap[1] <= sent.max), "a gap outside its parameter's bounds")
+    name, unit = text(sent.name), text(sent.unit)
+    return Knob(name=name, unit=unit, min=sent.min, max=sent.max, continuous=sent.continuous, gap=gap)
 
 
 def equipment(status: experiment_pb2.EquipmentStatus) -> Equipment:
@@ -108,8 +116,9 @@ def menu(problem: Problem, agent: int, costed: bool, question: Question, respons
         use[:, limits:] = _balance_use(problem, agent, response.balance_use, count)
     risky, known = np.zeros((2, count), dtype=bool)
     risky[risky_places] = known[[*response.known]] = True
-    token = response.seal
-    tickets = [Ticket(token, place) for place in range(count)]
+    token, pieces = response.seal, response.pieces
+    _require(len(pieces) in (0, count) and all(0 < len(one) <= _LONGEST_LABEL for one in pieces), "impossible pieces")
+    tickets = [Ticket(token, place, piece) for place, piece in enumerate(pieces or [b""] * count)]
     return Menu(
         cost,
         use,

@@ -18,6 +18,7 @@ Memory = dict[str, dict[str, float]]
 class Ticket(NamedTuple):
     seal: bytes
     place: int
+    piece: bytes = b""  # the same for an agent's offers that have the same units off; empty if none can be
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,20 @@ class Menu:
         cost, use = np.concatenate([self.cost, other.cost]), np.concatenate([self.use, other.use])
         risky, known = np.append(self.risky, other.risky), np.append(self.known, other.known)
         return Menu(cost, use, risky, [*self.tickets, *other.tickets], known)
+
+    @property
+    def pieces(self) -> list[bytes]:
+        """By offer, as in `Ticket`. Empty for an agent whose offers can all be mixed."""
+        first = self.tickets[0]
+        return [ticket.piece if ticket else b"" for ticket in self.tickets] if first and first.piece else []
+
+    def mixes_with(self, offer: Offer) -> Flags:
+        """Which offers are in the same piece as this one of them."""
+        same = [bool(offer.ticket and piece == offer.ticket.piece) for piece in self.pieces]
+        return np.array(same) if any(same) else np.ones(len(self), dtype=bool)
+
+    def like(self, offer: Offer) -> Menu:
+        return self.only(np.flatnonzero(self.mixes_with(offer))) if self.pieces else self
 
     def only(self, places: Ints) -> Menu:
         return Menu(

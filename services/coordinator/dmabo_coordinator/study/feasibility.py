@@ -15,6 +15,9 @@ from dmabo_common.schema.parameter import Parameter
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.problem import Problem, written_budgets
 
+_SEMI_CONTINUOUS, _INFEASIBLE = 2, 2  # as scipy numbers a kind of variable, and an outcome
+_NODES = 10_000  # of branch and bound, after which the balances get the benefit of the doubt
+
 
 @dataclass(frozen=True)
 class Obstacle:
@@ -50,6 +53,10 @@ def obstacle(problem: Problem) -> Obstacle | None:
     if parameter := problem.study.balances[name].agree:
         return Obstacle(name, f"the agents' ranges of '{parameter}' have no value in common", "make them overlap")
     low, high = problem.row_reach(next(row for row in problem.rows if row.budget == name))
+    bounds = problem.budgets[name]
+    if (bounds.min is None or bounds.min <= high) and (bounds.max is None or bounds.max >= low):
+        cause = "this balance cannot be met: whichever units are off, the others give too much or too little"
+        return Obstacle(name, cause, "choose another total, or widen the parameters' ranges")
     cause = f"this balance cannot be met: within their bounds the parameters add up to between {low:g} and {high:g}"
     return Obstacle(name, cause, "choose a total in that range, or widen the parameters' ranges")
 
@@ -57,7 +64,8 @@ def obstacle(problem: Problem) -> Obstacle | None:
 def _solvable(problem: Problem, names: list[str]) -> bool:
     """Whether these balances can all be met, as a linear feasibility problem.
 
-    Each parameter is scaled to [0, 1] and each row by its range, so that the solver's tolerance has no unit.
+    Each parameter is scaled to [0, 1] and each row by its range, so that the solver's tolerance has no unit. One that
+    may be off is semi-continuous: 0, or from the end of its gap to 1.
     """
     rows = [at for at, row in enumerate(problem.rows) if row.budget in names]
     if not rows:
@@ -68,16 +76,33 @@ def _solvable(problem: Problem, names: list[str]) -> bool:
     for line, at in enumerate(rows):
         for agent, terms in problem.rows[at].terms.items():
             for parameter, coefficient in terms.items():
-                knob = problem.knobs[agent][parameter]
-                floors[line] += coefficient * knob.min
+                first, last, _ = _scaling(problem.knobs[agent][parameter])
+                floors[line] += coefficient * first
                 column = columns.setdefault((agent, parameter), len(columns))
-                entries.append((coefficient * (knob.max - knob.min) / scales[line], line, column))
+                entries.append((coefficient * (last - first) / scales[line], line, column))
     values, *places = zip(*entries, strict=True)
     lower, upper = (np.clip((bound[rows] - floors) / scales, -1e6, 1e6) for bound in (problem.lower, problem.upper))
     constraint = LinearConstraint(sparse.csr_array((values, tuple(places))), lower, upper)
-    return bool(milp(np.zeros(len(columns)), constraints=constraint, bounds=Bounds(0, 1)).success)
+    least = np.array([_scaling(problem.knobs[agent][parameter])[2] for agent, parameter in columns])
+    kinds = np.where(least > 0, _SEMI_CONTINUOUS, 0)
+    found = milp(
+        np.zeros(len(columns)),
+        integrality=kinds,
+        bounds=Bounds(least, 1),
+        constraints=constraint,
+        options={"node_limit": _NODES},
+    )
+    return bool(found.status != _INFEASIBLE)
+
+
+def _scaling(knob: Knob) -> tuple[float, float, float]:
+    """The values that are scaled to 0 and to 1, and the share of the way between them that is a gap."""
+    if knob.gap is None:
+        return knob.min, knob.max, 0.0
+    first, last = (knob.min, knob.max) if knob.gap[0] == knob.min else (knob.max, knob.min)
+    return first, last, (knob.gap[1] - knob.gap[0]) / (knob.max - knob.min)
 
 
 def _knob(name: str, parameter: Parameter) -> Knob:
     low, high = parameter.bounds
-    return Knob(name=name, unit=parameter.unit, min=low, max=high, continuous=parameter.continuous)
+    return Knob(name=name, unit=parameter.unit, min=low, max=high, continuous=parameter.continuous, gap=parameter.gap)

@@ -115,3 +115,13 @@ def test_the_move_to_the_fallback_may_be_larger_but_not_the_one_away_from_it(rig
         return await moved(oracle, rig, 40)
 
     assert using(oracle, steps) == 22
+
+
+def test_a_unit_starts_and_stops_at_its_least_load_and_is_never_rounded_into_the_gap(modbus):
+    parameter = {"min": 10.04, "max": 50, "off": 0, "max_move": 3}
+    oracle = with_parameter(modbus, parameter, modbus.points["setpoint"])
+
+    async def steps():
+        return [await moved(oracle, modbus, asked) for asked in (0, 50, 12, 0, 0)]
+
+    assert using(oracle, steps) == pytest.approx([0, 10.1, 12, 10.1, 0])

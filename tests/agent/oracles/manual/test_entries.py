@@ -127,3 +127,8 @@ def test_each_of_several_agents_has_its_own_entries(manual, tmp_path):
         manual("enter", "1", "--skipped", "holiday")
     manual("enter", "1", "--skipped", "holiday", "--agent", "annex")
     assert [entry.outcome for entry in entries(tmp_path)] == ["skipped", "pending"]
+
+
+@pytest.mark.parametrize("text", ["Off", "0"])
+def test_a_unit_may_have_been_off(text):
+    assert typed_values.setting(text, Parameter(min=1, max=100, log=True, off=0), marks=()) == 0

@@ -13,7 +13,7 @@ from dmabo_agent.oracles.equipment.config import LiveOutput
 from dmabo_agent.oracles.equipment.driver import Point, Sample
 from dmabo_agent.oracles.equipment.link import POLL, DeviceLink
 from dmabo_agent.oracles.equipment.raw import FLOAT32, as_number
-from dmabo_agent.search_space import Dimension
+from dmabo_agent.search_space import dimension
 from dmabo_common.schema.parameter import Parameter, Value, is_number
 
 TOLERANCE = 0.01  # of the parameter's range, unless the file gives one
@@ -34,7 +34,7 @@ class Setpoint:
         """The nearest allowed value within `max_move` of each of these raw values."""
         if not (move := self.parameter.max_move):
             return value
-        axis = Dimension(self.parameter)
+        axis = dimension(self.parameter)
         for start in self._numbers(starts):
             low, high = axis.reach(start)
             if not low <= float(value) <= high:
@@ -80,7 +80,7 @@ class Setpoint:
         return None if math.isnan(number := as_number(raw)) else self.spec.from_raw(number)
 
     def applied(self, asked: Value, shown: Value) -> Value:
-        if self.parameter.choices is not None:
+        if self.parameter.choices is not None or asked == self.parameter.off:
             return asked
         value = self.spec.from_raw(as_number(shown))
         return asked if math.isclose(value, float(asked), rel_tol=FLOAT32) else value
@@ -137,10 +137,11 @@ class Setpoint:
 
     def _whole(self, value: Value, raw: float, starts: Sequence[Value]) -> int:
         """The nearest whole number, but never one that takes a value out of its bounds or past `max_move`."""
-        if self.parameter.choices is not None and not math.isclose(raw, round(raw), abs_tol=1e-9):
+        exact = self.parameter.choices is not None or value == self.parameter.off
+        if exact and not math.isclose(raw, round(raw), abs_tol=1e-9):
             raise ExperimentFailed.about(self.name, "holds whole numbers only", f"{value} needs a `scale`")
-        low, high = self.parameter.bounds
-        if self.parameter.choices is not None or not low <= float(value) <= high:
+        low, high = self.parameter.running_range
+        if exact or not low <= float(value) <= high:
             return round(raw)
         first, last = self._whole_range(low, high)
         if first > last:
@@ -161,6 +162,6 @@ class Setpoint:
             return self.spec.tolerance
         if self.parameter.choices is not None:
             return 0.0
-        low, high = self.parameter.bounds
+        (low, high), gap = self.parameter.bounds, self.parameter.gap or (-math.inf, math.inf)
         share = TOLERANCE * (abs(value) if self.parameter.log else high - low)
-        return min(share, (self.parameter.spacing or math.inf) / 4)
+        return min(share, (self.parameter.spacing or math.inf) / 4, (gap[1] - gap[0]) / 4)

@@ -153,7 +153,7 @@ class FmuOracle(Oracle):
         raws = [spec.raw(value) for value in extremes(parameter, spec, origin)]
         if kind != "String" and any(isinstance(raw, str) for raw in raws):
             raise origin.error(f"'{variable}' holds numbers", "give each choice a number under `values:`")
-        raws += [spec.raw(parameter.bounds[0] + parameter.spacing)] if parameter.spacing else []
+        raws += [spec.raw(parameter.running_range[0] + n * parameter.spacing) for n in (0, 1) if parameter.spacing]
         if not kind.startswith((*_REAL, "String")) and (parameter.continuous or any(float(r) % 1 for r in raws)):
             raise origin.error(f"'{variable}' holds whole numbers", "give the parameter `type: int` or choices")
         return spec, variable

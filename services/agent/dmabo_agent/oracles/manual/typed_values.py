@@ -38,7 +38,8 @@ def setting(text: str, parameter: Parameter, marks: Collection[str]) -> Value:
     """Parse a setting as really used. It may lie between steps or out of range, but far out is taken for a typo."""
     if parameter.choices is not None:
         return _choice(text, parameter, marks)
-    value = number(text, parameter.unit, marks, parameter.bounds)
+    off = parameter.off if parameter.means_off(text) else None
+    value = number(text, parameter.unit, marks, parameter.bounds) if off is None else off
     if not parameter.could_be(value):
         fix = "check it; if that is what was used, enter the round as skipped"
         raise BadInput(f"{value:g} is far outside {parameter.describe()}", fix)
@@ -50,8 +51,9 @@ def shown(value: Value, parameter: Parameter | None = None) -> str:
     if not isinstance(value, float):
         return str(value).lower() if isinstance(value, bool) else str(value)
     digits = 15
-    if parameter and parameter.continuous and (width := parameter.bounds[1] - parameter.bounds[0]):
-        digits = 5 + math.ceil(math.log10(max(abs(value) / width, 1)))
+    if parameter and parameter.continuous and value != parameter.off:
+        low, high = parameter.running_range
+        digits = 5 + math.ceil(math.log10(max(abs(value) / (high - low), 1))) if high > low else digits
     return repr(float(f"{value:.{digits}g}")).removesuffix(".0")
 
 

@@ -25,7 +25,7 @@ async def repair_balances(
         movers = [agent for agent in (auction.everyone if attempt else focus) if agent not in stuck]
         if not movers or not (auction.miss(auction.totals(plan)).any() or (always and not attempt)):
             break
-        menus = {agent: auction.menus[agent] + Menu.of(plan[agent]) for agent in movers}
+        menus = {agent: (auction.menus[agent] + Menu.of(plan[agent])).like(plan[agent]) for agent in movers}
         uses = auction.master_problem(menus, plan).slide({agent: plan[agent] for agent in movers})
         open_to = [a for a in movers if a in focus or _differ(auction, a, uses[a], plan[a].use)]
         questions = {

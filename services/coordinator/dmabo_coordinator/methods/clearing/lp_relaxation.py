@@ -1,4 +1,4 @@
-"""Solves the master problem's LP relaxation with HiGHS, in a time that grows no faster than the fleet."""
+"""Solves the master problem with HiGHS: its LP relaxation, in a time that grows no faster than the fleet."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from dmabo_coordinator.methods.clearing.beam_search import SoftBounds
 
 _GROUPS = 32  # a large fleet is first priced in so many groups. Fewer take more passes, and more make each slower
 _GROUP_PASSES = 60  # a guard against cycling
+_NODES = 200  # of branch and bound. Units that are alike give many equal plans, and proving one the best is slow
 
 
 def solve_relaxation(
@@ -29,6 +30,21 @@ def solve_relaxation(
     weights = np.zeros(len(cost))
     weights[kept], prices = _solve(cost[kept], use[kept], owners[kept], bounds, presolve=True)
     return weights, prices
+
+
+def solve_within_pieces(cost: Floats, use: Floats, starts: Ints, pieces: Ints, bounds: SoftBounds) -> Floats:
+    """A weight per offer, where the weights in each numbered piece add up to 0 or 1: a mixed-integer programme."""
+    offers, count = len(cost), int(pieces.max()) + 1
+    solver = _programme(cost, use, np.arange(len(starts) - 1).repeat(np.diff(starts)), bounds)
+    solver.setOptionValue("mip_max_nodes", _NODES)
+    solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)  # it alone would take most of the time
+    for piece in range(count):
+        chosen = solver.getNumCol()
+        solver.addVar(0.0, 1.0)
+        solver.changeColIntegrality(chosen, highspy.HighsVarType.kInteger)
+        members = np.append(np.flatnonzero(pieces == piece), chosen).astype(np.int32)
+        solver.addRow(0.0, 0.0, len(members), members, np.where(members == chosen, -1.0, 1.0))
+    return np.array(_solution(solver).col_value[:offers])
 
 
 def _contenders(cost: Floats, use: Floats, starts: Ints, owners: Ints, bounds: SoftBounds, prices: Floats) -> Ints:
@@ -59,6 +75,14 @@ def _cheapest(scores: Floats, starts: Ints, owners: Ints) -> Ints:
 def _solve(
     cost: Floats, use: Floats, owners: Ints, bounds: SoftBounds, *, presolve: bool = False
 ) -> tuple[Floats, Floats]:
+    solver = _programme(cost, use, owners, bounds)
+    solver.setOptionValue("solver", "simplex")
+    solver.setOptionValue("presolve", "on" if presolve else "off")
+    solution = _solution(solver)
+    return np.maximum(solution.col_value[: len(cost)], 0.0), -np.array(solution.row_dual[: use.shape[1]])
+
+
+def _programme(cost: Floats, use: Floats, owners: Ints, bounds: SoftBounds) -> highspy.Highs:
     offers, rows = use.shape
     sums, slack = np.ones(owners.max() + 1), np.arange(rows)
     # By columns: an offer has its uses and a 1 in its agent's sum, and a slack has one entry.
@@ -70,8 +94,6 @@ def _solve(
     columns = offers + 2 * rows
     solver = highspy.Highs()  # type: ignore[no-untyped-call]
     solver.setOptionValue("output_flag", False)
-    solver.setOptionValue("solver", "simplex")
-    solver.setOptionValue("presolve", "on" if presolve else "off")
     solver.passModel(
         *(columns, rows + len(sums), len(values)),
         *(int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize), 0.0),
@@ -82,8 +104,12 @@ def _solve(
         values,
         np.zeros(columns, dtype=np.int32),
     )
+    return solver
+
+
+def _solution(solver: highspy.Highs) -> highspy.HighsSolution:
     solver.run()
     solution = solver.getSolution()
     if not solution.value_valid:
         raise DmaboError(f"the solver gave up on the agents' offers: {solver.getModelStatus()}")
-    return np.maximum(solution.col_value[:offers], 0.0), -np.array(solution.row_dual[:rows])
+    return solution

@@ -20,7 +20,7 @@ from dmabo_common.arrays import Flags, Floats
 from dmabo_common.numerics import HAIR, ROUNDING, SLACK
 from dmabo_coordinator.methods.base import Menu, Offer
 from dmabo_coordinator.methods.clearing.beam_search import SoftBounds, beam_search
-from dmabo_coordinator.methods.clearing.lp_relaxation import solve_relaxation
+from dmabo_coordinator.methods.clearing.lp_relaxation import solve_relaxation, solve_within_pieces
 from dmabo_coordinator.problem import Problem
 
 # When not everything can hold: balances first, then keeping clear of failures, then limits.
@@ -97,6 +97,14 @@ class MasterProblem:
         places = beam_search([self._cost[parts[at]] for at in order], [use[parts[at]] for at in order], bounds, duals)
         agents = list(self.menus)
         return {agents[at]: self.menus[agents[at]][place] for at, place in zip(order, places, strict=True)}
+
+    def commit(self) -> dict[int, Offer]:
+        """Each agent's heaviest offer in the best mixture that keeps to one piece of each menu."""
+        labels = [(agent, piece) for agent, menu in self.menus.items() for piece in menu.pieces or [b""] * len(menu)]
+        numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
+        pieces = np.array([numbers[label] for label in labels])
+        weights = solve_within_pieces(self._cost, self._use, self._starts, pieces, self._strict())
+        return {agent: self.menus[agent][int(w.argmax())] for agent, w in self._by_agent(weights).items()}
 
     def slide(self, chosen: Mapping[int, Offer]) -> dict[int, Floats]:
         """Uses that meet the balances, as near as can be to the chosen ones.

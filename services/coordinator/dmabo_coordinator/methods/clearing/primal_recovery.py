@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from dmabo_coordinator.methods.base import Menu, Offer, Question
 from dmabo_coordinator.methods.clearing.balance_repair import repair_balances
 from dmabo_coordinator.methods.clearing.column_generation import Auction
 from dmabo_coordinator.methods.clearing.consensus import best_trial
+from dmabo_coordinator.methods.clearing.unit_commitment import with_units_committed
 
 _FOCUS = 8  # agents that the beam search chooses for, which is as many as it handles well
 _MOST_FOCUS = 24  # where many rows leave many undecided
@@ -19,6 +20,18 @@ _WIDE = 0.08  # of each range: the first zoom, about the gap between a menu's of
 
 async def recover_plan(auction: Auction, zooms: int, turn: int, *, trials: bool = True) -> list[Offer]:
     """`turn` varies the values at which agreements are tried."""
+    plan = await _recover(auction, zooms, turn, trials)
+    if not any(menu.pieces for menu in auction.menus.values()):
+        return plan
+    if auction.precise or auction.merit(plan).miss:
+        committed = with_units_committed(auction, _focus(auction))
+        plan = min(plan, await _recover(committed, zooms, turn, trials), key=auction.merit)
+    if auction.merit(plan).miss:
+        plan = await _recombine(auction, plan, {agent: auction.menus[agent] for agent in _focus(auction)})
+    return plan
+
+
+async def _recover(auction: Auction, zooms: int, turn: int, trials: bool) -> list[Offer]:
     plan = _heaviest(auction)
     if not auction.problem.rows or (
         auction.problem.is_sole.all() and all(len(menu) == 1 for menu in auction.menus.values())
@@ -29,12 +42,17 @@ async def recover_plan(auction: Auction, zooms: int, turn: int, *, trials: bool 
         plan = await _agree(auction, plan, focus, radii, turn)
     else:
         plan = await _refine(auction, plan, focus, radii)
-    if auction.merit(plan).miss:  # discrete settings may fit only in a quite different combination
-        other = auction.choose(plan, {agent: auction.menus[agent] + Menu.of(plan[agent]) for agent in focus})
-        plan = min(plan, await repair_balances(auction, other, focus, _WIDE), key=auction.merit)
+    if auction.merit(plan).miss:
+        plan = await _recombine(auction, plan, {agent: auction.menus[agent].like(plan[agent]) for agent in focus})
     if zooms and not auction.problem.agreements and (auction.precise or auction.merit(plan).excess):
         plan = min(plan, await _mixture_itself(auction), key=auction.merit)
     return plan
+
+
+async def _recombine(auction: Auction, plan: list[Offer], menus: Mapping[int, Menu]) -> list[Offer]:
+    """Discrete settings may fit only in a quite different combination."""
+    other = auction.choose(plan, {agent: menu + Menu.of(plan[agent]) for agent, menu in menus.items()})
+    return min(plan, await repair_balances(auction, other, list(menus), _WIDE), key=auction.merit)
 
 
 async def _mixture_itself(auction: Auction) -> list[Offer]:
