@@ -46,8 +46,13 @@ LOCAL = Network()
 
 
 def checked(study: Study) -> Study:
-    """Return the study, or raise `BadInput` if its balances cannot be met."""
+    """Return the study, or raise `BadInput` if its balances or a site's rules cannot be met."""
     check_balances(study)
+    if ruled := [site for site in study.sites.values() if site.rules]:
+        from dmabo_agent.rules import check_rules
+
+        for site in ruled:
+            check_rules(site)
     return study
 
 

@@ -13,6 +13,7 @@ from dmabo_agent.experiments.history import read_history
 from dmabo_agent.journal import Journal, open_journals
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import Oracle
+from dmabo_agent.rules import check_rules
 from dmabo_common.rpc.protocol import Unfit
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site, describes_site
@@ -41,6 +42,7 @@ def check_file(path: Path) -> Study | Site:
 
 def check_site(site: Site) -> Site:
     """Validate a site by itself. Its history is checked only for its own limits, since no study is known yet."""
+    check_rules(site)
     for name, limit in site.limits.items():
         if limit.cautious:
             site.require_start(name)

@@ -9,13 +9,14 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PrivateAttr, field_validator, model_validator
 
 from dmabo_common import size_limits
-from dmabo_common.errors import BadInput
+from dmabo_common.errors import BadInput, suggest
 from dmabo_common.reports import Baseline
 from dmabo_common.schema.base import Invalid, Section, respell_keys
 from dmabo_common.schema.budgets import SiteLimit
 from dmabo_common.schema.origin import Origin
-from dmabo_common.schema.parameter import Parameter, Value
+from dmabo_common.schema.parameter import Parameter, Settings, Value
 from dmabo_common.schema.readings import Plausible, SiteReading
+from dmabo_common.schema.rule import inequalities
 from dmabo_common.schema.values import Count, Name, Period
 
 Share = Literal["all", "totals", "minimal"]
@@ -29,6 +30,7 @@ class Site(Section):
     baseline: Literal["start", "released"] = "start"  # what a gain is measured against
     share: Share = "totals"
     limits: dict[Name, SiteLimit] = Field(default_factory=dict, max_length=size_limits.LIMITS)
+    rules: list[str] = Field(default_factory=list, max_length=size_limits.LIMITS)
     context: list[Name] = Field(default_factory=list, max_length=size_limits.PARAMETERS)
     readings: dict[Name, SiteReading] = Field(default_factory=dict)
     history: str | None = None
@@ -65,6 +67,9 @@ class Site(Section):
     def plausible(self) -> dict[str, Plausible]:
         return {name: reading.plausible for name, reading in self.readings.items()}
 
+    def broken_rule(self, settings: Settings) -> str | None:
+        return next((rule for rule in self.rules if not all(one.holds(settings) for one in inequalities(rule))), None)
+
     def require_start(self, limit: str) -> None:
         """Refuse a parameter with no `start`, since a cautious limit explores outward from known safe settings."""
         for name, parameter in self.parameters.items():
@@ -77,6 +82,24 @@ class Site(Section):
     def _lower_case_keys(cls, oracle: dict[str, Any]) -> Any:
         """Lower the keys' case, since the oracle's kind is looked up by key before its own schema can respell them."""
         return respell_keys(oracle, map(str.lower, oracle))
+
+    @model_validator(mode="after")
+    def _rules_are_over_parameters(self) -> Self:
+        numeric = [name for name, parameter in self.parameters.items() if parameter.numeric]
+        for index, rule in enumerate(self.rules):
+            try:
+                names = [name for one in inequalities(rule) for name in one.names]
+            except Invalid as error:
+                raise Invalid(error.cause, error.fix, "rules", index) from None
+            if not names:
+                raise Invalid("this rule names no parameter", "remove it", "rules", index)
+            for name in names:
+                if name not in self.parameters:
+                    fix = f"{suggest(name, numeric)} (a bound on a reading goes under `limits`)"
+                    raise Invalid(f"'{name}' is not a parameter of this site", fix, "rules", index)
+                if name not in numeric:
+                    raise Invalid(f"the choices of '{name}' are not numbers", "number the choices", "rules", index)
+        return self
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

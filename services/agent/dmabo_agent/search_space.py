@@ -121,6 +121,13 @@ class Dimension:
             return round(value, 9 - math.floor(math.log10(step))) + 0.0
         return value
 
+    def as_set(self, values: Floats) -> Floats:
+        """The numbers that `setting` gives for these."""
+        if not self.parameter.step:
+            return values
+        distinct, places = np.unique(values, return_inverse=True)
+        return np.array([self.setting(value) for value in distinct.tolist()], dtype=float)[places]
+
     def number(self, setting: Value) -> float:
         if self.parameter.choices is not None and not self.parameter.numeric:
             return float(self.parameter.choices.index(setting))

@@ -27,6 +27,8 @@ def hold_idle(problem: LocalProblem, model: Surrogate, present: Floats, box: Box
     leverages = np.array([by_feature[space.owners == at].min() for at in range(len(space))])
     needed = max(float((model.posterior.noises / model.scales**2).max()) / _SENSITIVITY**2, 1)
     idle = (leverages >= needed) & ~np.array(problem.balanced)
+    if problem.rules:  # it may have to make room for another
+        idle &= ~problem.rules.named
     for fit in model.fit.readings:
         idle &= np.isin(np.arange(len(space)), fit.unaffected_by)
     present = space.snap(present[None], box)[0]

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dmabo_agent.search_space import SearchSpace
+from dmabo_agent.rules import Rules
+from dmabo_agent.search_space import Box, SearchSpace
 from dmabo_common import margins, size_limits
 from dmabo_common.arrays import Flags, Floats, Ints
 from dmabo_common.errors import suggest
@@ -36,6 +37,7 @@ class LocalProblem:
     def __init__(self, site: Site, terms: Terms) -> None:
         self.site, self.terms = site, terms
         self.space = SearchSpace(site.parameters, terms.model.grid)
+        self.rules = Rules(site.rules, self.space, site.start) if site.rules else None
         own = [(name, limit, *side) for name, limit in site.limits.items() for side in limit.sides]
         self.own_names = [name for name, *_ in own]
         self.own_caps = np.array([cap for *_, cap in own])
@@ -74,6 +76,17 @@ class LocalProblem:
         usual = 0 if model.HasField("fixed") else min(len(self.space) + 1, _LONGEST_STARTUP)
         asked = model.startup if model.HasField("startup") else usual
         return max(asked, 0 if model.HasField("fixed") else 2)
+
+    def allows(self, points: Floats) -> Flags:
+        """Whether these settings may be asked for. Those that were applied, or run under other rules, may not."""
+        return ~self.space.in_a_gap(points) & (self.rules.hold(points) if self.rules else True)
+
+    def towards(self, point: Floats, box: Box) -> Floats:
+        """The nearest point in the box, moved to keep to the rules if it can be."""
+        point = np.clip(point, box.low, box.high)
+        if self.rules and not self.rules.hold(point[None])[0] and len(examples := self.rules.examples(box)):
+            return np.asarray(self.rules.enforce(point[None], box, examples)[0])
+        return point
 
     def pieces(self, points: Floats) -> list[bytes]:
         """A label for each point, which tells which of the switches in a balance are off. Empty if there are none."""

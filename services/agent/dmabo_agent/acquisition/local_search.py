@@ -46,7 +46,7 @@ def polish(acquisition: Acquisition, box: Box, start: Floats, prices: Floats, qu
 
     @lru_cache(maxsize=1)
     def evaluate(key: bytes) -> tuple[Floats, Floats]:
-        """The objective, the room below each cap and the miss of each quota; and their gradients."""
+        """The objective, the room within each cap and rule, and the miss of each quota; and their gradients."""
         x = np.clip(np.frombuffer(key), low, high)
         steps = FORETOLD * np.eye(len(x))
         above, below = np.minimum(x + steps, high), np.maximum(x - steps, low)
@@ -56,20 +56,22 @@ def polish(acquisition: Acquisition, box: Box, start: Floats, prices: Floats, qu
             [
                 weights @ np.vstack([lines, balances]) / (np.abs(weights) @ units),
                 (acquisition.caps[capped, None] - lines[capped]) / units[: len(lines)][capped, None] - tolerance,
+                *([problem.rules.slack(points)] if problem.rules else []),
                 (balances[given] - quota[given, None]) / units[len(lines) :][given, None],
             ]
         )
         return values[:, 0], (values[:, 1 : 1 + len(x)] - values[:, 1 + len(x) :]) / (above - below).diagonal()
 
-    parts = {"ineq": slice(1, 1 + capped.sum()), "eq": slice(1 + capped.sum(), None)}
+    inequalities = capped.sum() + (problem.rules.count if problem.rules else 0)
+    parts = {"ineq": slice(1, 1 + inequalities), "eq": slice(1 + inequalities, None)}
     constraints = [
         {
             "type": kind,
             "fun": lambda x, at=at: evaluate(x.tobytes())[0][at],
             "jac": lambda x, at=at: evaluate(x.tobytes())[1][at],
         }
-        for (kind, at), rows in zip(parts.items(), (capped, given), strict=True)
-        if rows.any()
+        for (kind, at), rows in zip(parts.items(), (inequalities, given.sum()), strict=True)
+        if rows
     ]
     found = minimize(  # type: ignore[call-overload]
         lambda x: evaluate(x.tobytes())[0][0],

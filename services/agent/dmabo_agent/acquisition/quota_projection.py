@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.optimize import lsq_linear
+from scipy.optimize import Bounds, lsq_linear, minimize
 
+from dmabo_agent.rules import Rules
 from dmabo_agent.search_space import Box, SearchSpace
 from dmabo_common.arrays import Flags, Floats
 from dmabo_common.numerics import ROUNDING, SLACK, TINY
 
 EXACT = SLACK / 10  # well within what the coordinator takes for no miss
+_ITERATIONS = 30  # a guess
 
 
 class Projector:
@@ -47,6 +49,31 @@ class Projector:
         shortfall = self._shortfall(point[None], quota[None])[0]
         moved[free] += span * lsq_linear(self._A[:, free] * span, shortfall, room, method="bvls", tol=ROUNDING).x
         return np.clip(moved, box.low, box.high)
+
+    def nearest_within(self, rules: Rules, point: Floats, quota: Floats) -> Floats:
+        """As near to the quota as the rules allow, by SLSQP from a point within them. It may end just outside."""
+        box = self.space.piece(point, self.box)
+        free = (self._involved | rules.named) & self.space.continuous & (box.high > box.low)
+        if not free.any():
+            return point
+        span, slopes = self._span[free], self._A[:, free] * self._span[free]
+        shortfall = self._shortfall(point[None], quota[None])[0]
+
+        def moved(step: Floats) -> Floats:
+            there = point.copy()
+            there[free] += span * step
+            return np.clip(there, box.low, box.high)
+
+        found = minimize(  # type: ignore[call-overload]
+            lambda step: ((slopes @ step - shortfall) ** 2).sum() / 2,
+            np.zeros(len(span)),
+            jac=lambda step: (slopes @ step - shortfall) @ slopes,
+            bounds=Bounds((box.low - point)[free] / span, (box.high - point)[free] / span),
+            constraints={"type": "ineq", "fun": lambda step: rules.slack(moved(step)[None])[:, 0]},
+            method="SLSQP",
+            options={"maxiter": _ITERATIONS, "ftol": ROUNDING**2},
+        )
+        return moved(np.nan_to_num(found.x))
 
     def _shortfall(self, points: Floats, quotas: Floats) -> Floats:
         return np.asarray(quotas / self._norms - points @ self._A.T)

@@ -17,6 +17,7 @@ from dmabo_agent.search_space import NEARBY, Box
 from dmabo_common import size_limits
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.numerics import LADDER
+from dmabo_common.rpc.protocol import Refused
 
 _FINITE = 2048  # spaces up to this size are searched whole, which takes no longer than searching them in part
 _BINS = 16  # offers over the range of one row's use. Six were too few on rippled problems
@@ -55,6 +56,12 @@ class Search:
         self._directions = rng.standard_normal((size, d)) * np.exp(-2 * rng.random((size, 1)) ** 2)
         self._directions *= rng.random((size, d)) < 2 / np.sqrt(d)  # in many dimensions, steps along a few do best
         self._directions[0] = 0  # so that each cloud begins with its own centre
+        # A shadow site only watches, and what it sees need not keep to the rules.
+        watching = self.problem.site.control == "shadow" and (reach.low == reach.high).all()
+        self._rules = None if watching else self.problem.rules
+        self._examples = self._rules.examples(box, latest) if self._rules else np.empty((0, d))
+        if self._rules and not len(self._examples):
+            raise Refused("no settings that it can reach keep to its rules; raise `max_move`, or refine `model.grid`")
 
     def answer(self, question: Query) -> tuple[Candidates, Ints]:
         """A menu, and the place on it of the answer to each price list."""
@@ -62,7 +69,7 @@ class Search:
         if len(question.quotas):
             tables = self._within_quotas(question, prices[0])
         elif question.near is not None:
-            cloud = self.acquisition(self._near(question.near, question.radius))
+            cloud = self._assess(self._near(question.near, question.radius))
             tables = [cloud.allowed() if question.spread else self._polished(cloud, prices)]
         else:
             tables = [self._polished(self._refined(prices[0]), prices)]
@@ -70,7 +77,8 @@ class Search:
         for table in tables[1:]:
             more, places = self._menu(table, prices, question.spread)
             menu, answers = menu + more, np.concatenate([answers, len(menu) + places])
-        if question.spread and question.near is None and self.problem.pieces(menu.points):
+        irregular = len(self.problem.A) and (self._rules or self.space.switches)
+        if irregular and question.spread and question.near is None:
             menu += self._ends(menu, prices[0])
         return menu, answers
 
@@ -82,8 +90,15 @@ class Search:
         rounds, lines = dataset.rounds[-CAPACITY:], pool.line_of[-CAPACITY:]
         points = pool.points[lines]
         usable = (rounds > 0) & (lines >= 0) & ((points >= self.reach.low) & (points <= self.reach.high)).all(axis=1)
-        usable &= ~self.space.in_a_gap(points)  # as applied settings may be
+        usable &= self.problem.allows(points)
         return dict(zip(rounds[usable].tolist(), points[usable], strict=True))
+
+    def _ruled(self, points: Floats) -> Floats:
+        """Every point goes through this before it is offered."""
+        return self._rules.enforce(points, self.box, self._examples) if self._rules else points
+
+    def _assess(self, points: Floats) -> Candidates:
+        return self.acquisition(self._ruled(points))
 
     def _menu(self, table: Candidates, prices: Floats, spread: bool) -> tuple[Candidates, Ints]:
         best, chosen = table.best(prices), np.zeros(len(table), dtype=bool)
@@ -96,27 +111,38 @@ class Search:
     def _ends(self, menu: Candidates, prices: Floats) -> Candidates:
         """The least and the most that each piece on the menu can put into each balance."""
         ranked = menu.points[menu.ranking(prices)[::-1]]
-        best = np.array([*dict(zip(self.problem.pieces(ranked), ranked, strict=True)).values()])
-        piece, rows = self.space.piece(best, self.box), np.concatenate([self.problem.A, -self.problem.A])
-        corners = np.concatenate([np.select([row > 0, row < 0], [piece.high, piece.low], best) for row in rows])
-        ends = self.acquisition(np.unique(corners, axis=0)[: size_limits.OFFERS // 2])
+        best = np.array([*dict(zip(self.problem.pieces(ranked), ranked, strict=False)).values()] or ranked[-1:])
+        corners = np.concatenate([self._furthest(best, row) for row in (*self.problem.A, *-self.problem.A)])
+        ends = self._assess(np.unique(corners, axis=0)[: size_limits.OFFERS // 2])
         return ends[ends.excess <= menu.excess.min()]
+
+    def _furthest(self, points: Floats, direction: Floats) -> Floats:
+        """From each point, as far that way as its piece and the rules allow."""
+        piece, project = self.space.piece(points, self.box), Projector(self.space, self.box, direction[None])
+        corners = np.select([direction > 0, direction < 0], [piece.high, piece.low], points)
+        if rules := self._rules:
+            for at in np.flatnonzero(~rules.hold(corners)):
+                corners[at] = project.nearest_within(rules, points[at], corners[[at]] @ direction)
+        return corners
 
     @cached_property
     def _everywhere(self) -> Candidates:
         if self._finite:
-            return self.acquisition(self.space.every_point(self.box))
+            points = self.space.every_point(self.box)
+            return self.acquisition(points[self._rules.hold(points)] if self._rules else points)
         d, tried = len(self.space), self.acquisition.model.dataset.pool.points
         samples = (sobol(d, len(self._directions).bit_length() + 1) + self._shift[:d]) % 1
         parts = [
             self.space.fill(self.box, samples),
             self.space.snap(tried, self.box),
         ]
+        if self._rules:  # the others may crowd at the rules' edge
+            parts.append(self._examples[: len(self._directions)])
         if self.space.switches:  # all of them off at once is seldom drawn
             parts.append(np.array([self.box.low, self.box.high]))
         if self.latest is not None:
             parts.insert(0, self._cloud(self.latest, _CLOUD))
-        return self.acquisition(np.concatenate(parts))
+        return self._assess(np.concatenate(parts))
 
     def _cloud(self, point: Floats, radius: float, turn: int = 0, box: Box | None = None) -> Floats:
         """Each `turn` gives other directions."""
@@ -132,15 +158,15 @@ class Search:
         table = self._everywhere
         clouds = 0 if self._finite else len(self.space).bit_length() - self.space.continuous.all()
         for turn, radius in enumerate(np.geomspace(NEARBY, _CLOUD, clouds)[::-1], 1):
-            table += self.acquisition(self._cloud(table.points[table.ranking(prices)[0]], radius, turn))
+            table += self._assess(self._cloud(table.points[table.ranking(prices)[0]], radius, turn))
         for _ in range(0 if self._finite else len(self.space.switches).bit_length()):
-            table += self.acquisition(self.space.switched(table.points[table.ranking(prices)[0]], self.box))
+            table += self._assess(self.space.switched(table.points[table.ranking(prices)[0]], self.box))
         return table
 
     def _polished(self, table: Candidates, prices: Floats) -> Candidates:
         if self._can_polish and len(prices) == 1:
             found = [polish(self.acquisition, self.box, start, prices[0]) for start in self._starts(table, prices[0])]
-            table += self.acquisition(np.concatenate(found))
+            table += self._assess(np.concatenate(found))
         return table.allowed()
 
     @property
@@ -186,7 +212,7 @@ class Search:
         alike = self.space.continuous.all() and (question.near is not None or not self.space.switches)
         moving = seeds[:1] if project.pins_everything and alike else seeds
         targets = np.repeat(quotas, len(moving), axis=0)
-        points = project(np.tile(moving, (len(quotas), 1)), targets)
+        points = self._ruled(project(np.tile(moving, (len(quotas), 1)), targets))
         projected, misses = self.acquisition(points), project.miss(points, targets).reshape(len(quotas), -1)
         tables = []
         for at, (quota, miss) in enumerate(zip(quotas, misses, strict=True)):
@@ -195,7 +221,7 @@ class Search:
                 found = polish(
                     self.acquisition, self.box, table.points[table.ranking(prices)[0]], prices, question.quotas[0]
                 )
-                table += self.acquisition(project(found, np.tile(quota, (len(found), 1))))
+                table += self._assess(project(found, np.tile(quota, (len(found), 1))))
                 miss = project.miss(table.points, quota[None])
             plain = miss.max() <= EXACT and not table.excess.any()
             tables.append(table if plain else self._nearest_to(quota, project, table, seeds))
@@ -203,9 +229,11 @@ class Search:
 
     def _nearest_to(self, quota: Floats, project: Projector, table: Candidates, seeds: Floats) -> Candidates:
         if project.miss(table.points, quota[None]).min() > EXACT:
-            table += self.acquisition(project.nearest(table.points[0], quota)[None])
+            table += self._assess(project.nearest(table.points[0], quota)[None])
+        if self._rules and (misses := project.miss(table.points, quota[None])).min() > EXACT:
+            table += self._assess(project.nearest_within(self._rules, table.points[misses.argmin()], quota)[None])
         if table.excess.all():  # the site's own limits come before its quota
-            table += self.acquisition(seeds) + self._everywhere
+            table += self._assess(seeds) + self._everywhere
         table = table.allowed()
         misses = project.miss(table.points, quota[None])
         return table[misses <= misses.min() + EXACT]

@@ -13,7 +13,15 @@ from typing import Protocol, TypeVar
 from dmabo_agent.inbox import RELEASE, RELEASED_BY_HAND, Inbox
 from dmabo_agent.journal import Entry, EntryStatus, Journal
 from dmabo_agent.oracles.applied import applied_settings
-from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Halted, Oracle, Tripped, Unreachable
+from dmabo_agent.oracles.base import (
+    ExperimentFailed,
+    ExperimentRequest,
+    Halted,
+    Oracle,
+    Tripped,
+    Unreachable,
+    require_rules,
+)
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.guarded import GuardedOracle
 from dmabo_agent.oracles.reply import checked, implausible, printable
@@ -182,6 +190,7 @@ class Runner:
     async def _run(self, experiment: ExperimentRequest, entry: Entry, learner: ResultLearner) -> None:
         await asyncio.sleep(self._back_off)
         try:
+            require_rules(self.site, experiment)
             outcome = await self._call_oracle(self.oracle.run(experiment))
             entry = replace(entry, settings={**entry.settings, **outcome.applied})
             if outcome.context is not None:

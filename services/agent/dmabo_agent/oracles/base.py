@@ -68,6 +68,13 @@ class Tripped(ExperimentFailed):
     public = "a trip level was passed"
 
 
+def require_rules(site: Site, experiment: ExperimentRequest) -> None:
+    """The last check before an oracle is called, since rules or the settings in force may change after an offer."""
+    if site.control != "shadow" and not experiment.released and (rule := site.broken_rule(experiment.settings)):
+        public = "its settings would break a rule, so it was not run"
+        raise Unreachable(f"{public}: {rule}", public)
+
+
 class Notes(Protocol):
     """A store of a few JSON values that outlive a crash, such as what a point held before the study."""
 

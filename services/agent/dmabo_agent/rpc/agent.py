@@ -22,6 +22,7 @@ from dmabo_agent.rpc import admission, disclosure, halts, remote_corrections
 from dmabo_agent.rpc.model_slices import slices
 from dmabo_agent.rpc.offer_token import OfferTokens
 from dmabo_agent.rpc.propose_request import query_of
+from dmabo_agent.rules import check_rules
 from dmabo_common.arrays import Floats
 from dmabo_common.database import Database, StorageError
 from dmabo_common.errors import BadInput
@@ -68,6 +69,7 @@ class Agent:
 
     async def open(self) -> None:
         await self.runner.open()  # first, so that nothing that is wrong with the site can hold up its fallback
+        check_rules(self.site)
         await self.runner.oracle.check()
 
     async def close(self) -> None:
@@ -268,7 +270,7 @@ class Agent:
         if baseline == "none":
             raise Unfit("it has no baseline to run; give each of its parameters a `start`")
         point = self.problem.space.point(self.site.start) if baseline == "start" else offer.point
-        settings = self.problem.space.settings(np.clip(point, box.low, box.high))
+        settings = self.problem.space.settings(self.problem.towards(point, box))
         entry = Entry(request.round, "running", settings, self._named(offer.context))
         self.learner.write_intent(entry, released=baseline == "released")
         self._search = None

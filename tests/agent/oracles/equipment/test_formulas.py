@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dmabo_agent.oracles.equipment.config import Reading
-from dmabo_agent.oracles.equipment.formula import LONGEST, Formula
 from dmabo_agent.oracles.equipment.readings import Readings
 from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.formula import LONGEST, Formula
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 

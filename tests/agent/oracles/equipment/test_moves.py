@@ -5,13 +5,14 @@ import itertools
 import pytest
 
 import dmabo
-from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Unreachable
 from tests.agent.oracles.equipment.sites import (
     QUICK,
     STUDY,
     TRIP,
     at,
     oracle_for,
+    oracle_of,
     site_data,
     using,
     with_parameter,
@@ -125,3 +126,43 @@ def test_a_unit_starts_and_stops_at_its_least_load_and_is_never_rounded_into_the
         return [await moved(oracle, modbus, asked) for asked in (0, 50, 12, 0, 0)]
 
     assert using(oracle, steps) == pytest.approx([0, 10.1, 12, 10.1, 0])
+
+
+def with_rule(modbus, rule, **parameter):
+    """A second parameter, `high`, in a register that holds whole numbers."""
+    data = site_data(modbus, parameter=parameter) | {"rules": [rule]}
+    data["parameters"]["high"] = {"min": 10, "max": 50}
+    data["oracle"]["write"]["high"] = {"register": 1}
+    return oracle_of(data)
+
+
+def both(setpoint, high):
+    return ExperimentRequest(1, {"setpoint": setpoint, "high": high})
+
+
+def test_points_are_rounded_and_written_in_an_order_that_keeps_to_a_rule(modbus):
+    oracle, seen = with_rule(modbus, "setpoint <= high"), []
+
+    def write(value, usual=modbus.plant.write):
+        seen.append((value, oracle.in_force()["high"]))
+        return usual(value)
+
+    async def steps():
+        await oracle.run(both(20, 25))
+        modbus.plant.write = write
+        return [(await oracle.run(both(*pair))).applied for pair in [(40.3, 40.3), (12, 15)]]
+
+    assert using(oracle, steps) == [{"high": 41}, {}]
+    assert seen == [(40.3, 41), (12, 41)]
+
+
+def test_nothing_is_written_if_max_move_stops_short_of_what_a_rule_needs(modbus):
+    oracle = with_rule(modbus, "setpoint <= high", max_move=2)
+
+    async def steps():
+        await oracle.run(both(30, 35))
+        with pytest.raises(Unreachable, match="would break a rule"):
+            await oracle.run(both(12, 15))
+        return oracle.in_force()
+
+    assert using(oracle, steps) == {"setpoint": 30, "high": 35}

@@ -10,6 +10,7 @@ from dmabo_agent.audit_trail import AuditTrail
 from dmabo_agent.oracles.base import ExperimentFailed, Halted, Notes, Tripped, Unreachable, Withdrawn
 from dmabo_agent.oracles.equipment.heartbeat import Heartbeat
 from dmabo_agent.oracles.equipment.holdings import Holdings, Trace, WayBack
+from dmabo_agent.oracles.equipment.ruled_moves import rounded_within_rules, write_order
 from dmabo_agent.oracles.equipment.scanner import Scanner
 from dmabo_agent.oracles.equipment.setpoint import Setpoint
 from dmabo_agent.oracles.equipment.wiring import Wiring
@@ -85,11 +86,9 @@ class EquipmentControls:
         try:
             if not self.held:
                 await self._take(reason)
-            for name, point in self._wiring.setpoints.items():
-                trace = self._holdings.traces[name]
-                starts = [] if trace.first_move else trace.values
-                target = settings[name] if as_given else point.within_reach(settings[name], starts)
-                raw = await point.raw(target, trace.values)
+            for name, target in (await self._targets(settings, as_given)).items():
+                point = self._wiring.setpoints[name]
+                raw = await point.raw(target, self._holdings.traces[name].values)
                 await self._claim(point)
                 self.scanner.settings[name] = target
                 moved.append(point)
@@ -127,6 +126,16 @@ class EquipmentControls:
                 public = f"the fallback of {name} could not be written"
                 raise Unreachable(f"{public}: {error}", public) from None
         self._forget(name)
+
+    async def _targets(self, settings: Settings, as_given: bool) -> Settings:
+        """The value for each set-point, in the order of writing."""
+        site, points, traces = self._wiring.site, self._wiring.setpoints, self._holdings.traces
+        starts = {name: [] if as_given or traces[name].first_move else traces[name].values for name in points}
+        targets = {name: point.within_reach(settings[name], starts[name]) for name, point in points.items()}
+        if not site.rules:
+            return targets
+        rounded = await rounded_within_rules(site, points, traces, targets)
+        return {name: rounded[name] for name in write_order(site, self.in_force(), rounded)}
 
     async def _take(self, reason: str) -> None:
         """Begin to hold the equipment: see what is there, start the heartbeat, and write `before`."""

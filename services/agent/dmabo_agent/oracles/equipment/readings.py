@@ -10,10 +10,10 @@ import numpy as np
 
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest
 from dmabo_agent.oracles.equipment.config import Reading
-from dmabo_agent.oracles.equipment.formula import Formula
 from dmabo_common import size_limits
 from dmabo_common.errors import suggest
 from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.formula import Formula
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site

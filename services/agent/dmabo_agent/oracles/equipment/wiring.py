@@ -41,7 +41,7 @@ class Step:
 
 class Wiring:
     def __init__(self, site: Site, origin: Origin) -> None:
-        known = protocols()
+        self.site, known = site, protocols()
         named = {key: value for key, value in site.oracle.items() if key in known}
         self.plan = origin.validate(
             ProcedureSettings, {key: value for key, value in site.oracle.items() if key not in named}

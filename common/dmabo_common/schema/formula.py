@@ -1,4 +1,4 @@
-"""Arithmetic over readings. The text is parsed into a tree and is never run as Python."""
+"""Arithmetic over readings and parameters. The text is parsed into a tree and is never run as Python."""
 
 from __future__ import annotations
 
@@ -7,15 +7,17 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
+from typing import Any
 
 from dmabo_common.errors import suggest
 from dmabo_common.schema.base import Invalid
 
-Term = Callable[[Mapping[str, float]], float]
+Operation = Callable[..., Any]
+Term = Callable[[Mapping[str, Any]], Any]
 
 LONGEST = 500  # characters
 
-_OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
+_OPERATORS: dict[type[ast.AST], Operation] = {
     ast.Add: operator.add,
     ast.Sub: operator.sub,
     ast.Mult: operator.mul,
@@ -24,8 +26,8 @@ _OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
     ast.USub: operator.neg,
     ast.UAdd: operator.pos,
 }
-_OF_ONE: dict[str, Callable[..., float]] = {"abs": abs, "sqrt": math.sqrt, "exp": math.exp, "log": math.log}
-_OF_MANY: dict[str, Callable[..., float]] = {"min": min, "max": max}
+_OF_ONE: dict[str, Operation] = {"abs": abs, "sqrt": math.sqrt, "exp": math.exp, "log": math.log}
+_OF_MANY: dict[str, Operation] = {"min": min, "max": max}
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*")
 _FIX = f"use numbers, names, + - * / **, brackets and {', '.join(_OF_ONE | _OF_MANY)}"
 
@@ -33,7 +35,7 @@ _FIX = f"use numbers, names, + - * / **, brackets and {', '.join(_OF_ONE | _OF_M
 class Formula:
     def __init__(self, text: str) -> None:
         if len(text) > LONGEST:
-            raise Invalid(f"the formula is over {LONGEST} characters", "split it into several readings")
+            raise Invalid(f"the formula is over {LONGEST} characters", "shorten it, or split it")
         self.text = text
         self.names: list[str] = []
         # Names are swapped for placeholders, as `return` is a temperature here and not a keyword.
@@ -41,42 +43,46 @@ class Formula:
         placeholders = {word: key for key, word in self._words.items()}
         source = " ".join(_NAME.sub(lambda name: placeholders[name[0]], text).split())
         try:
-            self._term = self._compile(ast.parse(source.replace("#", "?"), mode="eval").body)
+            self._tree = ast.parse(source.replace("#", "?"), mode="eval").body
+            self._term = self.compiled(lambda function: function)
         except Invalid:
             raise
         except (SyntaxError, ValueError, KeyError, OverflowError, RecursionError, MemoryError):
             raise Invalid(f"'{text}' is not a formula", _FIX) from None
 
-    def __call__(self, values: Mapping[str, float]) -> float:
+    def __call__(self, values: Mapping[str, Any]) -> float:
         """Evaluate the formula. The result is NaN where it is undefined, as on division by zero."""
         try:
-            return self._term(values)
+            return float(self._term({name: float(values[name]) for name in self.names}))
         except (ArithmeticError, ValueError):
             return math.nan
 
-    def _compile(self, node: ast.expr) -> Term:
+    def compiled(self, adapt: Callable[[Operation], Operation]) -> Term:
+        """The formula with each of its operations replaced by `adapt(operation)`, so that it can work on arrays."""
+        return self._compile(self._tree, adapt)
+
+    def _compile(self, node: ast.expr, adapt: Callable[[Operation], Operation]) -> Term:
         match node:
             case ast.Constant(int() | float() as written):
                 number = float(written)
                 return lambda values: number
             case ast.Name(placeholder):
-                name = self._words[placeholder]
-                self.names.append(name)
-                return lambda values: float(values[name])
+                if (name := self._words[placeholder]) not in self.names:
+                    self.names.append(name)
+                return operator.itemgetter(name)
             case ast.UnaryOp(op, operand):
-                return self._apply(_OPERATORS[type(op)], [operand])
+                function, arguments = _OPERATORS[type(op)], [operand]
             case ast.BinOp(left, op, right):
-                return self._apply(_OPERATORS[type(op)], [left, right])
+                function, arguments = _OPERATORS[type(op)], [left, right]
             case ast.Call(ast.Name(placeholder), arguments, []):
-                return self._apply(_function(self._words[placeholder], len(arguments)), arguments)
-        raise SyntaxError
+                function = _function(self._words[placeholder], len(arguments))
+            case _:
+                raise SyntaxError
+        operation, terms = adapt(function), [self._compile(argument, adapt) for argument in arguments]
+        return lambda values: operation(*[term(values) for term in terms])
 
-    def _apply(self, function: Callable[..., float], arguments: list[ast.expr]) -> Term:
-        terms = list(map(self._compile, arguments))
-        return lambda values: function(*[term(values) for term in terms])
 
-
-def _function(name: str, arguments: int) -> Callable[..., float]:
+def _function(name: str, arguments: int) -> Operation:
     functions = _OF_ONE | _OF_MANY
     if name not in functions:
         raise Invalid(f"unknown function '{name}'", suggest(name, functions))
