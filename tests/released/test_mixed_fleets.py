@@ -2,9 +2,10 @@
 
 import pytest
 
+import dmabo
 from tests.released import stored
 from tests.released.checks import assert_contains, assert_solved
-from tests.released.studies import BEST, balanced_study, site
+from tests.released.studies import BEST, balanced_study, site, study
 from tests.released.versions import TODAY
 from tests.released.workspace import loopback
 
@@ -54,6 +55,27 @@ def test_a_study_is_solved_with_one_end_released(work, release, released, method
     assert status.recommendation.at_site == ["south"]
     assert not any(one.settings or one.readings for one in work.client.experiments("south"))
     assert {one.reading for one in work.client.model("north").slices} == {"cost", "power"}
+
+
+def test_a_released_agent_is_refused_a_formula_and_todays_takes_it_with_off_and_rules(work, release):
+    def run(objective, address, rounds):
+        return dmabo.run(study({"north": {"address": address}}, objective={"minimize": objective}, rounds=rounds))
+
+    old, new = loopback(), loopback()
+    work.write("north.yaml", site("north", {"name": "north"}))
+    agent = work.agent(release, "north", "--listen", old)
+    with pytest.raises(dmabo.DmaboError, match="upgrade dmabo at that site"):
+        run("cost + 2 * power", old, 1)
+    assert not work.runs("north")
+    assert "upgrade dmabo at that site" in run("cost/power", old, 1).experiments["north"][0].error
+    work.kill(agent)
+
+    keys = {"name": "north", "parameters": {"x": {"min": 0.4, "max": 1, "off": 0}}, "rules": ["x <= 0.9"]}
+    work.write("new.yaml", site("north", keys))
+    work.agent(TODAY, "new", "--listen", new)
+    result = run("cost + 2 * power", new, 5)
+    assert all(one.settings["x"] == 0 or 0.4 <= one.settings["x"] <= 0.9 for one in result.experiments["north"])
+    assert (result.recommendation.settings["north"], result.recommendation.objective) == ({"x": 0}, pytest.approx(0.25))
 
 
 def under_way(work, fleet, release, round):

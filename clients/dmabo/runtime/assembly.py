@@ -9,6 +9,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from dmabo.runtime.inline_sites import check_inline_rules, check_objective
 from dmabo.runtime.workers import in_workers
 from dmabo.state.layout import journals
 from dmabo_common.errors import BadInput
@@ -46,13 +47,10 @@ LOCAL = Network()
 
 
 def checked(study: Study) -> Study:
-    """Return the study, or raise `BadInput` if its balances or a site's rules cannot be met."""
+    """Return the study, or raise `BadInput` if its balances or rules cannot be met, or its objective worked out."""
     check_balances(study)
-    if ruled := [site for site in study.sites.values() if site.rules]:
-        from dmabo_agent.rules import check_rules
-
-        for site in ruled:
-            check_rules(site)
+    check_inline_rules(study)
+    check_objective(study)
     return study
 
 

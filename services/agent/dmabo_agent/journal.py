@@ -63,6 +63,11 @@ class Entry:
     error: str = ""
     public_error: str = ""
 
+    @property
+    def given(self) -> Settings:
+        """The settings and the context, which a formula may use beside the readings."""
+        return {**self.settings, **self.context}
+
 
 def open_journals(path: Path | None, *, write: bool = True, schema: Schema = SCHEMA) -> Database:
     """Open a journal file. One may hold many agents' journals, since a process can keep only so many files open."""

@@ -17,6 +17,7 @@ from dmabo_agent.model.dataset import Dataset, Observation
 from dmabo_agent.model.surrogate import Fit, Surrogate
 from dmabo_common.arrays import Floats
 from dmabo_common.database import StorageError
+from dmabo_common.schema.objective import with_objective
 from dmabo_common.schema.parameter import Settings, Value
 
 
@@ -26,6 +27,10 @@ class Learner:
         self._history = read_history(problem.site, problem.readings) if problem.site.history else []
         self.released = journal.released_rounds()
         self._rebuild_models()
+
+    @property
+    def objective(self) -> str:
+        return self.problem.terms.objective.reading
 
     @property
     def units(self) -> dict[str, str]:
@@ -104,8 +109,9 @@ class Learner:
         if entry.status in ("failed", "tripped"):
             return self._observation(entry.round, entry.settings, entry.context, None)
         # A limit that was added later may need a reading that the oracle did not give then.
-        if entry.status == "ok" and all(isinstance(entry.readings.get(n), int | float) for n in self.problem.readings):
-            return self._observation(entry.round, entry.settings, entry.context, entry.readings)
+        readings = with_objective(self.objective, entry.readings, entry.given)
+        if entry.status == "ok" and all(isinstance(readings.get(n), int | float) for n in self.problem.readings):
+            return self._observation(entry.round, entry.settings, entry.context, readings)
         return None
 
     def _observation(

@@ -298,3 +298,11 @@ def test_a_unit_that_was_off(read):
     parameters = {"x": {"min": 1, "max": 100, "log": True, "off": 0}}
     past = read("x,duty\nOFF,0\n0,0.1\n50,7\n", parameters)
     assert [one.settings["x"] for one in past] == [0, 0, 50]
+
+
+@pytest.mark.parametrize(
+    ("content", "value"),
+    [("x,a\n2,6\n", 3), ("x,a,a/x\n2,6,7\n", 7), ("round,status,x,a,x,error\n1,ok,2,6,3,\n", 2)],
+)
+def test_an_objective_is_its_own_column_or_else_a_formula_in_which_readings_come_first(read, content, value):
+    assert [one.readings["a/x"] for one in read(content, X, ["a/x"])] == [value]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
 from pydantic import BaseModel
@@ -11,6 +11,7 @@ from dmabo_agent.inbox import STRUCK, Inbox
 from dmabo_agent.journal import Entry, Journal
 from dmabo_common import size_limits
 from dmabo_common.errors import BadInput, listing, suggest
+from dmabo_common.schema.objective import readings_behind
 from dmabo_common.schema.readings import Plausible
 
 _NOTE = "corrections"
@@ -20,6 +21,7 @@ class CorrectionRules(BaseModel):
     """What a correction is checked against. The agent keeps it in its journal, so that people need no site file."""
 
     units: dict[str, str] = {}  # of each reading that the study needs
+    objective: str = ""  # the one of those that may be a formula
     plausible: dict[str, Plausible] = {}
     collected: bool = False  # whether the coordinator asks for corrections
 
@@ -49,7 +51,8 @@ class Corrector:
     def units(self) -> dict[str, str]:
         """Of every reading that can be corrected, context included."""
         had = {**self.original.readings, **self.current.readings, **self.current.context}
-        return {name: "" for name, value in had.items() if not isinstance(value, str | bool)} | self.rules.units
+        numeric = [name for name, value in had.items() if not isinstance(value, str | bool)]
+        return dict.fromkeys([*numeric, *self._needed(had)], "") | self.rules.units
 
     def change(self, values: Mapping[str, float]) -> Entry:
         """Replace these readings, and keep the others. A round that had none then counts as one that ran."""
@@ -61,9 +64,10 @@ class Corrector:
         entry = replace(self.current, context={name: values.get(name, v) for name, v in self.current.context.items()})
         if given := {name: value for name, value in values.items() if name not in entry.context}:
             readings = {**(entry.readings or self.original.readings), **given}
-            needed = {name: v for name, v in readings.items() if name in self.rules.units and not isinstance(v, str)}
+            names = self._needed(readings)
+            needed = {name: v for name, v in readings.items() if name in names and not isinstance(v, str)}
             usable = {name: float(value) for name, value in needed.items() if abs(value) < size_limits.MAGNITUDE}
-            if missing := [name for name in self.rules.units if name not in usable]:
+            if missing := [name for name in names if name not in usable]:
                 raise BadInput(f"round {entry.round} lacks other readings", f"give {listing(missing)} too")
             entry = replace(entry, status="ok", readings=readings | usable, error="", public_error="")
         self._check_plausible({**entry.context, **entry.readings} if given else values)
@@ -75,6 +79,12 @@ class Corrector:
 
     def restore(self) -> Entry:
         return self._save(self.original)
+
+    def _needed(self, measured: Collection[str]) -> list[str]:
+        objective, names = self.rules.objective, list(self.rules.units)
+        if not objective:
+            return names
+        return readings_behind([objective, *(n for n in names if n != objective)], measured, self.current.given)
 
     def _check_plausible(self, values: Mapping[str, object]) -> None:
         for name, allowed in self.rules.plausible.items():

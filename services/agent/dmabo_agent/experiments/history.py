@@ -9,12 +9,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from dmabo_common import size_limits
-from dmabo_common.errors import suggest
+from dmabo_common.errors import BadInput, suggest
 from dmabo_common.files.headings import Column, find_columns, same_unit
 from dmabo_common.files.sheets import SheetRow
 from dmabo_common.files.table import Expected, is_blank
 from dmabo_common.files.tablefile import read_table
 from dmabo_common.files.text import fold
+from dmabo_common.schema.objective import formula_of, looks_like_arithmetic, readings_behind, with_objective
 from dmabo_common.schema.parameter import Parameter, Value, is_number
 from dmabo_common.schema.site import Site
 
@@ -48,12 +49,40 @@ class _Skip(Exception):
 
 
 def read_history(site: Site, readings: Sequence[str], units: Mapping[str, str] | None = None) -> list[PastExperiment]:
-    """Read the site's history table, warning of each row left out. `units` are the study's, by reading."""
+    """Read the site's history table, warning of each row left out. `units` are the study's, by reading.
+
+    The first of `readings` is the objective. If it has no column, it may be a formula over those that there are.
+    """
     if site.history is None:
         return []
     known = {limit.reading or name: limit.unit for name, limit in site.limits.items() if limit.unit}
     known |= {name: unit for name, unit in (units or {}).items() if unit}
-    return _History(site, {name: known.get(name, "") for name in readings}).read()
+
+    def table_of(names: Sequence[str]) -> _History:
+        return _History(site, {name: known.get(name, "") for name in names})
+
+    try:
+        history = table_of(readings)
+    except BadInput as error:
+        if not readings or not formula_of(readings[0]):
+            raise
+        given = [*site.parameters, *site.context]
+        try:
+            columns = table_of(readings_behind(readings, (), given)).table.columns
+        except BadInput as without_parts:
+            raise (without_parts if looks_like_arithmetic(readings[0]) else error) from None
+        also_read = [name for name in site.parameters if len(columns[name]) > 1]  # as an export has them
+        history = table_of(readings_behind(readings, also_read, given))
+        return [_with_objective(past, readings[0]) for past in history.read()]
+    return history.read()
+
+
+def _with_objective(past: PastExperiment, objective: str) -> PastExperiment:
+    """Where the formula has no value, the experiment failed."""
+    if past.readings is None:
+        return past
+    readings = with_objective(objective, past.readings, {**past.settings, **past.context})
+    return replace(past, readings=dict(readings) if objective in readings else None)
 
 
 class _History:

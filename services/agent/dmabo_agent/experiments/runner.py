@@ -24,9 +24,10 @@ from dmabo_agent.oracles.base import (
 )
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.guarded import GuardedOracle
-from dmabo_agent.oracles.reply import checked, implausible, printable
+from dmabo_agent.oracles.reply import checked, implausible, printable, undefined
 from dmabo_common.database import StorageError
 from dmabo_common.errors import listing
+from dmabo_common.schema.objective import readings_behind
 from dmabo_common.tasks import cancel
 
 log = logging.getLogger(__name__)
@@ -42,6 +43,9 @@ _CUT_OFF = "the experiment was cut off, and is not safe to repeat"
 
 class ResultLearner(Protocol):
     """What the runner needs of `Learner`: to check a result, learn from it, and relearn after a correction."""
+
+    @property
+    def objective(self) -> str: ...
 
     def learn(self, entry: Entry) -> None: ...
 
@@ -134,7 +138,7 @@ class Runner:
 
     def correct(self, learner: ResultLearner) -> None:
         """Apply people's corrections of ended experiments to the journal and the models."""
-        entered = (self._screened(entry) for entry in self._inbox.poll().values() if entry.status != "running")
+        entered = (self._screened(one, learner) for one in self._inbox.poll().values() if one.status != "running")
         pairs = ((self.journal.entry(entry.round), entry) for entry in entered)
         if changed := [new for old, new in pairs if old and old.status != "running" and old != new]:
             learner.relearn(changed)
@@ -200,10 +204,13 @@ class Runner:
             if fault := implausible(outcome.readings, self.site.plausible):
                 entry = replace(entry, readings=checked(outcome.readings, ()))  # for a person to correct
                 raise fault
-            readings = checked(outcome.readings, experiment.readings)
-            entry = replace(entry, status="ok", readings=readings)
+            names = outcome.readings if isinstance(outcome.readings, Mapping) else ()
+            needed = readings_behind(experiment.readings, names, entry.given)
+            entry = replace(entry, status="ok", readings=checked(outcome.readings, needed))
+            if no_value := undefined(learner.objective, entry.readings, entry.given):
+                raise no_value
             log.info("%s: ran round %d", self.site.name, entry.round)
-            self._remark_once(entry, experiment.readings)
+            self._remark_once(entry, needed)
         except Exception as error:
             failure = error if isinstance(error, ExperimentFailed) else _unusable(error)
             status = _status_of(failure)
@@ -215,9 +222,11 @@ class Runner:
         await self._record_with_retries(entry)
         learner.learn(entry)
 
-    def _screened(self, entry: Entry) -> Entry:
+    def _screened(self, entry: Entry, learner: ResultLearner) -> Entry:
         if entry.status == "ok" and (fault := implausible(entry.readings, self.site.plausible)):
             return replace(entry, status="unreachable", error=str(fault), public_error=fault.public)
+        if entry.status == "ok" and (no_value := undefined(learner.objective, entry.readings, entry.given)):
+            return replace(entry, status="failed", error=str(no_value), public_error=no_value.public)
         return entry
 
     def _remark_once(self, entry: Entry, needed: Sequence[str]) -> None:

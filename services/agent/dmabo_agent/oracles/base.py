@@ -139,6 +139,10 @@ class Oracle(ABC):
         """Raise `BadInput` for what can be found wrong without moving equipment."""
         return
 
+    def check_objective(self, objective: str) -> None:
+        """Raise `Invalid` if it is a formula over readings that this oracle is known not to give."""
+        return
+
     async def probe(self) -> list[PointValue]:
         """Read every point, writing nothing."""
         return []

@@ -9,7 +9,8 @@ from typing import Any
 from dmabo_agent.oracles.base import ExperimentFailed, Unreachable
 from dmabo_common import size_limits
 from dmabo_common.errors import listing
-from dmabo_common.schema.parameter import Value
+from dmabo_common.schema.objective import with_objective
+from dmabo_common.schema.parameter import Settings, Value
 from dmabo_common.schema.readings import Plausible
 
 _EXTRAS = 1_000
@@ -41,6 +42,13 @@ def implausible(returned: Any, plausible: Mapping[str, Plausible]) -> Unreachabl
             public = "a reading is outside its plausible range"
             return Unreachable(f"{name} = {value:g} is outside its plausible range, {allowed.describe()}", public)
     return None
+
+
+def undefined(objective: str, readings: Settings, given: Settings) -> ExperimentFailed | None:
+    """The failure, if the objective is a formula that has no value for these readings."""
+    if objective in with_objective(objective, readings, given):
+        return None
+    return ExperimentFailed.about(objective, "has no value", "it divides by zero, say, or uses text as a number")
 
 
 def printable(text: str) -> str:

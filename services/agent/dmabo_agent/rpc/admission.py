@@ -5,11 +5,13 @@ from __future__ import annotations
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.experiments.corrections import CorrectionRules
 from dmabo_agent.experiments.runner import Runner
+from dmabo_agent.oracles.base import Oracle
 from dmabo_common.database import StorageError
 from dmabo_common.differences import refuse_if_different
 from dmabo_common.errors import BadInput
 from dmabo_common.rpc.protocol import Refused, Unfit
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest
+from dmabo_common.schema.base import Invalid
 
 _DEFINING = {"min", "max", "step", "log", "type", "choices", "unit", "off"}
 
@@ -49,10 +51,11 @@ def check_state(runner: Runner) -> None:
 
 def publish_correction_rules(runner: Runner, request: JoinRequest, units: dict[str, str]) -> None:
     collected = request.collects_corrections or runner.oracle.takes_corrections
-    CorrectionRules(units=units, plausible=runner.site.plausible, collected=collected).publish(runner.journal)
+    objective, plausible = request.terms.objective.reading, runner.site.plausible
+    CorrectionRules(units=units, objective=objective, plausible=plausible, collected=collected).publish(runner.journal)
 
 
-def check_terms(problem: LocalProblem) -> None:
+def check_terms(problem: LocalProblem, oracle: Oracle) -> None:
     site = problem.site
     if site.share == "minimal" and problem.terms.needs_costs:
         raise Unfit("it shares the minimum, which needs `method: primal-dual` and no stop rule")
@@ -61,3 +64,7 @@ def check_terms(problem: LocalProblem) -> None:
             site.require_start(limit)
     except BadInput as error:
         raise Unfit(error.cause) from None
+    try:
+        oracle.check_objective(problem.terms.objective.reading)
+    except Invalid as error:
+        raise Unfit(error.cause + (f"; {error.fix}" if site.share == "all" else "")) from None

@@ -103,7 +103,7 @@ class Agent:
             if self.runner.busy:
                 raise Unavailable("its experiment under the earlier terms is still running")
             problem = LocalProblem(self.site, request.terms)
-            admission.check_terms(problem)
+            admission.check_terms(problem, self.runner.oracle)
             try:
                 self._learner, self._search = Learner(problem, self.journal), None
             except BadInput as error:

@@ -20,6 +20,7 @@ from dmabo_common.rpc.protocol import pack
 from dmabo_common.rpc.v1.experiment_pb2 import EquipmentStatus, ObserveResponse, Suspect
 from dmabo_common.rpc.v1.join_pb2 import JoinResponse, ParameterRange
 from dmabo_common.rpc.v1.offers_pb2 import Prediction, ProposeResponse, RecommendResponse
+from dmabo_common.schema.objective import with_objective
 from dmabo_common.schema.site import Site
 
 
@@ -39,6 +40,7 @@ def description(problem: LocalProblem, journal_id: str, oracle: Oracle) -> JoinR
         silence_seconds=site.silence * oracle.holds_settings,
         corrects=oracle.takes_corrections,
         correctable=True,
+        formulas=True,
         baseline=f"BASELINE_{site.baseline_kind.upper()}",
         has_context=bool(site.context),
     )
@@ -68,13 +70,14 @@ def result(problem: LocalProblem, entry: Entry) -> ObserveResponse:
         error=entry.error if share == "all" else entry.public_error,
         balance_use=(problem.A @ problem.space.point(entry.settings)).tolist(),
     )
+    readings = with_objective(problem.terms.objective.reading, entry.readings, entry.given)
     if entry.status == "ok" and share != "minimal":
         terms = [problem.terms.objective, *(limit.use for limit in problem.terms.limits)]
-        response.cost, *use = [float(entry.readings[t.reading]) * (-1 if t.negate else 1) for t in terms]
+        response.cost, *use = [float(readings[t.reading]) * (-1 if t.negate else 1) for t in terms]
         response.limit_use.extend(use)
     if share == "all":
         response.settings.extend(pack(entry.settings))
-        response.readings.extend(pack({**entry.context, **entry.readings}))
+        response.readings.extend(pack({**entry.context, **readings}))
     return response
 
 

@@ -20,7 +20,7 @@ from dmabo_common.rpc.v1.experiment_pb2 import ObserveRequest, ObserveResponse
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest, Terms
 from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest, ProposeResponse
 from dmabo_common.schema.study import Study
-from dmabo_coordinator.fleet import replies
+from dmabo_coordinator.fleet import older_agents, replies
 from dmabo_coordinator.fleet.terms import terms_of
 from dmabo_coordinator.storage.store import Store
 
@@ -77,7 +77,7 @@ class Member:
         self._released = False  # since its last experiment
         self._observes = 0  # how many have been sent
         self._stuck: dict[str, float] = {}  # since when it has been getting nowhere, by each way in which it can
-        self._joined = False
+        self._joined = self._knows_formulas = False
         self._save()
 
     @property
@@ -184,6 +184,8 @@ class Member:
         self._released |= isinstance(response, ReleaseResponse) and observes == self._observes  # or one overtook it
         if isinstance(response, ObserveResponse):
             self.put_off = response.put_off
+            if not self._knows_formulas:
+                response.error = older_agents.explained(self.terms.objective.reading, response.error)
         if isinstance(response, ObserveResponse | PingResponse | ReleaseResponse) and response.HasField("equipment"):
             self._note_equipment(replies.equipment(response.equipment))
         return response
@@ -227,6 +229,9 @@ class Member:
             collects_corrections=True,
         )
         response = await self.link.call(request, timeout)
+        self._knows_formulas = response.formulas
+        if not response.formulas:
+            older_agents.refuse_formula(self.terms.objective.reading, request.last_round)
         described = replies.description(self.name, self.terms, response)
         self.info = described.model_copy(update={"health": self.info.health, "error": self.info.error})
         self.journal, self.silence, self.corrects = response.journal, response.silence_seconds, response.corrects

@@ -97,6 +97,9 @@ class EquipmentOracle(GuardedOracle):
         for link in self._wiring.links.values():
             link.driver.check()
 
+    def check_objective(self, objective: str) -> None:
+        self._wiring.readings.check_objective(objective)
+
     async def probe(self) -> list[PointValue]:
         return await probe(self._wiring)
 

@@ -14,6 +14,7 @@ from dmabo_common import size_limits
 from dmabo_common.errors import suggest
 from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.formula import Formula
+from dmabo_common.schema.objective import formula_of, looks_like_arithmetic, readings_behind
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
@@ -31,6 +32,7 @@ class Readings:
     def __init__(self, specs: Mapping[str, Reading], site: Site, window: float, origin: Origin) -> None:
         self.specs, self._window, self._origin = specs, window, origin
         known = [*specs, *(name for name, parameter in site.parameters.items() if parameter.numeric)]
+        self._usable = [*known, *site.context]
         self.formulas = {
             name: _parse(spec.formula, known, origin / name / "formula")
             for name, spec in specs.items()
@@ -49,9 +51,16 @@ class Readings:
                 raise origin.error(f"'{name}' is not under `read:`", suggest(name, self.specs))
 
     def require_for(self, experiment: ExperimentRequest) -> None:
-        for name in experiment.readings:
+        for name in readings_behind(experiment.readings, self.specs, self._usable):
             if name not in self.specs:
                 raise ExperimentFailed.about(name, "is not under `read:`", suggest(name, self.specs))
+
+    def check_objective(self, objective: str) -> None:
+        if objective not in self.specs and (formula_of(objective) or looks_like_arithmetic(objective)):
+            for name in Formula(objective).names:
+                if name not in self._usable:
+                    cause = f"the objective uses '{name}', which is no reading or numeric parameter"
+                    raise Invalid(cause, suggest(name, self._usable))
 
     def needed(self, names: Iterable[str]) -> list[str]:
         """These readings and all that their formulas use, each after what it uses."""

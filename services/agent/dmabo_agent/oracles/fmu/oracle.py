@@ -71,6 +71,9 @@ class FmuOracle(Oracle):
         specs = {name: self._reading(name, entry, self.origin / "read" / name) for name, entry in read.items()}
         self._readings = Readings(specs, site, self._window, self.origin / "read")
 
+    def check_objective(self, objective: str) -> None:
+        self._readings.check_objective(objective)
+
     async def run(self, experiment: ExperimentRequest) -> Outcome:
         self._readings.require_for(experiment)
         times, columns = await self._simulate(experiment)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal
 
 from dmabo_agent.inbox import STRUCK, Inbox
@@ -12,6 +12,7 @@ from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Notes, Oracle, Outcome, Unreachable
 from dmabo_agent.oracles.manual.request import NOTE, ManualRequest
 from dmabo_common.schema.base import Section
+from dmabo_common.schema.objective import readings_behind
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
 
@@ -37,7 +38,7 @@ class ManualOracle(Oracle):
         return {"manual": True}
 
     async def run(self, experiment: ExperimentRequest) -> Outcome:
-        self._publish_request(units={name: experiment.units.get(name, "") for name in experiment.readings})
+        self._publish_request(units={name: experiment.units.get(name, "") for name in self._asked_for(experiment)})
         entry = await self._wait_for_entry(experiment.round, "readings", lambda entry: entry.status != "running")
         if entry.status != "ok":
             raise (ExperimentFailed if entry.status == "failed" else Unreachable)(entry.error, entry.public_error)
@@ -56,6 +57,13 @@ class ManualOracle(Oracle):
     def _journal(self) -> Journal:
         assert isinstance(self.notes, Journal)
         return self.notes
+
+    def _asked_for(self, experiment: ExperimentRequest) -> Sequence[str]:
+        """A person can give any reading, so an objective is a formula only if the site lists the readings in it."""
+        listed, given = self.site.readings, [*self.site.parameters, *self.site.context]
+        parts = readings_behind(experiment.readings[:1], listed, given)
+        is_formula = parts and all(name in listed for name in parts)
+        return readings_behind(experiment.readings, listed, given) if is_formula else experiment.readings
 
     def _publish_request(self, **wanted: Any) -> None:
         known = self.notes.recall(NOTE) or {}
