@@ -18,6 +18,7 @@ from benchmarks.dashboard import write_study
 from dmabo_common.reports import Experiment
 from dmabo_common.rpc.v1.slices_pb2 import InspectResponse
 from dmabo_coordinator.storage.store import Store
+from tests.coordinator.study.test_verifying import pair
 from tests.coordinator.web import rig
 from tests.coordinator.web.proxy import proxied
 from tests.coordinator.web.rig import CHOICE, FORMULA, LIMIT, MARKUP, SHY
@@ -292,7 +293,7 @@ def test_a_report_needs_no_server(browser, finished, tmp_path):
         page.emulate_media(media="print")
         for text in ("Can the models be trusted?", "What to do next?"):
             expect(page.locator("#summary")).to_contain_text(text)
-        for text in ("1 experiment brought no readings", f"{SHY} are private", "estimate, not a measurement"):
+        for text in ("1 experiment brought no readings", f"{SHY} are private", "The gain is not known"):
             expect(page.locator("#doubts")).to_contain_text(text)
         expect(page.locator("button:visible")).to_have_count(0)
 
@@ -436,3 +437,60 @@ def test_the_models_are_trusted_only_if_their_forecasts_held_and_say_something(b
         expect(verdict(page, "knobs")).to_contain_text(re.compile(knobs))
         assert ("good" in verdict(page, "forecasts").get_attribute("class")) == trust.startswith("Yes")
         assert series(page, "forecasts")[3]["rounds"] == list(range(1, model[0] + 1))
+
+
+def test_a_study_is_taken_through_its_phases_from_the_page(browser, tmp_path):
+    with rig.served(tmp_path, pair(rounds=None, keep=True, limits={"g": {"max": 5}})) as server:
+        server.play(8)
+        with opened(browser, server.link) as page:
+            gain, phase = verdict(page, "objective"), page.locator(".phases [aria-current]")
+            expect(phase).to_have_text("tuning")
+            expect(gain).to_contain_text("not yet verified")
+            press(page, "Verify")
+            press(page, "Begin verifying")
+            expect(phase).to_have_text("verifying")
+            server.play(9)
+            expect(phase).to_have_text("keeping")
+            expect(gain).to_contain_text("measured by switching at random")
+            measured = server.client.status().gain
+            mean, _, low, high = map(float, re.findall(r"\d+\.?\d*", gain.inner_text()))
+            assert low <= measured.low < mean < measured.high <= high < low + 1.25 * (measured.high - measured.low)
+            baseline = [one.round for one in server.client.rounds() if one.role == "baseline"]
+            assert series(page, "objective")[6]["rounds"] == baseline
+            expect(page.locator("#experiments tbody tr", has_text="baseline")).to_have_count(4)
+            compared = page.get_by_role("group", name="Baseline against tuned settings").locator("td")
+            before, after, use_before, use_after = map(float, compared.all_inner_texts())
+            assert (before - after, use_before) == (pytest.approx(measured.mean, abs=1e-3), 1.8)
+            assert use_after < 1
+
+            press(page, "Verify")
+            press(page, "Begin verifying")
+            expect(phase).to_have_text("verifying")
+            press(page, "Keep")
+            expect(page.locator("dialog")).to_contain_text("verification under way is given up")
+            press(page, "Keep them")
+            expect(phase).to_have_text("keeping")
+
+
+def test_no_gain_is_claimed_beyond_its_interval_and_the_next_step_follows(browser, tmp_path):
+    stale = "'power' was changed after round 9, so it may no longer hold"
+    cases = [
+        ((1.234, 2, 2.861), True, None, "good", r"2.kg/h a round.*1\.2 to 2\.9.kg/h", "Leave it running"),
+        ((1, 2, 3), True, stale, "warn", "2.kg/h a round.*no longer hold", "Verify the gain again"),
+        ((1, 2, 3), False, None, "quiet", "About 2.kg/h", "Verify the gain."),
+        ((-0.001, 2, 4), True, None, "warn", "No gain was shown.*\u22120.1 to 4", "verify over more rounds"),
+        ((-3, -2, -1), True, None, "bad", "Worse by 2.kg/h", "Go back to the baseline"),
+        ((0, 0, 0), True, None, "warn", "No gain was shown.* 0 to 0", "verify over more rounds"),
+    ]
+    write_study(tmp_path, rounds=3, agents=1)
+    with closing(Store(tmp_path)) as store, rig.served(tmp_path) as server, opened(browser, server.url) as page:
+        store.put_agent(0, store.agent("site 0").model_copy(update={"baseline": "start"}), journal="site 0")
+        store.put("phase", {"status": "running"})
+        store.put("next_round", datetime(2099, 6, 15).timestamp())
+        for (low, mean, high), verified, note, tone, words, step in cases:
+            gain = {"low": low, "mean": mean, "high": high, "verified": verified}
+            store.put("outlook", {"phase": "keeping", "gain": gain, "gain_note": note})
+            expect(verdict(page, "objective")).to_contain_text(re.compile(words))
+            expect(verdict(page, "objective")).to_have_class(f"verdict {tone}")
+            expect(page.locator("#next")).to_contain_text(step)
+        expect(page.locator("#facts")).to_contain_text(re.compile("next at .*2099"))

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import BaseModel, Field
 
-from dmabo_common.reports import Experiment, Report
+from dmabo_common.reports import Experiment, Report, Role
 from dmabo_coordinator.storage.records import Records
 
 Number = Annotated[int, Field(ge=1, le=2**31)]
@@ -35,7 +35,10 @@ class TableQuery(BaseModel):
 
 
 class Row(Experiment):
-    time: float | None  # when its round ended
+    """With the time and the role of its round."""
+
+    time: float | None = None
+    role: Role | None = None
 
 
 class TablePage(Report):
@@ -52,10 +55,15 @@ def table_page(records: Records, query: TableQuery) -> TablePage:
         total = records.database.value(f"SELECT count(*) {own}", *where)
         sql = f"SELECT report {own} ORDER BY {order} LIMIT ?5 OFFSET ?6"
         reports = records.database.rows(sql, *where, query.name, query.size, query.offset)
-        return TablePage(rows=timed(records, [Experiment.model_validate_json(one) for (one,) in reports]), total=total)
+        experiments = [Experiment.model_validate_json(report) for (report,) in reports]
+        return TablePage(rows=as_rows(records, experiments), total=total)
 
 
-def timed(records: Records, experiments: Sequence[Experiment]) -> list[Row]:
-    sql = "SELECT round, json_extract(report, '$.time') FROM rounds WHERE round IN (SELECT value FROM json_each(?))"
-    times = dict(records.database.rows(sql, json.dumps([one.round for one in experiments])))
-    return [Row(**vars(one), time=times.get(one.round)) for one in experiments]
+def as_rows(records: Records, experiments: Sequence[Experiment]) -> list[Row]:
+    sql = """
+        SELECT round, json_extract(report, '$.time'), json_extract(report, '$.role')
+        FROM rounds WHERE round IN (SELECT value FROM json_each(?))
+    """
+    found = records.database.rows(sql, json.dumps([one.round for one in experiments]))
+    rounds = {round: {"time": time, "role": role} for round, time, role in found}
+    return [Row(**vars(one), **rounds.get(one.round, {})) for one in experiments]

@@ -13,7 +13,7 @@ from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import FileResponse
 
 from dmabo_common.errors import DmaboError
-from dmabo_coordinator.storage.experiment_table import Number, Row, TablePage, TableQuery, table_page, timed
+from dmabo_coordinator.storage.experiment_table import Number, Row, TablePage, TableQuery, as_rows, table_page
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web import streams
 from dmabo_coordinator.web.insights import Insight, insights
@@ -78,7 +78,7 @@ async def snapshots(study: Served) -> Response:
 @router.get("/dashboard/experiments")
 def experiments(study: Served, agent: str, first: Number = 1, last: Number | None = None) -> list[Row]:
     with study.records() as records:
-        return timed(records, sampled_experiments(records, agent, first=first, last=last))
+        return as_rows(records, sampled_experiments(records, agent, first=first, last=last))
 
 
 @router.get("/dashboard/table")

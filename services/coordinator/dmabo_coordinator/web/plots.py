@@ -34,6 +34,7 @@ class Plots(Report):
     estimated: Curve  # those of its points that count a failed agent at its last result
     suspect: Curve  # those that count an expected value in place of a suspect reading
     overspent: Curve  # and those whose rounds broke a budget
+    baseline: Curve  # the rounds that ran the baseline
     budgets: list[BudgetCurves]  # in the order of the status
     times: Curve  # when the rounds ended
 
@@ -50,6 +51,7 @@ def plots(budgets: Sequence[Budget], columns: Columns, first: int = 1, last: int
         estimated=curve(columns["", "estimate"][span], shown, first),
         suspect=curve(objective, shown[columns["", "suspect"][span][shown] > 0], first),
         overspent=curve(objective, shown[broken[shown] > 0], first),
+        baseline=curve(objective, shown[columns["", "baseline"][span][shown] > 0], first),
         budgets=curves,
         times=_times(columns["", "time"], span, [total, *(one.each.total for one in curves)]),
     )

@@ -9,7 +9,7 @@ import json
 import time
 
 from dmabo_common.reports import Model, Report
-from dmabo_coordinator.storage.experiment_table import Row, timed
+from dmabo_coordinator.storage.experiment_table import Row, as_rows
 from dmabo_coordinator.study.steering import Conflict
 from dmabo_coordinator.web.insights import Insight, insights
 from dmabo_coordinator.web.page import STATIC, plotly_script
@@ -40,7 +40,7 @@ def _read(source: Source) -> ReportData:
     with source.records() as records:
         now = snapshot(source, records).model_copy(update={"steerable": False, "closing": False})
         samples = [sampled_experiments(records, agent.name, among=len(now.agents)) for agent in now.agents]
-        return ReportData(written=time.time(), snapshot=now, experiments=[timed(records, one) for one in samples])
+        return ReportData(written=time.time(), snapshot=now, experiments=[as_rows(records, one) for one in samples])
 
 
 async def _model(source: Source, agent: str) -> Model | None:

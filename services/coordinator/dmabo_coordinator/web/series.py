@@ -83,6 +83,7 @@ def _joined(blocks: list[tuple[int, Columns]]) -> Columns:
 def _columns(batch: list[dict[str, Any]]) -> Iterator[tuple[tuple[str, str], list[float | None]]]:
     yield ("", "time"), [one["time"] for one in batch]
     yield ("", "objective"), [one["objective"] for one in batch]
+    yield ("", "baseline"), [one.get("role") == "baseline" for one in batch]
     yield ("", "suspect"), [len(one.get("suspect", ())) for one in batch]
     for field in MEASURES:
         yield ("", field), [one["metrics"].get(field) for one in batch]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dmabo_common.reports import MEASURES, AgentStatus, Event, Experiment, Status
 from dmabo_coordinator.storage.records import Records
+from dmabo_coordinator.study.phases import Course
+from dmabo_coordinator.web.comparison import Comparison, comparisons
 from dmabo_coordinator.web.curves import Curve, Trend, points_per_curve, thinned, trend
 from dmabo_coordinator.web.plots import BUCKETS, Plots, objective_of, plots
 from dmabo_coordinator.web.source import Source
@@ -18,6 +20,7 @@ class Snapshot(Plots):
     agents: list[AgentStatus]
     events: list[Event]
     trend: Trend | None
+    comparisons: list[Comparison]
     metrics: dict[str, Curve]
     units: dict[str, str]  # of the readings that the study names
     steerable: bool
@@ -30,6 +33,7 @@ def snapshot(source: Source, records: Records) -> Snapshot:
     with records.database.transaction():
         status, agents = records.status(), records.agent_statuses()
         events = records.events(records.last_event() - _EVENTS)
+        course = Course(**records.get("course", {}))
         readings = {
             name: one.get("reading", name) for name, one in records.get("problem", {}).get("limits", {}).items()
         }
@@ -41,7 +45,8 @@ def snapshot(source: Source, records: Records) -> Snapshot:
         status=status,
         agents=[_with_expected_values(agent, status, readings) for agent in agents],
         events=events,
-        trend=trend(objective_of(columns)),
+        trend=trend(objective_of(columns)[columns["", "baseline"] == 0]),
+        comparisons=comparisons(status, course.verification, columns),
         metrics={name: thinned(columns["", name], BUCKETS // 4) for name in MEASURES},
         units=units | {status.objective.name: status.objective.unit},
         steerable=source.coordinator is not None,

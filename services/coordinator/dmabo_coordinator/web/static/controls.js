@@ -1,5 +1,6 @@
 // The buttons that steer the study, and the dialogs behind them.
 import { h } from "./dom.js";
+import { canVerify } from "./gain.js";
 import { button } from "./parts.js";
 import { download, follow, hasToken, keepToken, request } from "./server.js";
 import { state, update } from "./state.js";
@@ -72,16 +73,49 @@ const stop = () =>
     act: () => steer("stop"),
   });
 
+const verify = () =>
+  ask({
+    title: "Verify the gain now?",
+    text: "Nothing new is tried any more. The rounds switch at random between the baseline, which may break a limit, " +
+      "and the settings to keep. Afterwards the study finishes, unless it was keeping or its file says to keep.",
+    confirm: "Begin verifying",
+    act: () => steer("verify"),
+  });
+
+const keep = ({ phase, recommendation }) =>
+  ask({
+    title: "Keep these settings in force?",
+    text: [
+      "They stay in force until you pause or stop, and nothing new is tried.",
+      phase === "verifying" && "The verification under way is given up.",
+      phase === "keeping" && "This ends an alarm about readings that have left their models.",
+      ...(recommendation?.doubts ?? []).map(sentence),
+    ].filter(Boolean).join(" "),
+    confirm: "Keep them",
+    act: () => steer("keep"),
+  });
+
+/** Each has a slot of its own, so that no button turns into another while it has the focus. */
+function phaseButtons({ status, agents }) {
+  const possible = status.recommendation || status.phase !== "tuning";
+  const alarmed = Object.values(status.equipment).some(({ alarm }) => alarm);
+  return [
+    possible && status.phase !== "verifying" && canVerify(agents) && button("Verify", withToken(verify)),
+    possible && (status.phase !== "keeping" || alarmed) && button("Keep", withToken(() => keep(status))),
+  ].map((one) => h("span.slot", one));
+}
+
 export const canSteer = ({ steerable, status }) =>
   steerable && state.link === "live" && !["finished", "failed"].includes(status.status);
 
 export function steeringButtons(snapshot) {
   if (!canSteer(snapshot)) return null;
-  const phase = snapshot.status.status;
-  const held = phase === "paused" || phase === "stopped";
+  const now = snapshot.status.status;
+  const held = now === "paused" || now === "stopped";
   return [
+    phaseButtons(snapshot),
     button(held ? "Resume" : "Pause", withToken(() => steer(held ? "resume" : "pause")), { class: held && "primary" }),
-    phase !== "stopped" && button("Stop", withToken(stop)),
+    now !== "stopped" && button("Stop", withToken(stop)),
   ];
 }
 

@@ -6,6 +6,7 @@ import { pickedSite, state, update } from "./state.js";
 import { clock, number, own, setting } from "./words.js";
 
 const STRUCK = "a person struck out its readings"; // the error that an agent gives such a round
+const ROLES = { baseline: "baseline", recommendation: "settings to keep", approach: "a step on the way" };
 
 const valueOf = (row, { part, name }) => (name ? own(row[part], name) : row[part]);
 
@@ -61,6 +62,7 @@ function row(one, columns, agent, snapshot) {
     return h(suspect ? "td.figures.suspect" : "td.figures", guessed && "≈ ", text);
   };
   const notes = [
+    ROLES[one.role],
     one.error,
     ...Object.entries(one.suspect).map(([name, expected]) => `${name} is suspect; ${number(expected)} was expected`),
     one.late && "came late",

@@ -21,12 +21,13 @@ export function stateBadge({ status: { status } }) {
 }
 
 export function header(snapshot) {
-  const { name, status, detail, rounds, planned_rounds: planned, method, latest } = snapshot.status;
+  const { name, status, detail, rounds, planned_rounds: planned, method, latest, next_round: due } = snapshot.status;
   const facts = [
     planned ? `Round ${number(rounds)} of ${number(planned)}` : count(rounds, "round"),
     count(snapshot.agents.length, "site"),
     method,
     latest && `latest at ${clock(latest.time)}`,
+    due && `next at ${clock(due)}`,
     status === "running" && detail,
   ];
   return h(
@@ -44,14 +45,23 @@ export function header(snapshot) {
       downloadButton("Report", "report", `${name}.html`),
       steeringButtons(snapshot),
     ),
-    planned && h("progress", { value: rounds, max: planned, "aria-label": "Rounds done" }),
+    h(
+      ".course",
+      phases(snapshot.status.phase),
+      planned && h("progress", { value: rounds, max: planned, "aria-label": "Rounds done" }),
+    ),
   );
+}
+
+function phases(now) {
+  const step = (phase) => h("li", { "aria-current": phase === now && "step" }, phase);
+  return h("ol.phases", { "aria-label": "Phase" }, ["tuning", "verifying", "keeping"].map(step));
 }
 
 export function banners({ status: { status, detail, equipment }, steerable }) {
   const banner = (tone, lead, text) => h(`p.banner.${earned(tone)}`, h("strong", lead), " ", text);
   const lead = status === "waiting" ? `Waiting ${detail}.` : sentence(status);
-  const usual = status === "running" || (status === "finished" && /^all \d+ rounds/.test(detail));
+  const usual = status === "running" || (status === "finished" && /^(all \d+ rounds|the verification has ended)/.test(detail));
   const sites = Object.entries(equipment);
   const holding = sites.filter(([, site]) => site.state === "holding").map(([name]) => name);
   return h(

@@ -44,6 +44,12 @@ export function mattering(snapshot) {
   return ["plain", listing(clear, 2), `${largest}: about ${amount(top.size, goal.unit, 2)} of ${goal.name}.${rest}`];
 }
 
+/** To two digits, so that "at least" stays true. */
+function roundedDown(value) {
+  const step = 10 ** (Math.floor(Math.log10(value)) - 1);
+  return Math.floor(value / step) * step;
+}
+
 export function knobs(snapshot) {
   const goal = snapshot.status.objective;
   const [all, title] = [effects(goal), "How much each knob matters"];
@@ -56,7 +62,7 @@ export function knobs(snapshot) {
       h("th", { scope: "row" }, parameter, " ", h("span.muted", `at ${site}`)),
       h("td.gauge", h("span.bar", h(least > 0 ? "i" : "i.unclear", { style: `width: ${(100 * size) / full}%` }))),
       least > 0
-        ? h("td.figures", h("b", number(size, 2)), " ", h("span.muted", `(at least ${number(least, 2)})`))
+        ? h("td.figures", h("b", number(size, 2)), " ", h("span.muted", `(at least ${number(roundedDown(least), 2)})`))
         : h("td.figures.muted", "not clear"),
       h("td.muted", listing(also, 2)),
     );

@@ -1,5 +1,6 @@
 // What to do next: the first of these rules that applies. Each gives [tone, what to do, why].
 import { trust } from "./forecasts.js";
+import { canVerify } from "./gain.js";
 import { judgeSite } from "./judgements.js";
 import { count, listing, sentence } from "./words.js";
 
@@ -27,35 +28,52 @@ function sites({ agents, status }) {
 }
 
 function held({ status: { status, recommendation } }) {
-  if (status === "paused") return ["quiet", "Resume when you are ready", "No round begins until then."];
+  if (status === "paused") return ["quiet", "Resume when you are ready", "Until then no settings are applied."];
   return status === "stopped" && !recommendation && ["warn", "Resume the study", "There are no settings to keep yet."];
 }
 
-function over({ status: { status, recommendation: kept, reason } }) {
+/** A verification that did not show a gain. */
+function noGain({ status: { gain } }) {
+  if (!gain?.verified || gain.low > 0) return null;
+  return gain.high < 0
+    ? ["bad", "Go back to the baseline, or tune again", "The baseline did better than the settings to keep."]
+    : ["warn", "Tune again, or verify over more rounds", "The settings to keep could not be told from the baseline."];
+}
+
+function over({ agents, status: { status, recommendation: kept, reason, gain } }) {
   if (status !== "finished" && status !== "stopped") return null;
   if (!kept) return ["bad", "Run more rounds, or loosen a budget", sentence(reason)];
   if (kept.doubts.length) return ["warn", "Run more rounds before you rely on this", sentence(kept.doubts[0])];
-  return ["plain", "Put the settings to keep into force", "The study is over, and no longer holds any equipment."];
+  const how = (key) =>
+    status === "stopped" ? `Ask it to ${key}, and resume.` : `Add “${key}: true” to the study's file, and start it again.`;
+  return !gain?.verified && canVerify(agents)
+    ? ["plain", "Verify the gain", `It has not been measured. ${how("verify")}`]
+    : ["plain", "Put the settings to keep into force", `The study has ended, so it does not hold them. ${how("keep")}`];
 }
 
-function tuning(snapshot) {
-  const { agents, trend, status: { recommendation: kept, planned_rounds: planned, rounds } } = snapshot;
+function suspects({ agents }) {
   const doubted = agents.filter(({ latest }) => Object.keys(latest?.suspect ?? {}).length).map(({ name }) => name);
-  if (doubted.length) {
-    return ["warn", `Check the latest reading at ${listing(doubted)}`, "It is suspect. If it is wrong, strike it out."];
-  }
-  const settled = kept && !kept.doubts.length && trend?.direction === "level" && trust(snapshot)[0] === "good";
-  if (settled && !planned) {
-    return ["plain", "Consider stopping", "The results have levelled off, and the forecasts hold."];
-  }
-  const left = planned > rounds ? ` It has ${count(planned - rounds, "round")} to go.` : "";
-  return ["plain", "Let it run", `Nothing needs you now.${left}`];
+  return doubted.length > 0 &&
+    ["warn", `Check the latest reading at ${listing(doubted)}`, "It is suspect. If it is wrong, strike it out."];
 }
 
-export function nextStep(snapshot) {
-  for (const rule of [equipment, coordinator, sites, held, over]) {
-    const step = rule(snapshot);
-    if (step) return step;
-  }
-  return tuning(snapshot);
+function keeping({ agents, status: { phase, gain, gain_note: note } }) {
+  if (phase !== "keeping") return null;
+  if (canVerify(agents) && !gain?.verified) return ["plain", "Verify the gain", "It has not been measured."];
+  if (canVerify(agents) && note?.includes("no longer hold")) return ["warn", "Verify the gain again", sentence(note)];
+  return ["plain", "Leave it running", "It keeps the best settings, and raises an alarm if the readings stray."];
 }
+
+function underWay(snapshot) {
+  const { agents, trend, status: { phase, recommendation: kept, planned_rounds: planned, rounds } } = snapshot;
+  const left = planned > rounds ? ` It has ${count(planned - rounds, "round")} to go.` : "";
+  if (phase === "verifying") return ["plain", "Let it finish verifying", `The gain is measured at the end.${left}`];
+  const settled = kept && !kept.doubts.length && trend?.direction === "level" && trust(snapshot)[0] === "good";
+  if (planned || !settled) return ["plain", "Let it run", `Nothing needs you now.${left}`];
+  const step = canVerify(agents) ? "Verify the gain" : "Keep the settings, or stop";
+  return ["plain", step, "The results have levelled off, and the forecasts hold."];
+}
+
+const RULES = [equipment, coordinator, sites, noGain, held, over, suspects, keeping, underWay];
+
+export const nextStep = (snapshot) => RULES.reduce((step, rule) => step || rule(snapshot), null);

@@ -3,6 +3,7 @@ import { chart } from "./chart.js";
 import { h } from "./dom.js";
 import { card, empty, folded, legend, table } from "./parts.js";
 import { objectiveSeries } from "./series.js";
+import { progress } from "./verdicts.js";
 import { amount, count, estimate, listing, sentence, setting, wanted } from "./words.js";
 import { across, plotted, zoomControls } from "./zoom.js";
 
@@ -20,17 +21,27 @@ export function objective(snapshot) {
   const show = (...body) => card("objective", title, [aside, tools], body);
   if (!snapshot.objective.values.length) return show(empty(whyNoTotal(status, agents)));
   const [curves, x] = [plotted(snapshot), across(snapshot)];
-  const { estimated, suspect, overspent } = curves;
+  const { estimated, suspect, overspent, baseline } = curves;
   const keys = legend(
     ["line", "measured"],
     estimated.values.length > 0 && ["ring", "a failed site is counted at its last result"],
     suspect.values.length > 0 && ["ring", "a suspect reading is counted as expected"],
+    baseline.values.length > 0 && ["square", "baseline"],
     overspent.values.length > 0 && ["diamond", "broke a budget"],
     status.recommendation?.objective != null && ["dash.good", "expected of the settings to keep"],
     goal.optimum != null && ["dot", "known optimum"],
   );
   const totals = chart("objective", title, x, objectiveSeries(curves, status, x), { size: "fill" });
-  return show(totals, keys);
+  return show(totals, keys, h("p.note", otherAnswer(snapshot)));
+}
+
+/** While tuning, the top of the page has room for the gain or for the trend. This is the other. */
+function otherAnswer(snapshot) {
+  const { phase, gain, gain_note: note } = snapshot.status;
+  if (phase !== "tuning") return null;
+  if (!gain) return note && `The gain against a baseline is not known. ${sentence(note)}`;
+  const [, trend, text] = progress(snapshot);
+  return `${trend}: ${text}`;
 }
 
 function whyNoTotal({ rounds }, agents) {
@@ -39,7 +50,7 @@ function whyNoTotal({ rounds }, agents) {
   return rounds ? "There is no total until every site has had a result." : "This fills in when the first round ends.";
 }
 
-export function recommendation({ status, agents }) {
+export function recommendation({ status, agents, comparisons }) {
   const kept = status.recommendation;
   if (!kept) return card("recommendation", "Settings to keep", null, empty(sentence(status.reason)));
   const [shown, more] = folded("settings", agents.filter(({ name }) => Object.hasOwn(kept.settings, name)), 4);
@@ -52,6 +63,7 @@ export function recommendation({ status, agents }) {
     h("div", shown.length > 0 && settingsTable(shown, kept.settings), more),
     h("div", kept.at_site.length > 0 && h("p.note", atSite)),
     table("Expected totals", ["Total", { figures: "Expected ± 1 sd" }, { figures: "Wanted" }], expectations(status)),
+    h("div", comparisons.length > 0 && comparisonTable(comparisons)),
     h("div", kept.doubts.map((doubt) => h("p.banner.warn", h("strong", "In doubt."), " ", sentence(doubt)))),
     h("div", siteLimits(kept)),
     kept.notes.map((note) => h("p.note", `Note: ${note}.`)),
@@ -69,6 +81,13 @@ function settingsTable(agents, settings) {
   const few = names.length <= PARAMETER_COLUMNS;
   const rows = agents.map((agent) => h("tr", h("th", { scope: "row" }, agent.name), (few ? columns : list)(agent)));
   return table("Settings by site", ["Site", ...(few ? names.map((figures) => ({ figures })) : ["Settings"])], rows);
+}
+
+function comparisonTable(comparisons) {
+  const row = ({ name, unit, baseline, kept }) =>
+    h("tr", h("th", { scope: "row" }, name), [baseline, kept].map((mean) => h("td.figures", amount(mean, unit))));
+  const columns = ["Mean while verifying", { figures: "Baseline" }, { figures: "Tuned" }];
+  return table("Baseline against tuned settings", columns, comparisons.map(row));
 }
 
 function siteLimits({ site_limits: bySite }) {

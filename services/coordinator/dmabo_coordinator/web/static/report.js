@@ -15,9 +15,16 @@ import { state } from "./state.js";
 import { answers } from "./verdicts.js";
 import { count, date, listing, number, sentence } from "./words.js";
 
+const DOING = {
+  tuning: "still looking",
+  verifying: "measuring the gain",
+  keeping: "holding the best settings in force",
+};
 const TERMS = {
   Round: "Every site runs one choice of settings, and the results are measured.",
   Knob: "A setting that the study may change.",
+  Baseline: "How the sites ran without the study: at their starting settings, or under their own controls.",
+  Gain: "How much better than the baseline a round is. A 95% interval holds the true gain 19 times in 20.",
   Budget: "A limit or a total that the sites have to keep to together.",
   Model: "What has been learned of how a site answers its knobs. Figures called expected come from the models.",
   "± 1 sd": "One standard deviation. The truth should lie within twice this distance, 19 times in 20.",
@@ -48,7 +55,7 @@ export function report(snapshot) {
 }
 
 function heading(snapshot) {
-  const { status: { name, rounds, objective: goal }, agents, times } = snapshot;
+  const { status: { name, status, phase, rounds, objective: goal }, agents, times } = snapshot;
   const [from, to] = [times.values[0], times.values.at(-1)].map(date);
   const period = rounds ? (from === to ? ` on ${from}` : ` from ${from} to ${to}`) : "";
   const aim = `the ${goal.sense === "maximize" ? "highest" : "lowest"} total ${goal.name}`;
@@ -57,6 +64,7 @@ function heading(snapshot) {
     h(".title", h("h1", name), stateBadge(snapshot)),
     h("p.lede", `This study sought the settings that give ${aim} at ${count(agents.length, "site")}. `, [
       `It ran ${count(rounds, "round")}${period}.`,
+      status === "running" && ` It is now ${DOING[phase]}.`,
     ]),
   );
 }
@@ -70,7 +78,8 @@ function summary(snapshot) {
 }
 
 function doubts(snapshot) {
-  const { status: { recommendation: kept, status, rounds, budgets: all }, agents, budgets: curves } = snapshot;
+  const { agents, budgets: curves } = snapshot;
+  const { recommendation: kept, status, phase, gain, gain_note: note, rounds, budgets: all } = snapshot.status;
   const total = (field) => agents.reduce((sum, agent) => sum + agent[field], 0);
   const [tone, , forecastsText] = trust(snapshot);
   const broken = all.flatMap(({ name }, at) =>
@@ -78,10 +87,12 @@ function doubts(snapshot) {
   );
   const withheld = agents.filter(({ share }) => share && share !== "all").map(({ name }) => name);
   const found = [
+    !gain?.verified && (gain ? "The gain is an estimate, and has not been measured." : "The gain is not known."),
+    note && sentence(note),
     ...(kept?.doubts ?? []).map(sentence),
     tone !== "good" && !kept?.doubts.length && `The models have not been shown to be sound. ${forecastsText}`,
-    status !== "finished" && "The study has not finished, so these figures may still change.",
-    kept && !kept.confirmed_rounds && "The figures for the settings to keep are the models' estimate, not a measurement.",
+    status !== "finished" && phase !== "keeping" && "The study has not finished, so these figures may still change.",
+    kept && !kept.confirmed_rounds && "The expected totals are the models' estimate, not a measurement.",
     ...(kept?.notes ?? []).map(sentence),
     broken.length > 0 && `Some rounds broke a budget: ${listing(broken)}.`,
     total("failures") > 0 && `${count(total("failures"), "experiment")} brought no readings.`,

@@ -21,7 +21,7 @@ function band(rounds, lows, highs) {
   return { shade: true, rounds: [...rounds, ...rounds.toReversed()], values: [...lows, ...highs.toReversed()] };
 }
 
-export function objectiveSeries({ objective, estimated, suspect, overspent }, status, x) {
+export function objectiveSeries({ objective, estimated, suspect, overspent, baseline }, status, x) {
   const rings = (curve) => ({ ...curve, mark: "ring", radius: few(x) ? 6 : 3 });
   return [
     level("dot", status.objective.optimum, x),
@@ -30,6 +30,7 @@ export function objectiveSeries({ objective, estimated, suspect, overspent }, st
     rings(estimated),
     diamonds(overspent, x),
     rings(suspect),
+    { ...baseline, mark: "square", radius: few(x) ? 5.5 : 3 },
   ];
 }
 

@@ -1,13 +1,14 @@
 // The answers at the top of the page.
 import { h } from "./dom.js";
 import { trust } from "./forecasts.js";
+import { gained } from "./gain.js";
 import { breach, judgeBudget, judgeSite, worstFirst } from "./judgements.js";
 import { mattering } from "./knobs.js";
 import { nextStep } from "./next.js";
 import { earned } from "./parts.js";
 import { amount, count, estimate, listing, number, percent, sentence } from "./words.js";
 
-function progress({ status, trend, objective }) {
+export function progress({ status, trend, objective }) {
   const goal = status.objective;
   if (status.rounds && !objective.values.length) {
     return ["quiet", "Not known", "It takes a result from every site to make a total."];
@@ -37,8 +38,9 @@ function budgets({ status, budgets: curves }) {
     return [tone, "All held", `In the latest round and on average: ${listing(judged.map((one) => one.budget.name))}.`];
   }
   if (tone === "quiet") return [tone, label, `A site shares no readings of ${budget.name}, so its total is an estimate.`];
+  const latest = status.latest.role === "baseline" ? "the latest round (the baseline)" : "the latest round";
   const parts = [
-    now.beyond && `${breach(now, budget)} in the latest round`,
+    now.beyond && `${breach(now, budget)} in ${latest}`,
     mean.beyond && `${breach(mean, budget)} on average`,
   ];
   const others = judged.slice(1).filter((one) => one.tone !== "good").map((one) => one.budget.name);
@@ -85,8 +87,11 @@ function advice({ status: { recommendation: kept, reason, objective: goal, statu
 
 /** Each has the id of the card that says more, and a verdict: [tone, answer, text]. */
 export function answers(snapshot) {
+  const comparing = snapshot.status.gain || snapshot.status.phase !== "tuning";
   return [
-    ["objective", "Is it improving?", progress],
+    comparing
+      ? ["objective", "What is gained against the baseline?", gained]
+      : ["objective", "Is it improving?", progress],
     ["forecasts", "Can the models be trusted?", trust],
     ["knobs", "Which knobs matter?", mattering],
     ["budgets", "Are the budgets held?", budgets],

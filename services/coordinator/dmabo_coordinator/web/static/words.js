@@ -29,6 +29,13 @@ export function estimate(value, sd, unit) {
   return withUnit(pair.join(" ± "), unit);
 }
 
+/** Low, mean and high, with about two digits of the width. The ends are rounded outward, so nothing more is claimed. */
+export function interval({ low, mean, high }) {
+  const step = 10 ** (Math.floor(Math.log10(Math.max(high - low, 1e-4 * Math.abs(mean)) || 1)) - 1);
+  const rounded = (round, value) => number(round(Number((value / step).toPrecision(12))) * step + 0, 7);
+  return [rounded(Math.floor, low), rounded(Math.round, mean), rounded(Math.ceil, high)];
+}
+
 /** With enough digits to tell a thousandth of the parameter's range. */
 export function setting(value, knob) {
   if (typeof value !== "number" || !knob?.continuous) return exact(value, knob?.unit);
