@@ -2,7 +2,19 @@ import argparse
 import os
 from pathlib import Path
 
-from benchmarks import adapting, chillers, constrained, dashboard, faults, paper, quality, scale, speed, trust
+from benchmarks import (
+    adapting,
+    chillers,
+    constrained,
+    dashboard,
+    faults,
+    operation,
+    paper,
+    quality,
+    scale,
+    speed,
+    trust,
+)
 from benchmarks.guard import figures as guard
 from benchmarks.jobs import Jobs
 
@@ -17,7 +29,11 @@ PARTS = {
     "cautious": adapting.cautious,
     "weather": adapting.weather,
     "drift": adapting.drift,
+    "coverage": operation.coverage,
+    "alarms": operation.alarms,
+    "verified-weather": operation.weather,
     "faults": faults.main,
+    "later-faults": faults.later_phases,
     "guard": guard.main,
     "step": speed.step,
     "dimensions": speed.dimensions,
