@@ -50,6 +50,12 @@ LATER_STEPS = (
     Step("round counted in the gain, not committed", f"{_PHASES}.count_round"),
     Step("at a random call, after tuning", "dmabo_coordinator.study.operation:Operation.plan", "sometime"),
 )
+AMENDING_STEPS = (
+    Step("journal amended, not committed", "dmabo_agent.journal:Journal.note_amendment", stage="start"),
+    Step("journals amended, study not", f"{_STORE}.remove_agents", "before", "start"),
+    Step("study amended, not committed", f"{_STORE}.put", stage="start", key="calm"),
+    Step("amendment committed", f"{_STORE}.put_agent", stage="start"),
+)
 AGENT_STEPS = (
     Step("joining", f"{_AGENT}.join", stage="start"),
     Step("asked for offers", f"{_AGENT}.propose", "before"),

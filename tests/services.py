@@ -41,15 +41,16 @@ class Services:
         (path := self.folder / f"{name}.yaml").write_text(json.dumps(content))
         return path
 
-    def start(self, *arguments):
-        self._commands.append(Command(self.folder / f"log{len(self._commands)}", *arguments))
+    def start(self, *arguments, prepare=None):
+        self._commands.append(Command(self.folder / f"log{len(self._commands)}", *arguments, prepare=prepare))
         return self._commands[-1]
 
-    def agent(self):
-        return self.start("agent", self.folder / "site.yaml", "--listen", self.address)
+    def agent(self, *flags, prepare=None):
+        return self.start("agent", self.folder / "site.yaml", "--listen", self.address, *flags, prepare=prepare)
 
-    def coordinator(self, command="coordinator", *flags):
-        return self.start(command, self.folder / "study.yaml", "--state", self.state, "--port", 0, *flags)
+    def coordinator(self, command="coordinator", *flags, prepare=None):
+        study = self.folder / "study.yaml"
+        return self.start(command, study, "--state", self.state, "--port", 0, *flags, prepare=prepare)
 
     def runs(self, name):
         path = self.folder / f"{name}.runs"

@@ -34,6 +34,7 @@ def run(
     method: str | Mapping[str, Any] | None = None,
     state: str | os.PathLike[str] | None = None,
     resume: bool = False,
+    amend: bool = False,
     on_round: Callable[[Round], None] | None = None,
     tls: str | os.PathLike[str] | None = None,
     insecure: bool = False,
@@ -42,7 +43,8 @@ def run(
     """Run a study file, or a mapping of the same shape, whose `python:` oracles may then be functions.
 
     With `state`, the run is kept in that folder, and the same folder takes it up again. The call returns early on
-    an interrupt, and when a trip or an override pauses the study; only `resume=True` lifts that pause.
+    an interrupt, and when a trip or an override pauses the study; only `resume=True` lifts that pause. With
+    `amend=True` the folder is taken up although the study has changed.
 
     `tls`, `insecure` and `listen` are for remote agents, and mean what the flags of `dmabo coordinator` mean.
     """
@@ -56,6 +58,11 @@ def run(
             if state is None and site.control == "approve":
                 raise site.origin.error("people approve settings through a state folder", "give `state=`", "control")
         interrupted, network = Event(), Network.load(tls, insecure, listen)
+        if amend and folder:
+            from dmabo.runtime.amending import amend_study
+
+            with ThreadPoolExecutor(1) as thread:  # as below
+                thread.submit(amend_study, folder, loaded).result()
         return _in_thread(_run(loaded, folder, network, resume, on_round, interrupted), interrupted)
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import codecs
+import hashlib
 import json
+import os
 import ssl
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, Literal, Self, TypeVar
 from urllib.parse import SplitResult, unquote, urlsplit
 from urllib.request import getproxies, proxy_bypass
@@ -24,7 +27,12 @@ R = TypeVar("R", bound=Report)
 USUAL_LINK = "http://127.0.0.1:8000/"
 
 _STREAMED: dict[str, type[Event | Round | Status]] = {"event": Event, "round": Round, "status": Status}
-_LATER_ROUTES = {"correct": "takes no corrections", "verify": "cannot verify", "keep": "cannot keep"}
+_LATER_ROUTES = {
+    "correct": "takes no corrections",
+    "verify": "cannot verify",
+    "keep": "cannot keep",
+    "amend": "cannot amend",
+}
 _OWN_MISTAKES = (400, 401, 403, 422)
 _FIND_IT = "give the link that the coordinator printed (--url), or its state folder (--state)"
 
@@ -117,6 +125,15 @@ class Client:
     ) -> Status:
         body = json.dumps({"name": name, "min": min, "max": max, "equals": equals})  # the server explains a NaN
         return self._one(Status, "POST", "budget", content=body, headers={"Content-Type": "application/json"})
+
+    def amend(self, study: str | os.PathLike[str]) -> list[str]:
+        """Have the coordinator take up this file, which must lie beside its own. Returns what differs."""
+        try:
+            digest = hashlib.sha256(Path(study).read_bytes()).hexdigest()
+        except OSError as error:
+            raise BadInput(f"cannot read it: {error.strerror}", "check the path", str(study)) from None
+        with self._request("POST", "amend", json={"file": Path(study).name, "sha256": digest}) as reply:
+            return list(json.loads(reply.read()))
 
     def correct(
         self,

@@ -10,8 +10,12 @@ from dmabo_common.errors import BadInput, listing
 
 
 def refuse_if_different(stored: Any, asked: Any, where: str, fix: str) -> None:
-    if found := list(_differences(stored, json.loads(json.dumps(asked)), ())):
+    if found := differences(stored, asked):
         raise BadInput(f"this state belongs to a different problem: {listing(found, most=6)}", fix, where)
+
+
+def differences(stored: Any, asked: Any) -> list[str]:
+    return list(_differences(stored, json.loads(json.dumps(asked)), ()))
 
 
 def _differences(stored: Any, asked: Any, at: tuple[str, ...]) -> Iterator[str]:

@@ -31,6 +31,7 @@ Admit = Annotated[
     list[str] | None,
     Option(metavar="NAME", help="Take in an agent that is new, or that has lost its journal."),
 ]
+Amend = Annotated[bool, Option("--amend", help="Go on from the state although the file has changed.")]
 Tls = Annotated[Path | None, Option(metavar="BUNDLE", help="Speak gRPC by mutual TLS, with a file from `dmabo certs`.")]
 Insecure = Annotated[bool, Option("--insecure", help="Allow gRPC without TLS beyond loopback.")]
 Listen = Annotated[

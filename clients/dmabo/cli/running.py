@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from dmabo.cli import display, progress
 from dmabo.cli.terminal import as_json
-from dmabo.runtime.assembly import LOCAL, Network, assembled, checked
+from dmabo.runtime.assembly import LOCAL, Network, checked
+from dmabo.runtime.live_study import LiveStudy, StudySource
 from dmabo.runtime.releasing import require_released
 from dmabo.runtime.signals import until_signalled
 from dmabo_common.schema.study import Study
@@ -25,6 +26,7 @@ _INTERRUPTED = 130
 
 @dataclass
 class Run:
+    file: StudySource
     study: Study
     state: Path
     port: int | None
@@ -45,28 +47,28 @@ class Run:
 
     async def _run(self) -> None:
         async with (
-            assembled(self.study, self.state, admit=self.admit, network=self.network) as coordinator,
-            serving(coordinator, self.state, "127.0.0.1", self.port) as link,
+            LiveStudy(self.file, self.study, self.state, self.network, self.admit, patient=False) as live,
+            serving(live.coordinator, self.state, "127.0.0.1", self.port, source=live.source) as link,
         ):
             progress.say(f"Dashboard: {link}" + (f"\nState: {self.state}" if self.kept else ""))
-            await self._run_rounds(coordinator)
-            self._report(coordinator)
-            self._exit_code = int(not all(map(coordinator.store.has_succeeded, self.study.agents)))
+            await self._run_rounds(live)
+            self._report(live.coordinator)
+            self._exit_code = int(not all(map(live.coordinator.store.has_succeeded, live.study.agents)))
             if self.linger:
                 progress.say(f"The dashboard stays up at {link} until you press Ctrl-C.")
                 await asyncio.Event().wait()
 
-    async def _run_rounds(self, coordinator: Coordinator) -> None:
-        if coordinator.steering.hold == "stopped":
-            coordinator.steering.resume()
-        elif coordinator.steering.hold:
-            progress.say(f"The study is paused: {coordinator.store.status().detail}. Go on with `dmabo resume`.")
+    async def _run_rounds(self, live: LiveStudy) -> None:
+        if live.coordinator.steering.hold == "stopped":
+            live.coordinator.steering.resume()
+        elif live.coordinator.steering.hold:
+            progress.say(f"The study is paused: {live.coordinator.store.status().detail}. Go on with `dmabo resume`.")
         try:
-            with progress.bar(coordinator.store.status()) as coordinator.on_round:
-                await coordinator.run()
+            await live.run(_with_progress)
         except asyncio.CancelledError:
-            await coordinator.wind_down()
-            self._report(coordinator)
+            if coordinator := live.source.coordinator:
+                await coordinator.wind_down()
+                self._report(coordinator)
             if self.kept:
                 progress.say(f"To go on, run the same command with --state {shlex.quote(str(self.state))}")
             raise
@@ -77,3 +79,8 @@ class Run:
             as_json(status)
         else:
             display.show_status(status, coordinator.store.agents())
+
+
+async def _with_progress(coordinator: Coordinator) -> None:
+    with progress.bar(coordinator.store.status()) as coordinator.on_round:
+        await coordinator.run()

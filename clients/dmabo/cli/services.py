@@ -10,6 +10,7 @@ import typer
 from dmabo.cli.options import (
     Admit,
     AllowHost,
+    Amend,
     Host,
     Insecure,
     Listen,
@@ -41,23 +42,29 @@ def coordinator(
     allow_host: AllowHost = None,
     private: Private = False,
     admit: Admit = None,
+    amend: Amend = False,
     tls: Tls = None,
     insecure: Insecure = False,
     listen: Listen = None,
     log_format: LogFormat = "text",
 ) -> None:
     """Run a study, and keep serving its dashboard afterwards."""
+    from dmabo.runtime.amending import amend_study
     from dmabo.runtime.assembly import Network
     from dmabo.runtime.daemons import serve_study
+    from dmabo.runtime.live_study import StudySource
     from dmabo.runtime.logs import logged
     from dmabo.runtime.releasing import releasing_if_refused
-    from dmabo_common.schema.study_file import load_study
 
     folder = state or study.with_suffix(".state")
     with logged(log_format), releasing_if_refused(folder):
-        loaded = load_study(study, rounds=rounds, seed=seed, method=method)
-        network = Network.load(tls, insecure, listen)
-        serve_study(loaded, folder, host, port, admit or [], network, allow_hosts=allow_host or [], private=private)
+        file = StudySource(study, {"rounds": rounds, "seed": seed, "method": method})
+        loaded, network = file.load(), Network.load(tls, insecure, listen)
+        if amend:
+            amend_study(folder, loaded)
+        serve_study(
+            file, loaded, folder, host, port, admit or [], network, allow_hosts=allow_host or [], private=private
+        )
 
 
 @app.command()
@@ -70,11 +77,13 @@ def agent(
     coordinator: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Dial in to this coordinator, and open no port.")
     ] = None,
+    amend: Amend = False,
     tls: Tls = None,
     insecure: Insecure = False,
     log_format: LogFormat = "text",
 ) -> None:
     """Serve one site to its coordinator."""
+    from dmabo.runtime.amending import amend_site
     from dmabo.runtime.checks import check_site
     from dmabo.runtime.daemons import serve_site
     from dmabo.runtime.logs import logged
@@ -90,4 +99,7 @@ def agent(
         loaded = load_site(site)
         security = Security.load(PeerIdentity(loaded.name), tls, insecure)
         address = coordinator or listen or f"127.0.0.1:{AGENT_PORT}"
-        serve_site(check_site(loaded), folder, address, security, dial=bool(coordinator))
+        check_site(loaded)
+        if amend:
+            amend_site(folder, loaded)
+        serve_site(loaded, folder, address, security, dial=bool(coordinator))

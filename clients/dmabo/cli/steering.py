@@ -1,4 +1,4 @@
-"""The commands that steer a running study: `pause`, `resume`, `stop`, `verify`, `keep` and `budget`."""
+"""The commands that steer a running study: `pause`, `resume`, `stop`, `verify`, `keep`, `budget`, `amend`."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dmabo.cli.options import Folder, Url
+from dmabo.cli.options import Folder, StudyFile, Url
 from dmabo.cli.target import connect
 from dmabo_common.errors import BadInput
 
@@ -73,6 +73,18 @@ def budget(
     with connect(state, url) as client:
         status = client.set_budget(name, **bounds)
     display.show_budget(next(one for one in status.budgets if one.name == name))
+
+
+@app.command()
+def amend(study: StudyFile, state: Folder = None, url: Url = None) -> None:
+    """Take up a changed study file, keeping what was learned."""
+    from dmabo.cli import progress
+
+    with connect(state, url) as client:
+        changes = client.amend(study)
+    for change in changes:
+        progress.say(change)
+    progress.say("Accepted. It is in force once the round under way has ended.")
 
 
 def _confirm(status: Status) -> None:

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from dmabo.cli.options import Admit, Insecure, Json, Listen, Method, Port, Rounds, Seed, State, StudyFile, Tls
+from dmabo.cli.options import Admit, Amend, Insecure, Json, Listen, Method, Port, Rounds, Seed, State, StudyFile, Tls
 from dmabo_common.errors import BadInput, listing
 
 app = typer.Typer()
@@ -30,12 +30,12 @@ def demo(
     """Run a bundled example."""
     from dmabo.cli.bundled_examples import example
     from dmabo.cli.running import Run
-    from dmabo_common.schema.study_file import load_study
+    from dmabo.runtime.live_study import StudySource
 
-    with tempfile.TemporaryDirectory(prefix="dmabo-") as scratch, example(name, Path(scratch)) as file:
-        study = load_study(file, rounds=rounds, seed=seed, method=method)
-        linger = sys.stdout.isatty() and not json
-        Run(study, state or Path(scratch) / "state", port, json, kept=state is not None, linger=linger).main()
+    with tempfile.TemporaryDirectory(prefix="dmabo-") as scratch, example(name, Path(scratch)) as path:
+        file = StudySource(path, {"rounds": rounds, "seed": seed, "method": method})
+        folder, linger = state or Path(scratch) / "state", sys.stdout.isatty() and not json
+        Run(file, file.load(), folder, port, json, kept=state is not None, linger=linger).main()
 
 
 @app.command()
@@ -86,6 +86,7 @@ def run(
     port: Port = None,
     json: Json = False,
     admit: Admit = None,
+    amend: Amend = False,
     tls: Tls = None,
     insecure: Insecure = False,
     listen: Listen = None,
@@ -93,10 +94,17 @@ def run(
     """Run a study with its inline agents, and exit when it is done."""
     from dmabo.cli.running import Run
     from dmabo.runtime.assembly import Network
+    from dmabo.runtime.live_study import StudySource
     from dmabo.runtime.releasing import releasing_if_refused
-    from dmabo_common.schema.study_file import load_study
 
+    if amend and not state:
+        raise BadInput("--amend needs the state that is to be amended", "add --state")
     folder = state or Path(f"{study.stem}-{time.strftime('%Y%m%d-%H%M%S')}.state")
     with releasing_if_refused(state):
-        loaded = load_study(study, rounds=rounds, seed=seed, method=method)
-        Run(loaded, folder, port, json, admit=admit or [], network=Network.load(tls, insecure, listen)).main()
+        file = StudySource(study, {"rounds": rounds, "seed": seed, "method": method})
+        loaded, network = file.load(), Network.load(tls, insecure, listen)
+        if amend:
+            from dmabo.runtime.amending import amend_study
+
+            amend_study(folder, loaded)
+        Run(file, loaded, folder, port, json, admit=admit or [], network=network).main()

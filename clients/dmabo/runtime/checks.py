@@ -27,8 +27,11 @@ def check_file(path: Path) -> Study | Site:
     data, origin = Origin.read(path)
     if describes_site(data):
         return check_site(Site.parse(data, origin))
-    study = checked(load_study(path))
-    terms = terms_of(study)
+    return check_study(load_study(path))
+
+
+def check_study(study: Study) -> Study:
+    terms = terms_of(checked(study))
     for site in study.sites.values():
         try:
             problem = LocalProblem(site, terms[site.name])

@@ -10,7 +10,8 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from dmabo.runtime.assembly import Network, assembled, checked
+from dmabo.runtime.assembly import Network, checked
+from dmabo.runtime.live_study import LiveStudy, StudySource
 from dmabo.runtime.releasing import require_released
 from dmabo.runtime.signals import until_signalled
 from dmabo.state.layout import SITE_JOURNAL
@@ -20,12 +21,14 @@ from dmabo_agent.rpc.host import hosting
 from dmabo_common.rpc.transport import Security
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.study import Study
+from dmabo_coordinator.study.coordinator import Coordinator
 from dmabo_coordinator.web import server
 
 log = logging.getLogger("dmabo")
 
 
 def serve_study(
+    file: StudySource,
     study: Study,
     state: Path,
     host: str,
@@ -40,16 +43,13 @@ def serve_study(
 
     async def serve() -> None:
         async with (
-            assembled(checked(study), state, patient=True, admit=admit, network=network) as coordinator,
-            server.serving(coordinator, state, host, port, allow_hosts=allow_hosts, private=private) as link,
+            LiveStudy(file, checked(study), state, network, admit, patient=True) as live,
+            server.serving(
+                live.coordinator, state, host, port, allow_hosts=allow_hosts, private=private, source=live.source
+            ) as link,
         ):
             log.info("dashboard: %s", link)
-            while True:
-                await coordinator.run()
-                await coordinator.follow_corrections_after_finish()
-                await coordinator.steering.until("stopped")
-                await coordinator.steering.unless(None, coordinator.fleet.follow_releases(None))
-                await coordinator.steering.until(None)
+            await live.run(_for_ever)
 
     _main(serve())
     require_released(state)
@@ -69,6 +69,15 @@ def serve_site(site: Site, state: Path, address: str, security: Security, *, dia
 
     _main(serve())
     require_released(state)
+
+
+async def _for_ever(coordinator: Coordinator) -> None:
+    while True:
+        await coordinator.run()
+        await coordinator.follow_corrections_after_finish()
+        await coordinator.steering.until("stopped")
+        await coordinator.steering.unless(None, coordinator.fleet.follow_releases(None))
+        await coordinator.steering.until(None)
 
 
 def _main(work: Coroutine[Any, Any, None]) -> None:

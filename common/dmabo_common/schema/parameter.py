@@ -34,6 +34,7 @@ class Parameter(Section):
     fallback: Value | None = None
     max_move: Positive | None = None
     off: Number | None = None  # one more value, apart from the range
+    was: Value | None = None  # what it has been, if it is added to a study that has begun
 
     @property
     def numeric(self) -> bool:
@@ -114,7 +115,7 @@ class Parameter(Section):
                 data[key] = data["off"]
         return data
 
-    @field_validator("choices", "start", "fallback", mode="before")
+    @field_validator("choices", "start", "fallback", "was", mode="before")
     @classmethod
     def _usable(cls, given: Any) -> Any:
         for value in given if isinstance(given, list) else [given]:

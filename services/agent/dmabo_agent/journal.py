@@ -6,7 +6,7 @@ import json
 import secrets
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -49,6 +49,7 @@ SCHEMA = Schema(
 # Two notes that commands read too: one is there while a write has not been undone, and one is the guard's report.
 HELD = "equipment.held"
 EQUIPMENT_STATUS = "equipment.status"
+CUT_OFF = "the experiment was cut off, and is not safe to repeat"
 
 EntryStatus = Literal["running", "ok", "failed", "unreachable", "interrupted", "tripped"]
 
@@ -67,6 +68,17 @@ class Entry:
     def given(self) -> Settings:
         """The settings and the context, which a formula may use beside the readings."""
         return {**self.settings, **self.context}
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """A change of the site's problem. It is stored, so the field names must not change."""
+
+    round: int  # the last before it
+    changes: list[str]
+    was: Settings  # of the parameters that it added
+    problem: Mapping[str, Any]  # until then
+    key: str  # of the offers until then
 
 
 def open_journals(path: Path | None, *, write: bool = True, schema: Schema = SCHEMA) -> Database:
@@ -125,6 +137,18 @@ class Journal:
     def note_released(self, round: int) -> None:
         self.remember("released", sorted({*self.released_rounds(), round}))
 
+    def amendments(self) -> list[Amendment]:
+        return [Amendment(**fields) for fields in self.recall("amendments") or ()]
+
+    def note_amendment(self, amendment: Amendment) -> None:
+        self.remember("amendments", [vars(one) for one in (*self.amendments(), amendment)])
+
+    def completed(self, entries: Sequence[Entry]) -> list[Entry]:
+        """The entries, with what each parameter that was added later had been."""
+        for one in self.amendments():
+            entries = [replace(e, settings={**one.was, **e.settings}) if e.round <= one.round else e for e in entries]
+        return list(entries)
+
     def entries(self) -> list[Entry]:
         return self._select("ORDER BY round")
 
@@ -137,4 +161,5 @@ class Journal:
     def _select(self, rest: str, *arguments: object) -> list[Entry]:
         columns = "round, status, settings, context, readings, error, public_error"
         rows = self.database.rows(f"SELECT {columns} FROM experiments WHERE agent = ? {rest}", self.agent, *arguments)
-        return [Entry(r[0], r[1], json.loads(r[2]), json.loads(r[3]), json.loads(r[4]), r[5], r[6]) for r in rows]
+        entries = [Entry(r[0], r[1], json.loads(r[2]), json.loads(r[3]), json.loads(r[4]), r[5], r[6]) for r in rows]
+        return entries and self.completed(entries)

@@ -26,6 +26,7 @@ class Learner:
         self.problem, self.journal = problem, journal
         self._history = read_history(problem.site, problem.readings) if problem.site.history else []
         self.released = journal.released_rounds()
+        self._amended_after = max((one.round for one in journal.amendments()), default=0)
         self._rebuild_models()
 
     @property
@@ -105,6 +106,8 @@ class Learner:
 
     def _observation_of(self, entry: Entry) -> Observation | None:
         if entry.round in self.released:  # its own controls may do more than the set-points show
+            return None
+        if entry.round <= self._amended_after and not self.problem.space.tells_apart(entry.settings):
             return None
         if entry.status in ("failed", "tripped"):
             return self._observation(entry.round, entry.settings, entry.context, None)

@@ -1,6 +1,6 @@
 """An agent's parameters as arrays.
 
-point     one number per parameter, in the user's units; a choice that is no number is its position
+point     one number per parameter, in the user's units; a choice that is no number is its position, or -1
 unit      the same in [0, 1], even in the logarithm for log ranges and in rank for listed values
 features  what the kernel sees: the unit point, with unordered choices spread one-hot
 switch    a parameter that may be `off`
@@ -18,7 +18,7 @@ import numpy as np
 
 from dmabo_common.arrays import Flags, Floats
 from dmabo_common.numerics import ROUNDING, SLACK
-from dmabo_common.schema.parameter import Parameter, Settings, Value
+from dmabo_common.schema.parameter import Parameter, Settings, Value, is_number
 
 NEARBY = 0.02  # of each range: about as finely as equipment can be set, and the edge of a region is worth finding
 _BREAK = 5  # times the steps beside it. Such a gap in listed values is a change of regime, as from off to least load
@@ -130,8 +130,16 @@ class Dimension:
 
     def number(self, setting: Value) -> float:
         if self.parameter.choices is not None and not self.parameter.numeric:
-            return float(self.parameter.choices.index(setting))
+            return float(self.parameter.choices.index(setting)) if setting in self.parameter.choices else -1.0
         return float(setting)
+
+    def tells_apart(self, setting: Value) -> bool:
+        """Whether a model has a place for this setting, which may have been run before the parameter was amended."""
+        if not self.parameter.numeric or not is_number(setting):
+            return setting in (self.parameter.choices or ())
+        if self.levels is not None or self.parameter.off is not None:
+            return self.low <= float(setting) <= self.high
+        return self.parameter.could_be(float(setting)) or (self.low == self.high and self.continuous)
 
 
 class Switch(Dimension):
@@ -223,6 +231,14 @@ class SearchSpace:
 
     def settings(self, point: Floats) -> dict[str, Value]:
         return {name: a.setting(v) for name, a, v in zip(self.names, self.axes, point.tolist(), strict=True)}
+
+    def tells_apart(self, settings: Settings) -> bool:
+        return all(axis.tells_apart(settings[name]) for name, axis in zip(self.names, self.axes, strict=True))
+
+    def holds(self, points: Floats, box: Box) -> Flags:
+        """Which points are in the box, and on their parameters' steps or choices."""
+        inside = (points >= box.low) & (points <= box.high)
+        return np.asarray((inside & (np.abs(self.snap(points, box) - points) <= SLACK * self.span)).all(axis=1))
 
     def to_unit(self, points: Floats) -> Floats:
         unit = (points - self.whole.low) / self.span

@@ -89,7 +89,7 @@ class Search:
             return {}
         rounds, lines = dataset.rounds[-CAPACITY:], pool.line_of[-CAPACITY:]
         points = pool.points[lines]
-        usable = (rounds > 0) & (lines >= 0) & ((points >= self.reach.low) & (points <= self.reach.high)).all(axis=1)
+        usable = (rounds > 0) & (lines >= 0) & self.space.holds(points, self.reach)
         usable &= self.problem.allows(points)
         return dict(zip(rounds[usable].tolist(), points[usable], strict=True))
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Protocol, TypeVar
 
 from dmabo_agent.inbox import RELEASE, RELEASED_BY_HAND, Inbox
-from dmabo_agent.journal import Entry, EntryStatus, Journal
+from dmabo_agent.journal import CUT_OFF, Entry, EntryStatus, Journal
 from dmabo_agent.oracles.applied import applied_settings
 from dmabo_agent.oracles.base import (
     ExperimentFailed,
@@ -38,7 +38,6 @@ _LONGEST_BACK_OFF = {False: 120.0, True: 2.0}  # seconds, for equipment and for 
 _PENDING_SECONDS = 1.0  # for which a call waits for a permit or a context before it answers that they are pending
 _CLOSING_SECONDS = 5.0  # for which a release that has failed is still retried on the way out
 _INBOX_SECONDS = 0.25
-_CUT_OFF = "the experiment was cut off, and is not safe to repeat"
 
 
 class ResultLearner(Protocol):
@@ -138,7 +137,8 @@ class Runner:
 
     def correct(self, learner: ResultLearner) -> None:
         """Apply people's corrections of ended experiments to the journal and the models."""
-        entered = (self._screened(one, learner) for one in self._inbox.poll().values() if one.status != "running")
+        ended = [one for one in self._inbox.poll().values() if one.status != "running"]
+        entered = (self._screened(one, learner) for one in ended and self.journal.completed(ended))
         pairs = ((self.journal.entry(entry.round), entry) for entry in entered)
         if changed := [new for old, new in pairs if old and old.status != "running" and old != new]:
             learner.relearn(changed)
@@ -185,7 +185,7 @@ class Runner:
 
     def mark_interrupted(self) -> None:
         if self.latest and self.latest.status == "running":
-            self._record(replace(self.latest, status="interrupted", error=_CUT_OFF, public_error=_CUT_OFF))
+            self._record(replace(self.latest, status="interrupted", error=CUT_OFF, public_error=CUT_OFF))
 
     @property
     def _may_begin_again(self) -> bool:

@@ -1,4 +1,4 @@
-"""Whether a journal fits its site, and whether an agent may take part in a study."""
+"""Whether an agent may take part in a study."""
 
 from __future__ import annotations
 
@@ -7,26 +7,10 @@ from dmabo_agent.experiments.corrections import CorrectionRules
 from dmabo_agent.experiments.runner import Runner
 from dmabo_agent.oracles.base import Oracle
 from dmabo_common.database import StorageError
-from dmabo_common.differences import refuse_if_different
 from dmabo_common.errors import BadInput
 from dmabo_common.rpc.protocol import Refused, Unfit
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest
 from dmabo_common.schema.base import Invalid
-
-_DEFINING = {"min", "max", "step", "log", "type", "choices", "unit", "off"}
-
-
-def claim_journal(runner: Runner) -> None:
-    """Record the site's problem in its journal. After the first experiment, a changed problem is refused instead."""
-    site, journal = runner.site, runner.journal
-    parameters = {name: p.model_dump(include=_DEFINING, exclude_defaults=True) for name, p in site.parameters.items()}
-    problem = {"parameters": parameters, "order": list(parameters), "context": site.context}
-    problem["oracle"] = dict(runner.oracle.identity())
-    if runner.latest is None:
-        journal.remember("problem", problem)
-        return
-    stored, asked = ({"agents": {site.name: one}} for one in (journal.recall("problem"), problem))
-    refuse_if_different(stored, asked, str(journal.database.path), "undo that change, or use another --state")
 
 
 def check_journal(runner: Runner, request: JoinRequest) -> None:

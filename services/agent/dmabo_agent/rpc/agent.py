@@ -11,6 +11,7 @@ import numpy as np
 from dmabo_agent.acquisition.forecast import Forecast
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.search import Search
+from dmabo_agent.experiments.amendments import claim_journal
 from dmabo_agent.experiments.reachable import is_out_of_reach, reachable
 from dmabo_agent.experiments.runner import Runner
 from dmabo_agent.journal import Entry, Journal
@@ -60,9 +61,9 @@ class Agent:
         self.site, self.journal = site, Journal(journals, site.name)
         self.runner = Runner(make_oracle(site, self.journal), self.journal)
         with journals.transaction():
-            admission.claim_journal(self.runner)
+            claim_journal(self.journal, self.runner.oracle)
             self._id = self.journal.secret("id")
-            self._tokens = OfferTokens(self.journal.secret("key"), len(site.parameters), len(site.context))
+            self._tokens = OfferTokens(self.journal.secret("key"), site, self.journal.amendments())
         self._study: str | None = None
         self._learner: Learner | None = None
         self._search: tuple[object, Search] | None = None
@@ -116,7 +117,7 @@ class Agent:
         admission.publish_correction_rules(self.runner, request, units)
         self._study = request.study
         log.info("%s: joined its study", self.site.name)
-        return disclosure.description(self.problem, self._id, self.runner.oracle)
+        return disclosure.description(self.problem, self._id, self.runner.oracle, self.journal.amendments())
 
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
         admission.check_state(self.runner)
@@ -206,7 +207,8 @@ class Agent:
         if self.runner.guard:
             self.runner.guard.resume(request.resumed)
         self.runner.correct(self.learner)
-        results = {entry.round: disclosure.result(self.problem, entry) for entry in self.journal.corrected()}
+        corrected = (entry for entry in self.journal.corrected() if not disclosure.lacking(self.problem, entry))
+        results = {entry.round: disclosure.result(self.problem, entry) for entry in corrected}
         return PingResponse(corrections=[Correction(round=round, result=result) for round, result in results.items()])
 
     async def correct(self, request: CorrectRequest) -> CorrectResponse:

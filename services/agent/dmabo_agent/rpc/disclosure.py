@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from dmabo_agent.acquisition.candidates import Candidates
 from dmabo_agent.acquisition.forecast import Estimate, Forecast
 from dmabo_agent.acquisition.function import Acquisition
 from dmabo_agent.acquisition.local_problem import LocalProblem
-from dmabo_agent.journal import Entry
+from dmabo_agent.journal import Amendment, Entry
 from dmabo_agent.oracles.base import ExperimentFailed, Oracle
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.reply import printable
@@ -23,8 +24,12 @@ from dmabo_common.rpc.v1.offers_pb2 import Prediction, ProposeResponse, Recommen
 from dmabo_common.schema.objective import with_objective
 from dmabo_common.schema.site import Site
 
+_LACKING = "it was run before the study was amended, and lacks a reading that is needed now"
 
-def description(problem: LocalProblem, journal_id: str, oracle: Oracle) -> JoinResponse:
+
+def description(
+    problem: LocalProblem, journal_id: str, oracle: Oracle, amendments: Sequence[Amendment]
+) -> JoinResponse:
     site = problem.site
     parameters = [
         ParameterRange(
@@ -43,6 +48,7 @@ def description(problem: LocalProblem, journal_id: str, oracle: Oracle) -> JoinR
         formulas=True,
         baseline=f"BASELINE_{site.baseline_kind.upper()}",
         has_context=bool(site.context),
+        amendments=[printable("; ".join(one.changes)) if site.share == "all" else "" for one in amendments],
     )
 
 
@@ -63,8 +69,16 @@ def menu(acquisition: Acquisition, table: Candidates, answers: Ints, token: byte
     )
 
 
+def lacking(problem: LocalProblem, entry: Entry) -> bool:
+    """Whether a result is from before a limit was added, and has no reading for it."""
+    readings = (entry.readings.get(limit.use.reading) for limit in problem.terms.limits)
+    return entry.status == "ok" and not all(isinstance(value, int | float) for value in readings)
+
+
 def result(problem: LocalProblem, entry: Entry) -> ObserveResponse:
     share = problem.site.share
+    if lacking(problem, entry):
+        entry = replace(entry, status="interrupted", error=_LACKING, public_error=_LACKING)
     response = ObserveResponse(
         status=f"STATUS_{entry.status.upper()}",
         error=entry.error if share == "all" else entry.public_error,

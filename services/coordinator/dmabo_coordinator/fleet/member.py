@@ -7,7 +7,7 @@ import contextlib
 import math
 import random
 import time
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -30,6 +30,7 @@ CALL_SECONDS = 120.0
 _RELEASE_SECONDS = 30.0
 _FIRST_RETRY, _LONGEST_RETRY = 0.05, 3.0
 _MALFORMED_TRIES = 3
+_AMENDMENTS_LOGGED = 10  # at one join
 
 
 class _Pending(CallError):
@@ -70,6 +71,7 @@ class Member:
         self.equipment: Equipment | None = None
         self.resumed = ""  # the id of its last halt after which a person resumed the study
         self.on_halt: Callable[[str], None] = lambda reason: None
+        self.on_amendment: Callable[[str], None] = lambda agent: None
         self.too_late: Callable[[], bool] = lambda: False  # to begin the round's experiment
         self.proposing = False  # it has been asked for offers since its last experiment, so none is under way
         self.paused = False  # whether the study is
@@ -237,6 +239,16 @@ class Member:
         self.journal, self.silence, self.corrects = response.journal, response.silence_seconds, response.corrects
         self.correctable, self._joined = response.correctable, True
         self._save()
+        self._note_amendments(response.amendments)
+
+    def _note_amendments(self, amendments: Sequence[str]) -> None:
+        store = self.enrolment.store
+        if amendments and (known := store.get("amendments", {}).get(self.name, 0)) < len(amendments):
+            with store.transaction():
+                store.put("amendments", store.get("amendments", {}) | {self.name: len(amendments)})
+                for changes in amendments[known:][-_AMENDMENTS_LOGGED:]:
+                    store.log("info", f"amended: {replies.text(changes) or 'its site keeps the details'}", self.name)
+                self.on_amendment(self.name)
 
     def _give_up_unless_patient(self, error: CallError) -> None:
         cause = f"agent '{self.name}' cannot take part: {error}"

@@ -38,9 +38,12 @@ def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Reco
 
     A debt is clipped at both ends, so no difference added to it would undo a wrong reading. A replay does.
     """
-    first = min(change.new.round for change in changes)
+    closed = store.closed()
+    store.put_experiments(change.new for change in changes if change.new.round <= closed)
+    changes = [change for change in changes if change.new.round > closed]
+    first = min((change.new.round for change in changes), default=store.completed() + 1)
     if not store.tally(max(first - 1, 1)):  # the study began under a version that kept none
-        first = 1
+        first = closed + 1
     reports = store.rounds(after=first - 1)
     stored = {report.round: store.tally(report.round) for report in reports}
     tallies = {n: Tally(**fields) if fields else _tally_afresh(store, problem, n) for n, fields in stored.items()}
@@ -59,7 +62,8 @@ def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Reco
             old_debt = problem.beyond(tally.opening_debt(problem, old_debt) + old_totals[report.round])
         store.put_tally(report.round, vars(replace(tally, debt=problem.keyed(debt), sums=sums)))
         rounds.append(_keep_prices(accounts.round_report(problem, report.round, tally, zero, zero, metrics), report))
-    store.replace_rounds(rounds)
+    if rounds:
+        store.replace_rounds(rounds)
     return Recomputed(sums, debt, debt - old_debt)
 
 

@@ -27,11 +27,11 @@ def marked(problem: Problem, experiment: Experiment, expected: Mapping[str, floa
 
 def revisions(store: Store, problem: Problem, number: int, results: Mapping[int, ReportedResult]) -> Iterator[Change]:
     """The experiments before round `number` about which these results, by agent, say something new."""
-    held = store.suspects()
+    held, earliest = store.suspects(), max(number - size_limits.SUSPECT_ROUNDS, store.closed()) + 1
     for agent, result in results.items():
         if not result.suspects_from:
             continue
-        name, first = problem.agents[agent], max(result.suspects_from, number - size_limits.SUSPECT_ROUNDS + 1)
+        name, first = problem.agents[agent], max(result.suspects_from, earliest)
         before = held.get(name, {})
         for round in sorted(before.keys() | result.suspects.keys()):
             expected = result.suspects.get(round, {})

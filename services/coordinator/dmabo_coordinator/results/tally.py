@@ -136,4 +136,5 @@ def _estimated_limits(problem: Problem, experiment: Experiment) -> list[str]:
 
 
 def _reading_of(problem: Problem, limit: str) -> str:
-    return problem.study.limits[limit].reading or limit
+    written = problem.study.limits.get(limit)  # an amendment may have removed it
+    return (written and written.reading) or limit

@@ -71,7 +71,7 @@ def _remarks(rounds: Sequence[Round]) -> Iterator[str]:
         if lost := sum(one.objective is None for one in own):
             yield f"the {role} lacked readings in {lost} of its {len(own)} rounds, whose pairs are left out"
     for name in rounds[0].balances:
-        if _misses_balance(rounds, name):
+        if all(name in one.balances for one in rounds) and _misses_balance(rounds, name):
             yield f"the baseline does not meet the balance '{name}', so the two are not like for like"
     if doubted := [one.round for one in rounds if one.suspect]:
         yield f"suspect readings count as they were read, so correct any that is wrong (round {listing(doubted)})"

@@ -70,6 +70,10 @@ class Records:
     def completed(self) -> int:
         return self.database.value("SELECT max(round) FROM rounds") or 0
 
+    def closed(self) -> int:
+        """The last round before the study was amended, or 0. Rounds up to it keep their terms and totals."""
+        return int(self.get("closed", 0))
+
     def status(self) -> Status:
         live = self.is_live()  # asked first, or a study that finishes just now would read as interrupted
         with self.database.transaction():
@@ -107,6 +111,8 @@ class Records:
 
     def agent(self, name: str) -> AgentInfo:
         if (report := self.database.value("SELECT report FROM agents WHERE name = ?", name)) is None:
+            if departed := self.get("departed", {}).get(name):
+                return AgentInfo(**departed)
             raise BadInput(f"unknown agent '{name}'", suggest(name, (info.name for info in self.agents())))
         return AgentInfo.model_validate_json(report)
 

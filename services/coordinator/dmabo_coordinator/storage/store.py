@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
@@ -32,6 +32,13 @@ class Store(Records):
         self.database.write(
             "REPLACE INTO agents VALUES (?, ?, ?, ?)", (info.name, position, journal, info.model_dump_json())
         )
+
+    def remove_agents(self, names: Collection[str]) -> None:
+        """What they last said of themselves stays, so that their experiments can still be read."""
+        gone = {info.name: info.model_dump() for info in self.agents() if info.name in names}
+        self.put("departed", self.get("departed", {}) | gone)
+        for name in names:
+            self.database.write("DELETE FROM agents WHERE name = ?", (name,))
 
     def put_equipment(self, agent: str, report: Equipment) -> None:
         self.put("equipment", self.get("equipment", {}) | {agent: report.model_dump()})

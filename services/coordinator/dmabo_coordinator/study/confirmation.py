@@ -42,6 +42,11 @@ def after_tuning(memory: Memory, number: int, *, kept: bool) -> Memory:
     return unheld | {"kept": {"round": number if kept else kept_round(memory, number - 1)}}
 
 
+def with_nothing_held(memory: Memory) -> Memory:
+    """The memory with which the settings to keep are chosen afresh."""
+    return {name: table for name, table in memory.items() if name not in ("held", "kept")}
+
+
 async def closing_plan(market: FleetMarket, memory: Memory) -> Plan | None:
     """None while nothing can be recommended or repeated, since the round is then better spent exploring."""
     problem = market.problem

@@ -36,6 +36,7 @@ from dmabo_coordinator.study.timetable import Clock, Timetable
 log = logging.getLogger("dmabo")
 
 _STOP_SECONDS = 20.0
+_GIVE_WAY_SECONDS = 0.1
 _CONFIRM_SECONDS = 60.0  # for which the finish waits for a release that is not confirmed
 
 
@@ -67,7 +68,7 @@ class Coordinator:
         self.operation = Operation(self.recommender, self.steering)
         for member in self.fleet.members:
             member.too_late = self.timetable.hold_over
-        self._patient = patient
+        self._patient, self._giving_way = patient, False
         self._problem: Problem | None = None
 
     async def run(self, *, leave_when_paused: bool = False) -> None:
@@ -92,6 +93,20 @@ class Coordinator:
             await self._try_to_conclude()
         finally:
             await self.fleet.close()
+
+    async def give_way(self, staying: Collection[str]) -> None:
+        """Plan no further round, and return once none of these agents has an experiment under way."""
+        self._giving_way = True
+        while self._stored_plan():
+            awaited = (self.fleet.members[agent] for agent in self.fleet.awaited)
+            if not any(one.name in staying and not one.put_off for one in awaited):
+                return
+            await asyncio.sleep(_GIVE_WAY_SECONDS)
+
+    async def step_down(self, staying: Collection[str]) -> None:
+        """After `run` has ended for an amendment, release the agents that are leaving."""
+        self._set_state("waiting", "for an amendment to be taken up")
+        await together(one.release() for one in self.fleet.members if one.journal and one.name not in staying)
 
     async def correct(self, agent: str, request: CorrectRequest) -> Experiment:
         """Correct a result at an agent that shares all. If no round is to follow, recommend afresh."""
@@ -163,6 +178,8 @@ class Coordinator:
     async def _plan_round(self) -> str | None:
         """Store the next round's plan, unless the study is paused or stopped. If it is over, return why."""
         number = self.store.completed() + 1
+        if self._giving_way:
+            await asyncio.Event().wait()  # until it is cancelled
         if self.steering.hold:
             return None
         if self.phases.ending:

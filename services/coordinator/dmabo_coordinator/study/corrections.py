@@ -58,7 +58,9 @@ class Corrections:
     async def request(self, name: str, request: CorrectRequest) -> Experiment:
         """Have an agent correct a result, and return the experiment as it then stands."""
         info, old = self.store.agent(name), self.store.experiment(name, request.round)
-        agent = [member.name for member in self.members].index(name)
+        if name not in (names := [member.name for member in self.members]):
+            raise Conflict(f"agent '{name}' has left the study", "run `dmabo correct --state DIR` at its site")
+        agent = names.index(name)
         if old is None or old.status == "absent":
             raise BadInput(f"agent '{name}' has no result of round {request.round}", "name a round that it has ended")
         if info.share != "all":
@@ -125,4 +127,8 @@ def _corrected(problem: Problem, agent: int, old: Experiment, result: ReportedRe
     new = accounts.experiment(problem, old.round, agent, accounts.counted_use(problem, agent, estimate, result), result)
     before, after = raw_readings(problem, old), raw_readings(problem, new)
     still_suspect = {name: expected for name, expected in old.suspect.items() if before[name] == after.get(name)}
-    return suspects.marked(problem, new, still_suspect).model_copy(update={"late": old.late})
+    # An amendment may have changed the budgets since. The experiment keeps those that it had.
+    limits = {name: new.limits.get(name, use) for name, use in old.limits.items()}
+    balances = {name: new.balances.get(name, use) for name, use in old.balances.items()}
+    kept = {"late": old.late, "limits": limits, "balances": balances}
+    return suspects.marked(problem, new, still_suspect).model_copy(update=kept)

@@ -13,8 +13,8 @@ from dmabo_common.schema.study import Study
 from dmabo_coordinator.storage.store import Store
 
 _FIX = (
-    "undo that change, or use another --state; a running study takes a new budget by `dmabo budget`,"
-    " and a new agent by --admit NAME"
+    "add --amend to go on with what was learned; or undo that change, or use another --state."
+    " A running study takes a new budget by `dmabo budget`, and a new agent by --admit NAME"
 )
 
 
@@ -24,7 +24,7 @@ def check(store: Store, study: Study, admit: Collection[str]) -> None:
         if name not in study.agents:
             raise BadInput(f"cannot admit '{name}', which is not in the study", suggest(name, study.agents))
     if store.get("plan") is not None:
-        stored, asked = (_without(one, admit) for one in (store.get("problem"), _problem(study)))
+        stored, asked = (_without(one, admit) for one in (store.get("problem"), problem_of(study)))
         refuse_if_different(stored, asked, str(store.folder), _FIX)
 
 
@@ -33,9 +33,9 @@ def claim(store: Store, study: Study, admit: Collection[str]) -> str:
     check(store, study, admit)
     if store.get("plan") is None:
         store.database.write("DELETE FROM agents", ())
-        if store.get("problem") != _problem(study):
+        if store.get("problem") != problem_of(study):
             store.put("budgets", {})
-    store.put("problem", _problem(study))
+    store.put("problem", problem_of(study))
     store.put("admitted", store.get("admitted", {}) | dict.fromkeys(admit, store.completed()))
     if store.get("id") is None:
         store.put("id", secrets.token_hex(16))
@@ -73,7 +73,7 @@ def outline(study: Study, budgets: Mapping[str, Bounds]) -> Outline:
     )
 
 
-def _problem(study: Study) -> dict[str, Any]:
+def problem_of(study: Study) -> dict[str, Any]:
     """The keys that define the problem. Defaults are left out, so that a later version's new keys change nothing."""
     defining = {"objective": {"minimize", "maximize"}, "limits": True, "balances": True, "model": True}
     problem = study.model_dump(include=defining, exclude_defaults=True)  # type: ignore[arg-type]

@@ -23,6 +23,14 @@ class Course(BaseModel):
     verification: Verification | None = None  # the latest
     outdated: str = ""  # what has changed since it began
 
+    def amended(self, reason: str) -> Course:
+        """A verification that is under way would compare unlike rounds, so it is given up."""
+        if (verification := self.verification) is None:
+            return self
+        if not verification.planned and not verification.abandoned:
+            verification = verification.model_copy(update={"abandoned": reason})
+        return self.model_copy(update={"verification": verification, "outdated": self.outdated or reason})
+
 
 class Phases:
     def __init__(self, study: Study, store: Store, fleet: Fleet) -> None:
@@ -92,6 +100,9 @@ class Phases:
         """Record that a verified gain may no longer hold."""
         if self.course.verification and not self.course.outdated:
             self._change(outdated=what)
+
+    def note_amendment(self, agent: str) -> None:
+        self._change(**vars(self.course.amended(f"'{agent}' was amended after round {self.store.completed()}")))
 
     def obstacle(self) -> tuple[str, str] | None:
         """Why no gain can be measured, and the fix."""

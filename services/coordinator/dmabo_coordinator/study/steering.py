@@ -36,6 +36,7 @@ class Steering:
         self.phases = Phases(study, store, fleet)
         for member in fleet.members:
             member.on_halt, member.paused = self._pause_for_halt, self.hold is not None
+            member.on_amendment = self.phases.note_amendment
 
     def pause(self, reason: str = "a person paused it") -> None:
         """Pause. Each site's equipment goes to its fallback as soon as its own experiment has ended."""

@@ -46,6 +46,15 @@ class Correction(BaseModel):
     restore: bool = Field(False, description="Bring back what was first recorded.")
 
 
+class ChangedFile(BaseModel):
+    """A file in the folder of the coordinator's study file. Nothing is uploaded."""
+
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+    file: str = Field(description="Its name.")
+    sha256: str = Field(description="Of its bytes, in hexadecimal, so that it is the file that you have seen.")
+
+
 @router.post("/pause")
 async def pause(study: Served) -> Status:
     """Experiments under way finish first. Then the equipment goes to its fallback."""
@@ -86,6 +95,12 @@ async def budget(study: Served, change: BudgetChange) -> Status:
 async def correct(study: Served, change: Correction) -> Experiment:
     """Change a past result of an agent that shares all. Its models, the totals and the ledger follow."""
     return await study.correct(change.agent, CorrectRequest(**change.model_dump(exclude={"agent"})))
+
+
+@router.post("/amend", responses=documented(400, 422))
+async def amend(study: Served, changed: ChangedFile) -> list[str]:
+    """Check a changed study file, and list what differs. It is in force, and durable, once the round has ended."""
+    return await study.amend(changed.file, changed.sha256)
 
 
 async def _steered(study: Source, action: Callable[[Steering], None]) -> Status:

@@ -33,12 +33,13 @@ async def serving(
     *,
     allow_hosts: Collection[str] = (),
     private: bool = False,
+    source: Source | None = None,
 ) -> AsyncIterator[str]:
     """Yields the link to the dashboard. With no coordinator, the state is shown and nothing is written.
 
     A token that a person chose stays out of the link, and so out of logs and the state folder.
     """
-    chosen, source = chosen_token(), Source(state, coordinator)
+    chosen, source = chosen_token(), source or Source(state, coordinator)
     token = chosen or split_link(stored_link(state))[1] or secrets.token_urlsafe(18)
     server = quiet_server(make_app(source, AccessRules.of(token, host, allow_hosts, private=private)))
     with listen(host, port) as listener:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import Depends, Request
 from google.protobuf.json_format import MessageToDict
@@ -24,12 +24,15 @@ from dmabo_coordinator.study.coordinator import Coordinator
 from dmabo_coordinator.study.steering import Conflict, Steering
 from dmabo_coordinator.web.series import Series
 
+#: From a file's name and digest to what it changes.
+Amend = Callable[[str, str], Coroutine[Any, Any, list[str]]]
+
 
 class Source:
     """The routes' access to a study. It is created on the coordinator's event loop, and used from the server's."""
 
-    def __init__(self, state: Path, coordinator: Coordinator | None = None) -> None:
-        self.state, self.coordinator = state, coordinator
+    def __init__(self, state: Path, coordinator: Coordinator | None = None, amend: Amend | None = None) -> None:
+        self.state, self.coordinator, self._amend = state, coordinator, amend
         self.series = Series()
         self.watchers = 0  # how many streams are open
         self.closing = threading.Event()
@@ -51,6 +54,12 @@ class Source:
         asked = asyncio.run_coroutine_threadsafe(self._running().correct(agent, request), self._loop)
         return await asyncio.wrap_future(asked)
 
+    async def amend(self, file: str, sha256: str) -> list[str]:
+        self._running()
+        if self._amend is None:
+            raise Conflict("this study cannot be amended as it runs", "stop it, and start it with --amend")
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(self._amend(file, sha256), self._loop))
+
     async def model(self, agent: str, parameters: Sequence[str] = ()) -> Model:
         return _model(*await self.inspect(agent, parameters))
 
@@ -59,14 +68,16 @@ class Source:
         with self.records() as records:
             info, stored = records.agent(agent), records.slices(agent)
         _check_inspectable(info, parameters)
-        if self.coordinator and info.health == "ok":
+        if (coordinator := self.coordinator) and info.health == "ok" and agent in coordinator.study.agents:
             with contextlib.suppress(CallError):
                 async with self._one_inspection:
-                    asked = asyncio.run_coroutine_threadsafe(self.coordinator.inspect(agent, parameters), self._loop)
+                    asked = asyncio.run_coroutine_threadsafe(coordinator.inspect(agent, parameters), self._loop)
                     return await asyncio.wrap_future(asked), False
         return InspectResponse.FromString(stored), True
 
     def _running(self) -> Coordinator:
+        if self.coordinator is None and self._amend:
+            raise Conflict("the study is taking up an amendment", "try again in a moment")
         if self.coordinator is None:
             raise Conflict("this dashboard only shows a state folder", "use the link that its coordinator printed")
         return self.coordinator

@@ -43,7 +43,7 @@ class PrimalDualMethod:
     async def plan(self, market: Market, problem: Problem, round: int, memory: Memory) -> Plan:
         first, T = epoch(round, problem.study.rounds)
         notes: list[str] = []
-        if memory.get("epoch") != {"first": first, "T": T}:
+        if memory.get("epoch") != {"first": first, "T": T} or _has_new_rows(problem, memory):
             memory = await self._begin_epoch(market, problem, first, T, memory, notes)
         eta, duals = problem.vector(memory["eta"], math.nan), problem.vector(memory["duals"])
         prices = np.clip(eta * duals, -HIGHEST_PRICE, HIGHEST_PRICE)
@@ -113,6 +113,11 @@ class PrimalDualMethod:
     def _given_eta(self, problem: Problem, T: int) -> Floats:
         papers = self.settings.eta == "paper" or self.settings.xi is not None
         return _by_row(problem, self.settings.eta, 1 / math.sqrt(T) if papers else math.nan)
+
+
+def _has_new_rows(problem: Problem, memory: Memory) -> bool:
+    """As after an amendment that adds a limit."""
+    return any(row.key not in memory["epsilon"] for row in problem.rows)
 
 
 def _by_row(problem: Problem, setting: object, default: float) -> Floats:

@@ -1,0 +1,91 @@
+"""Carries a stored study over to a changed file: other limits, balances or agents.
+
+The rounds before an amendment are closed. They keep their terms and their totals, and are never replayed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+from dmabo_common.differences import differences
+from dmabo_common.errors import listing
+from dmabo_common.schema.study import Study
+from dmabo_coordinator.problem import written_budgets
+from dmabo_coordinator.results.tally import Tally
+from dmabo_coordinator.storage.records import Records
+from dmabo_coordinator.storage.store import Store
+from dmabo_coordinator.study.confirmation import with_nothing_held
+from dmabo_coordinator.study.identity import problem_of
+from dmabo_coordinator.study.phases import Course
+
+_FIXED = "objective", "method", "model", "seed"
+_AFRESH = "undo that change, or use another --state and give the old one's export as `history`"
+
+
+def check(store: Records, study: Study) -> list[str]:
+    """How the study differs from the stored one. Raises `BadInput` if its rounds cannot be carried over."""
+    if store.get("plan") is None:
+        return []
+    stored, asked = store.get("problem"), problem_of(study)
+    for key in _FIXED:
+        if found := differences({key: stored.get(key)}, {key: asked.get(key)}):
+            raise study.origin.error(f"a study's {key} cannot be amended: {listing(found)}", _AFRESH, key)
+    for name, limit in study.limits.items():
+        if name in stored.get("limits", {}) and stored["limits"][name].get("reading", name) != (limit.reading or name):
+            cause = f"the past totals of '{name}' are of another reading"
+            raise study.origin.error(cause, "give the limit a new name", "limits", name)
+    return differences(stored, asked)
+
+
+def amend(store: Store, study: Study) -> None:
+    """Carry the state over to this study, all at once. Its coordinator must not be running."""
+    if not (changes := check(store, study)):
+        return
+    stored, asked = store.get("problem"), problem_of(study)
+    with store.transaction():
+        _close_rounds(store)
+        _keep_moved_budgets(store, study, stored, asked)
+        _dismiss(store, stored["agents"].keys() - asked["agents"].keys())
+        for fact in ("books", "plan"):
+            state = store.get(fact, {})
+            store.put(fact, state | {"memory": with_nothing_held(state.get("memory", {}))})
+        course = Course(**store.get("course", {}))
+        store.put("course", course.amended(f"the study was amended after round {store.completed()}"))
+        store.put("problem", asked)
+        store.put("advice", {})
+        store.put("estimate", None)
+        store.put("calm", [])
+        for change in changes:
+            store.log("info", f"amended: {change}")
+
+
+def _close_rounds(store: Store) -> None:
+    last, state = store.completed(), store.get("books", {})
+    if last and not store.tally(last):  # the study began under a version that kept none
+        store.put_tally(last, vars(Tally(debt=state["memory"].get("ledger", {}), sums=state["sums"])))
+    store.put("closed", last)
+
+
+def _keep_moved_budgets(store: Store, study: Study, stored: dict[str, Any], asked: dict[str, Any]) -> None:
+    """What `dmabo budget` set stays, unless the file's own entry has changed. A stored plan keeps its bounds too."""
+    before, after = (one.get("limits", {}) | one.get("balances", {}) for one in (stored, asked))
+    same = {name for name in after if _bounds(before.get(name, {})) == _bounds(after[name])}
+    store.put("budgets", {name: bounds for name, bounds in store.get("budgets").items() if name in same})
+    plan, written = store.get("plan"), {name: vars(bounds) for name, bounds in written_budgets(study).items()}
+    store.put("plan", plan | {"budgets": written | {n: b for n, b in plan["budgets"].items() if n in same}})
+
+
+def _bounds(budget: dict[str, Any]) -> list[float | None]:
+    return [budget.get(key) for key in ("min", "max", "equals")]
+
+
+def _dismiss(store: Store, agents: Collection[str]) -> None:
+    """Their experiments stay, and each may come back by another amendment."""
+    state = store.get("books", {})
+    for table in ("counted", "owed"):
+        state[table] = {name: one for name, one in state.get(table, {}).items() if name not in agents}
+    store.put("books", state)
+    for fact in ("equipment", "mismatches", "suspects"):
+        store.put(fact, {name: one for name, one in store.get(fact, {}).items() if name not in agents})
+    store.remove_agents(agents)
