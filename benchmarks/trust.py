@@ -14,7 +14,7 @@ from benchmarks.plants import PLANTS, REPORTED, UNIT, with_noise
 from benchmarks.problems import Instance
 from benchmarks.report import publish, table, verdict
 
-SEEDS = range(1000, 1020)
+SEEDS = range(2000, 2020)
 
 #: Dropouts, slipped decimal points, a lost sign, error codes, and readings that are only somewhat off.
 FAULTS: list[Callable[[float], float]] = [

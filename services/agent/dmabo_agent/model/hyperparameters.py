@@ -21,6 +21,7 @@ from dmabo_common.numerics import LADDER
 _STEPS = 12  # enough to cross a prior from its centre to its bounds
 _LONGEST_STEP = 1.5  # in logarithms, beyond which the quadratic model of the loss is seldom right
 _NEGLIGIBLE = 0.05  # in log probability
+_LONGEST_CLIMB = 12  # in log probability. A second guess that is further behind than this is not worth a climb
 _REACH = 5  # standard deviations of a prior, at which its hard bounds lie
 
 # Log-normal priors: a median, and the standard deviation of the logarithm. Inputs span 1, and readings have sd 1.
@@ -143,16 +144,26 @@ class Trial:
 
 
 def fit(data: Data, prior: Hyperprior, last: Floats | None) -> Trial:
-    """Climb from the last fit or from a fresh guess, whichever is better."""
-    # A rippled function is first fitted as noise, which is a local optimum. So try short length scales too.
-    rippled = prior.centre - (np.arange(len(prior.centre)) < len(data.squares))
-    starts = prior.centre, rippled, *([] if last is None else [np.clip(last, prior.low, prior.high)])
-    best = min((Trial(data, prior, start) for start in starts), key=lambda trial: trial.loss)
-    for _ in range(_STEPS):
-        if (better := _newton_step(best)) is None:
-            break
-        best = better
+    """Climb from the last fit or from a fresh guess, whichever is better.
+
+    The likelihood often has two peaks: ripples taken for noise, and noise taken for ripples. So one guess has short
+    length scales, and a fit with little noise must also beat a climb from a smooth and noisy guess.
+    """
+    lengths = np.arange(len(prior.centre)) < len(data.squares)
+    starts = prior.centre, prior.centre - lengths, *([] if last is None else [np.clip(last, prior.low, prior.high)])
+    best = _climb(min((Trial(data, prior, start) for start in starts), key=lambda trial: trial.loss))
+    noisy = np.append((prior.centre + lengths)[:-1], math.log(_NOISE[0]) + _NOISE[1])
+    if best.theta[-1] < noisy[-1] and (rival := Trial(data, prior, noisy)).loss < best.loss + _LONGEST_CLIMB:
+        return min(best, _climb(rival), key=lambda trial: trial.loss)
     return best
+
+
+def _climb(trial: Trial) -> Trial:
+    for _ in range(_STEPS):
+        if (better := _newton_step(trial)) is None:
+            break
+        trial = better
+    return trial
 
 
 def _newton_step(at: Trial) -> Trial | None:
