@@ -8,6 +8,7 @@ from benchmarks import (
     constrained,
     dashboard,
     faults,
+    long_run,
     operation,
     paper,
     quality,
@@ -43,7 +44,7 @@ PARTS = {
     "fleet": scale.fleet,
     "crowd": scale.crowd,
     "hours": scale.hours,
-    "long-run": scale.long_run,
+    "long-run": long_run.main,
 }
 
 

@@ -1,7 +1,6 @@
-"""Many agents, many limits and many rounds, run as `dmabo run` does: over gRPC, with durable state."""
+"""Many agents and many limits, run as `dmabo run` does: over gRPC, with durable state."""
 
 import asyncio
-import json
 import resource
 import tempfile
 import time
@@ -90,31 +89,6 @@ def under_hourly_caps(method: str) -> tuple[np.ndarray, Score]:
     return timed(Instance(study, truths, np.nan), "noisy_hourly", method=method, rounds=40)
 
 
-def yardstick() -> float:
-    """The CPU seconds of a fixed piece of work, which show how fast the machine is just now."""
-    started = time.thread_time()
-    json.loads(json.dumps([{"round": number, "total": number / 7} for number in range(200)]))
-    return time.thread_time() - started
-
-
-def marathon(method: str) -> tuple[np.ndarray, float]:
-    """After each round: the time, the coordinator's CPU time, the yardstick's, and MB. Then a restart's seconds."""
-    instance, notes = eight_buildings(0, 2), []
-    for name, site in instance.study["agents"].items():
-        site["parameters"] = {"u": {"min": 20, "max": 28, "step": 0.25}, "c": {"choices": [1, 2]}}
-        site["oracle"] = {"python": "benchmarks.sites:noisy_building", "args": instance.truths[name].keywords}
-
-    def note() -> None:
-        pages = int(Path("/proc/self/statm").read_text().split()[1])  # not the peak, which imports may have set
-        notes.append((time.perf_counter(), time.process_time(), yardstick(), pages * resource.getpagesize() / 2**20))
-
-    with tempfile.TemporaryDirectory() as state:
-        play(instance.study | {"rounds": 10_000, "method": method}, state, note)
-        restarted = time.perf_counter()
-        play(instance.study | {"rounds": 10_001, "method": method}, state, note)
-    return np.array(notes[:-1]), notes[-1][0] - restarted
-
-
 def fleet(jobs: Jobs) -> None:
     rows = []
     for method, rounds in (("clearing", 60), ("primal-dual", 20)):
@@ -160,14 +134,3 @@ def hours(jobs: Jobs) -> None:
         "hours",
         table(("method", "seconds per round", "V+ (kW)", "of which in rounds 21-40", "their mean discomfort"), rows),
     )
-
-
-def long_run(jobs: Jobs) -> None:
-    notes, restart = jobs.alone(marathon, "clearing")
-    rows = []
-    for end in (2000, 6000, 10_000):
-        wall, cpu = (notes[end - 1] - notes[end - 1001])[:2] / 1000
-        yardsticks = cpu / notes[end - 1000 : end, 2].mean()
-        rows.append((f"{end - 999:,} to {end:,}", 1e3 * wall, 1e3 * cpu, yardsticks, notes[end - 1, 3]))
-    text = table(("rounds", "ms per round", "the coordinator's CPU (ms)", "in yardsticks", "its memory (MB)"), rows)
-    publish("long-run", f"{text}\n\nFrom a restart to the end of round 10,001 took {restart:.1f} s.")

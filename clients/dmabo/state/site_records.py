@@ -22,12 +22,12 @@ class SiteRecords:
         self.units: dict[str, str] = {name: problem["parameters"][name].get("unit", "") for name in problem["order"]}
 
     def status(self) -> SiteStatus:
-        entries = self.journal.entries()
-        ended = self._ended(entries)
+        (count, last), latest = self.journal.ended(), self.journal.latest()
+        ended = self._ended(self.journal.entries_of([*map(int, self.journal.recall("suspects") or ()), last]))
         return SiteStatus(
             name=self.journal.agent,
-            rounds=len(ended),
-            running=next((entry.round for entry in entries[-1:] if entry.status == "running"), None),
+            rounds=count,
+            running=latest.round if latest and latest.status == "running" else None,
             latest=ended[-1] if ended else None,
             units=self.units,
             recommendation=self.recommendation(),

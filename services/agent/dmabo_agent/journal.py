@@ -149,8 +149,23 @@ class Journal:
             entries = [replace(e, settings={**one.was, **e.settings}) if e.round <= one.round else e for e in entries]
         return list(entries)
 
-    def entries(self) -> list[Entry]:
-        return self._select("ORDER BY round")
+    def entries(self, after: int = 0) -> list[Entry]:
+        return self._select("AND round > ? ORDER BY round", after)
+
+    def entries_of(self, rounds: Sequence[int]) -> list[Entry]:
+        return self._select("AND round IN (SELECT value FROM json_each(?)) ORDER BY round", json.dumps(rounds))
+
+    def ended(self) -> tuple[int, int]:
+        """How many experiments have ended, and the round of the last, or 0."""
+        sql = "SELECT count(*), coalesce(max(round), 0) FROM experiments WHERE agent = ? AND status != 'running'"
+        ((count, last),) = self.database.rows(sql, self.agent)
+        return count, last
+
+    def has_succeeded(self) -> bool:
+        return bool(self._select("AND status = 'ok' LIMIT 1"))
+
+    def has_reached_equipment(self) -> bool:
+        return bool(self._select("AND status != 'unreachable' LIMIT 1"))
 
     def entry(self, round: int) -> Entry | None:
         return next(iter(self._select("AND round = ?", round)), None)

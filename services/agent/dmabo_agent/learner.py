@@ -13,7 +13,7 @@ from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.policy import Policy
 from dmabo_agent.experiments.history import read_history
 from dmabo_agent.journal import Entry, Journal
-from dmabo_agent.model.dataset import Dataset, Observation
+from dmabo_agent.model.dataset import MOST_OBSERVATIONS, Dataset, Observation
 from dmabo_agent.model.surrogate import Fit, Surrogate
 from dmabo_common.arrays import Floats
 from dmabo_common.database import StorageError
@@ -74,31 +74,55 @@ class Learner:
 
         Each fit starts from the one before, so a resumed agent needs the last one to go on as it would have.
         """
+        retained = self.model.dataset.thinned() if self._is_crowded else None
+        model = self.model if retained is None else self._model_of(retained)
         with self.journal.database.transaction():
             self.journal.write(entry)
             if released:
                 self.journal.note_released(entry.round)
                 self.released.add(entry.round)
-            self.journal.remember("fit", {"of": self._fit_subject(self.model.dataset), **asdict(self.model.fit)})
-            self.journal.remember("steps", self.model.fit.steps or None)
+            if retained is not None:
+                self.journal.remember("retained", {"through": entry.round - 1, "rounds": retained})
+            self.journal.remember("fit", {"of": self._fit_subject(model.dataset), **asdict(model.fit)})
+            self.journal.remember("steps", model.fit.steps or None)
+        if retained is not None:
+            self._adopt(model)
 
     def context_vector(self, context: Mapping[str, float]) -> Floats:
         return self._vector(context, self.problem.site.context)
 
+    @property
+    def _is_crowded(self) -> bool:
+        """Whether to thin the observations. A fixed kernel is the paper's, so it keeps all unless it forgets."""
+        exact = self.model.fixed and not self.problem.site.forget
+        return not exact and self.model.dataset.successes - len(self._history) >= MOST_OBSERVATIONS
+
+    def _model_of(self, rounds: Sequence[int]) -> Surrogate:
+        """Fitted afresh to those rounds, but with the record of the recent forecasts, by which alarms are raised."""
+        old, dataset = self.model.fit, self._dataset_of(self.journal.entries_of(rounds))
+        fit = Fit(steps=tuple(s for s in old.steps if s > rounds[0]), errors=old.errors, forecasts=old.forecasts)
+        return Surrogate(dataset, self.problem.terms.model, self.problem.worse, fit)
+
     def _rebuild_models(self) -> None:
-        problem, site = self.problem, self.problem.site
-        dataset = Dataset(problem.space, len(problem.readings), len(site.context), site.forget)
-        past = [self._observation(0, row.settings, row.context, row.readings) for row in self._history]
-        entries, saved = self.journal.entries(), self.journal.recall("fit")
-        dataset.add(*past, *filter(None, map(self._observation_of, entries[:-1])))
-        fit = Fit(steps=tuple(self.journal.recall("steps") or ()))
+        retained, saved = self.journal.recall("retained") or {"through": 0, "rounds": []}, self.journal.recall("fit")
+        entries = self.journal.entries_of(retained["rounds"]) + self.journal.entries(after=retained["through"])
+        dataset, fit = self._dataset_of(entries[:-1]), Fit(steps=tuple(self.journal.recall("steps") or ()))
         if saved and saved.pop("of") == self._fit_subject(dataset):
             fit = TypeAdapter(Fit).validate_python(saved)
-        self.model = Surrogate(dataset, problem.terms.model, problem.worse, fit)
-        self.policy = Policy(problem, self.model)
+        self._adopt(Surrogate(dataset, self.problem.terms.model, self.problem.worse, fit))
         # The fit was stored with the last intent, so that experiment comes after it, as it did the first time.
         for entry in entries[-1:]:
             self.learn(entry)
+
+    def _adopt(self, model: Surrogate) -> None:
+        self.model, self.policy = model, Policy(self.problem, model)
+
+    def _dataset_of(self, entries: Sequence[Entry]) -> Dataset:
+        problem, site = self.problem, self.problem.site
+        dataset = Dataset(problem.space, len(problem.readings), len(site.context), site.forget)
+        past = [self._observation(0, row.settings, row.context, row.readings) for row in self._history]
+        dataset.add(*past, *filter(None, map(self._observation_of, entries)))
+        return dataset
 
     def _fit_subject(self, dataset: Dataset) -> list[object]:
         """What a fit is of. A stored fit of anything else, or from a release that says this otherwise, is discarded."""

@@ -80,10 +80,9 @@ def test_a_refused_amendment_leaves_the_study_running_as_it_was(services, tmp_pa
     with Client(link_in_round(services, "north", 2)) as client:
         with pytest.raises(BadInput, match="seed cannot be amended"):
             client.amend(services.write("seeded", study(agents, seed=9)))
-        (elsewhere := tmp_path_factory.mktemp("elsewhere") / "study.yaml").write_text(
-            json.dumps(study(agents, rounds=9))
-        )
-        with pytest.raises(BadInput, match="no such file as your 'study.yaml'"):
+        elsewhere = tmp_path_factory.mktemp("elsewhere") / "study.yaml"
+        elsewhere.write_text(json.dumps(study(agents, rounds=9)))
+        with pytest.raises(BadInput, match="the coordinator has no such file"):
             client.amend(elsewhere)
     hold.unlink()
     services.finish()

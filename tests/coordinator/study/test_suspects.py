@@ -78,6 +78,12 @@ def test_the_accounts_end_as_if_a_suspect_reading_had_never_been_seen(tmp_path, 
         assert "".join(export(records, "csv")).count("south") == 1
 
 
+def test_rounds_are_replayed_in_batches_to_the_same_end(tmp_path, clean, monkeypatch):
+    monkeypatch.setattr("dmabo_coordinator.results.recompute._BATCH", 2)
+    with run(tmp_path, 510.0, [7]) as records:
+        assert accounts(records) == clean
+
+
 def test_a_reading_that_is_borne_out_counts_again(tmp_path):
     with run(tmp_path / "believed", 6.5) as believed, run(tmp_path / "doubted", 6.5, [4, 5]) as doubted:
         assert accounts(doubted) == accounts(believed)

@@ -34,18 +34,17 @@ class Corrector:
     """Corrects one round. Each change is durable on return, gives the round as it then stands, and may be repeated."""
 
     def __init__(self, journal: Journal, round: int) -> None:
-        self._inbox, entries = Inbox(journal), journal.entries()
-        recorded = next((entry for entry in entries if entry.round == round), None)
+        self._inbox, (_, last) = Inbox(journal), journal.ended()
+        recorded = journal.entry(round) if 0 < round <= last else None
         if recorded is None or recorded.status == "running":
-            ended = [entry.round for entry in entries if entry.status != "running"]
-            fix = f"the last that has ended is round {ended[-1]}" if ended else "wait until one has ended"
+            fix = f"the last that has ended is round {last}" if last else "wait until one has ended"
             raise BadInput(f"agent '{journal.agent}' has no result of round {round}", fix)
         entered = self._inbox.entries().get(round)
         self.current = entered if entered and entered.status != "running" else recorded
         self.original = journal.original(round) or recorded
         note = journal.recall(_NOTE)
         self.outdated_agent = note is None
-        self.rules = CorrectionRules(**note) if note else _rules_from(entries)
+        self.rules = CorrectionRules(**note) if note else _rules_from(journal.entries())
 
     @property
     def units(self) -> dict[str, str]:

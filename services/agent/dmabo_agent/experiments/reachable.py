@@ -29,4 +29,4 @@ def is_out_of_reach(space: SearchSpace, runner: Runner, point: Floats) -> bool:
 
 
 def _never_reached(runner: Runner) -> bool:
-    return runner.oracle.holds_settings and all(entry.status == "unreachable" for entry in runner.journal.entries())
+    return runner.oracle.holds_settings and not runner.journal.has_reached_equipment()

@@ -13,6 +13,8 @@ from dmabo_agent.search_space import SearchSpace
 from dmabo_common.arrays import Flags, Floats
 
 CAPACITY = 256  # lines in a model, and failures that are remembered. A fit's time grows with its cube
+MOST_OBSERVATIONS = 8 * CAPACITY  # at which they are thinned to about half
+_LATEST = CAPACITY  # observations that outlast any thinning
 _HORIZON = 10  # times `forget`, after which the temporal kernel leaves next to nothing of an observation
 
 
@@ -64,6 +66,19 @@ class Dataset:
             return np.zeros(len(points), dtype=bool)
         self._regions = self._regions or self._working_and_failing()
         return failure_regions.risky(self.space.features(points), *self._regions, strict=strict)
+
+    def thinned(self) -> list[int]:
+        """The rounds that are worth keeping: the latest, the failures, and the newest few of every line.
+
+        So the settings and conditions that were seen only once or twice all stay, and the crowds thin out.
+        """
+        lines = self.pool.line_of
+        newest_first = np.flatnonzero((lines >= 0) & (self.rounds > 0))[::-1]
+        by_line = newest_first[np.argsort(lines[newest_first], kind="stable")]
+        rank_in_line = np.arange(len(by_line)) - np.searchsorted(lines[by_line], lines[by_line])
+        chosen = by_line[np.argsort(rank_in_line, kind="stable")[: MOST_OBSERVATIONS // 2]]
+        rounds = {*self.rounds[chosen].tolist(), *self.rounds[newest_first[:_LATEST]].tolist()}
+        return sorted(rounds.union(one.round for one in self._failures) - {0})
 
     def _absorb(self, observation: Observation) -> None:
         self.round = observation.round

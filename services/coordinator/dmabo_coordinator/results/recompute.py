@@ -17,6 +17,8 @@ from dmabo_coordinator.results.metrics import measure
 from dmabo_coordinator.results.tally import Tally, use_in
 from dmabo_coordinator.storage.store import Store
 
+_BATCH = 2000  # rounds that are in memory at once
+
 
 class Change(NamedTuple):
     agent: int
@@ -44,27 +46,36 @@ def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Reco
     first = min((change.new.round for change in changes), default=store.completed() + 1)
     if not store.tally(max(first - 1, 1)):  # the study began under a version that kept none
         first = closed + 1
-    reports = store.rounds(after=first - 1)
-    stored = {report.round: store.tally(report.round) for report in reports}
-    tallies = {n: Tally(**fields) if fields else _tally_afresh(store, problem, n) for n, fields in stored.items()}
-    old_totals = {number: tally.totals(problem) for number, tally in tallies.items()}
-    _apply(store, problem, changes, tallies, untallied={n for n, fields in stored.items() if not fields})
-
     start = Tally(**store.tally(first - 1))
     debt = old_debt = problem.vector(start.debt)
-    sums, rounds, zero = start.sums, [], np.zeros(len(problem.rows))
-    for report in reports:
-        problem, tally = with_bounds_of(problem, report), tallies[report.round]
-        totals = tally.totals(problem)
-        metrics, sums = measure(problem, sums, totals, tally.total_objective, bounds_only=tally.bounds_only)
-        if report.role == "experiment":  # only tuning runs up debts
-            debt = problem.beyond(tally.opening_debt(problem, debt) + totals)
-            old_debt = problem.beyond(tally.opening_debt(problem, old_debt) + old_totals[report.round])
-        store.put_tally(report.round, vars(replace(tally, debt=problem.keyed(debt), sums=sums)))
-        rounds.append(_keep_prices(accounts.round_report(problem, report.round, tally, zero, zero, metrics), report))
-    if rounds:
+    sums, done, zero = start.sums, first - 1, np.zeros(len(problem.rows))
+    while reports := store.rounds(done, _BATCH):
+        tallies, old_totals = _revised_tallies(store, problem, [report.round for report in reports], changes)
+        rounds, then = [], problem
+        for report in reports:
+            then, tally = with_bounds_of(then, report), tallies[report.round]
+            totals = tally.totals(then)
+            metrics, sums = measure(then, sums, totals, tally.total_objective, bounds_only=tally.bounds_only)
+            if report.role == "experiment":  # only tuning runs up debts
+                debt = then.beyond(tally.opening_debt(then, debt) + totals)
+                old_debt = then.beyond(tally.opening_debt(then, old_debt) + old_totals[report.round])
+            store.put_tally(report.round, vars(replace(tally, debt=then.keyed(debt), sums=sums)))
+            rounds.append(_keep_prices(accounts.round_report(then, report.round, tally, zero, zero, metrics), report))
         store.replace_rounds(rounds)
+        done = reports[-1].round
     return Recomputed(sums, debt, debt - old_debt)
+
+
+def _revised_tallies(
+    store: Store, problem: Problem, rounds: Sequence[int], changes: Sequence[Change]
+) -> tuple[dict[int, Tally], dict[int, Floats]]:
+    """These rounds' tallies with the changes in them, and their totals as they were before."""
+    stored = {number: store.tally(number) for number in rounds}
+    tallies = {n: Tally(**fields) if fields else _tally_afresh(store, problem, n) for n, fields in stored.items()}
+    old_totals = {number: tally.totals(problem) for number, tally in tallies.items()}
+    own = [change for change in changes if change.new.round in tallies]
+    _apply(store, problem, own, tallies, untallied={n for n, fields in stored.items() if not fields})
+    return tallies, old_totals
 
 
 def _apply(

@@ -40,8 +40,7 @@ class EquipmentOracle(GuardedOracle):
     def __init__(self, site: Site, notes: Notes) -> None:
         super().__init__(site, notes)
         self._wiring = Wiring(site, self.origin)
-        begun = any(entry.status == "ok" for entry in self.journal.entries())
-        self._controls = EquipmentControls(self._wiring, notes, self.trail, begun=begun)
+        self._controls = EquipmentControls(self._wiring, notes, self.trail, begun=self.journal.has_succeeded())
         self._shadow = Shadow(self._wiring) if site.control == "shadow" else None
         self.guard = Guard(site.name, self._controls, notes)
 
