@@ -178,6 +178,7 @@ class AgentInfo(Report):
     parameters: list[Knob] = []
     baseline: Baseline | None = Field(None, description="Not given by an agent that cannot verify or keep.")
     has_context: bool = False
+    meter: bool = Field(False, description="It has no settings, and its readings are moved by every site's.")
 
 
 class AgentStatus(AgentInfo):

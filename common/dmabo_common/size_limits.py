@@ -1,6 +1,7 @@
 """The sizes beyond which input is refused, set well above real use. The manual lists them."""
 
 AGENTS = 10_000
+COORDINATES = 100  # of all the sites' positions together, in a study with meters
 PARAMETERS = 100
 CHOICES = 1_000
 LIMITS = 500

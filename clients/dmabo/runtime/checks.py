@@ -32,7 +32,7 @@ def check_file(path: Path) -> Study | Site:
 
 def check_study(study: Study) -> Study:
     terms = terms_of(checked(study))
-    for site in study.sites.values():
+    for site in (site for name, site in study.sites.items() if name not in study.meters):
         try:
             problem = LocalProblem(site, terms[site.name])
         except Unfit as error:

@@ -30,9 +30,9 @@ def check_objective(study: Study) -> None:
     from dmabo_agent.oracles import make_oracle
 
     with closing(open_journals(None)) as scratch:
-        for name, site in study.sites.items():
+        for name in filter(study.adds_to_objective, study.sites):
             try:
-                make_oracle(site, Journal(scratch, name)).check_objective(text)
+                make_oracle(study.sites[name], Journal(scratch, name)).check_objective(text)
             except BadInput:  # it may be meant for another machine, and is reported by whichever runs it
                 continue
             except Invalid as error:

@@ -16,6 +16,7 @@ class Objective(Section):
     minimize: Name | None = None
     maximize: Name | None = None
     unit: str = ""
+    meter: Name | None = None  # it is read there, and not summed over the sites
     optimum: Number | None = None  # for the regret metric alone; no method reads it
 
     @property
@@ -56,9 +57,16 @@ class SiteLimit(Section):
 
 
 class Limit(SiteLimit):
-    """A bound on a reading summed over agents."""
+    """A bound on a reading that is summed over agents, or read at a meter."""
 
     agents: AgentNames | None = None
+    meter: Name | None = None
+
+    @model_validator(mode="after")
+    def _read_one_way(self) -> Self:
+        if self.meter and self.agents:
+            raise Invalid("a meter's reading is moved by every site", "remove agents", "agents")
+        return self
 
 
 class Balance(Section):

@@ -14,6 +14,8 @@ from dmabo_common import size_limits
 from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.formula import Formula
 
+NO_OBJECTIVE = ""  # stands for it at an agent that adds nothing to it. Its value is 0
+
 
 @cache
 def formula_of(objective: str) -> Formula | None:
@@ -35,6 +37,8 @@ def readings_behind(readings: Sequence[str], measured: Collection[str], given: C
 
     `measured` are the names of the site's readings, and `given` those of its parameters and context.
     """
+    if readings and readings[0] == NO_OBJECTIVE:
+        return list(readings[1:])
     if not readings or readings[0] in measured or not (formula := formula_of(readings[0])):
         return list(readings)
     parts = [name for name in formula.names if name in measured or name not in given]
@@ -43,6 +47,8 @@ def readings_behind(readings: Sequence[str], measured: Collection[str], given: C
 
 def with_objective(objective: str, readings: Mapping[str, Any], given: Mapping[str, Any]) -> Mapping[str, Any]:
     """The readings, and under its own text the value of an objective that is a formula, if it has one."""
+    if objective == NO_OBJECTIVE:
+        return {**readings, NO_OBJECTIVE: 0.0}
     if objective in readings or not (formula := formula_of(objective)):
         return readings
     values = {**given, **readings}

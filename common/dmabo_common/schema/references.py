@@ -8,15 +8,18 @@ from dmabo_common.errors import suggest
 from dmabo_common.reports import Baseline
 from dmabo_common.schema.budgets import Balance, Limit
 from dmabo_common.schema.method import LemmaBeta, PrimalDual
+from dmabo_common.schema.objective import NO_OBJECTIVE, readings_behind
 from dmabo_common.schema.origin import Origin
+from dmabo_common.schema.site import Site
 from dmabo_common.schema.study import Study
 
 
 def check_references(study: Study) -> None:
+    _check_meters(study)
     for name, limit in study.limits.items():
         _check_members(study, limit, study.origin / "limits" / name)
         for site in study.sites.values() if limit.cautious else ():
-            if site.name in study.members(limit):
+            if limit.meter or site.name in study.members(limit):
                 site.require_start(name)
     for name, balance in study.balances.items():
         origin = study.origin / "balances" / name
@@ -27,6 +30,8 @@ def check_references(study: Study) -> None:
     if isinstance(study.method, PrimalDual):
         _check_primal_dual(study, study.method, study.origin / "method")
     for site in study.sites.values():
+        if not site.has_oracle and (needed := _readings_of(study, site)):
+            raise site.origin.error(f"it has no `oracle` to give the reading '{needed[0]}'", "add `oracle:`")
         if site.share == "minimal" and (fix := refusal_of_minimal(study)):
             raise site.origin.error("`share: minimal` reveals no costs, and this study needs them", fix, "share")
         if study.verify and (obstacle := obstacle_to_verifying(site.baseline_kind, site.share)):
@@ -54,10 +59,35 @@ def refusal_of_minimal(study: Study) -> str | None:
     return "remove the study's `stop` rule, or use `share: totals`" if study.stop else None
 
 
+def _check_meters(study: Study) -> None:
+    users = [(study.objective.meter, study.origin / "objective")]
+    users += [(limit.meter, study.origin / "limits" / name) for name, limit in study.limits.items()]
+    for meter, origin in users:
+        if meter and not study.meters:
+            raise origin.error(f"unknown meter '{meter}'", "describe it under `meters:`", "meter")
+        if meter:
+            _known("meter", meter, study.meters, origin / "meter")
+    for name in study.meters:
+        if name not in (meter for meter, _ in users):
+            fix = f"add `meter: {name}` to the objective or a limit"
+            raise study.origin.error(f"nothing uses the meter '{name}'", fix, "meters", name)
+    if study.meters and (isinstance(study.method, PrimalDual) or study.model.length_scale):
+        cause = "`primal-dual` and fixed kernels need each site to measure its own part, so they cannot take a meter"
+        raise study.origin.error(cause, "use `method: clearing`, with no `model.length_scale`", "meters")
+
+
+def _readings_of(study: Study, site: Site) -> list[str]:
+    """What a site has to measure. An objective that is a formula over its parameters needs nothing."""
+    limits = {name: limit for name, limit in study.limits.items() if site.name in study.members(limit)}
+    needed = [limit.reading or name for name, limit in (*limits.items(), *site.limits.items())] + site.context
+    objective = study.objective.reading if study.adds_to_objective(site.name) else NO_OBJECTIVE
+    return readings_behind([objective, *needed], (), site.parameters)
+
+
 def _check_members(study: Study, budget: Limit | Balance, origin: Origin) -> None:
     seen: set[str] = set()
     for index, agent in enumerate(budget.agents or ()):
-        _known("agent", agent, study.agents, origin / "agents" / index)
+        _known("agent", agent, study.tuned, origin / "agents" / index)
         if agent in seen:
             raise origin.error(f"agent '{agent}' is listed twice", "list it once", "agents", index)
         seen.add(agent)
@@ -72,7 +102,7 @@ def _check_terms(study: Study, balance: Balance, origin: Origin) -> None:
             at = origin / "terms" / f"{agent}.{name}" if balance.terms else origin
             if not name:
                 raise at.error(f"the term '{agent}' names no parameter", "write it as agent.parameter")
-            _known("agent", agent, study.agents, at)
+            _known("agent", agent, study.tuned, at)
             if agent not in sites:
                 continue
             parameters = sites[agent].parameters

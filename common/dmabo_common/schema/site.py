@@ -25,7 +25,7 @@ Share = Literal["all", "totals", "minimal"]
 class Site(Section):
     name: Name
     parameters: Annotated[dict[Name, Parameter], Field(min_length=1, max_length=size_limits.PARAMETERS)]
-    oracle: dict[str, Any]  # checked by the oracle that it names
+    oracle: dict[str, Any] = {}  # checked by the oracle that it names. A site that is only metered may have none
     control: Literal["auto", "shadow", "approve"] = "auto"  # shadow never writes; approve asks a person each time
     baseline: Literal["start", "released"] = "start"  # what a gain is measured against
     share: Share = "totals"
@@ -41,13 +41,17 @@ class Site(Section):
 
     @classmethod
     def parse(cls, data: Any, origin: Origin) -> Site:
-        site = origin.validate(cls, data)
+        site = origin.validate(Meter if _has_key(data, "meter") else cls, data)
         site._origin = origin
         return site
 
     @property
     def origin(self) -> Origin:
         return self._origin
+
+    @property
+    def has_oracle(self) -> bool:
+        return "oracle" in self.model_fields_set
 
     @property
     def start(self) -> dict[str, Value]:
@@ -111,6 +115,22 @@ class Site(Section):
                 cause = f"every reading that breaks the limit '{name}' would be thrown away as implausible"
                 fix = "widen `plausible` to all that a working sensor can give"
                 raise Invalid(cause, fix, "readings", limit.reading or name)
+        return self
+
+
+class Meter(Site):
+    """Readings that are taken in one place, and moved by every site's settings. It has none of its own."""
+
+    meter: Literal[True] = True
+    parameters: dict[Name, Parameter] = Field(default_factory=dict)
+    oracle: dict[str, Any]
+
+    @model_validator(mode="after")
+    def _only_reads(self) -> Self:
+        fixes = {"parameters": "give them to an agent", "limits": "put them in the study's `limits`, with `meter:`"}
+        for key in ("parameters", "limits", "rules", "control", "baseline", "history"):
+            if key in self.model_fields_set:
+                raise Invalid(f"a meter only reads, and takes no `{key}`", fixes.get(key, "remove it"), key)
         return self
 
 

@@ -69,6 +69,7 @@ class Study(Section):
     limits: dict[Name, Limit] = Field(default_factory=dict, max_length=size_limits.LIMITS)
     balances: dict[Name, Balance] = Field(default_factory=dict, max_length=size_limits.BALANCES)
     agents: Annotated[dict[Name, Site | Remote], Field(min_length=1)]
+    meters: dict[Name, Site | Remote] = Field(default_factory=dict)  # once loaded, they are the last of `agents` too
     absent: Absence | None = None
     stop: Stop | None = None
     schedule: Schedule | None = None
@@ -97,11 +98,27 @@ class Study(Section):
         """The agents that are written inline."""
         return {name: agent for name, agent in self.agents.items() if isinstance(agent, Site)}
 
+    @property
+    def tuned(self) -> list[str]:
+        """The agents that have settings, which is all but the meters."""
+        return [name for name in self.agents if name not in self.meters]
+
+    def adds_to_objective(self, agent: str) -> bool:
+        return agent == self.objective.meter if self.objective.meter else agent not in self.meters
+
+    def without_meters(self) -> Study:
+        """The study as if each site measured its own part of every metered reading."""
+        limits = {name: limit.model_copy(update={"meter": None}) for name, limit in self.limits.items()}
+        agents = {name: self.agents[name] for name in self.tuned}
+        return self.model_copy(update={"agents": agents, "meters": {}, "limits": limits})
+
     def members(self, budget: Limit | Balance) -> list[str]:
         """The agents that a limit or balance covers."""
         if isinstance(budget, Balance) and budget.terms:
             return list(self.terms(budget))
-        return list(budget.agents or self.agents)
+        if isinstance(budget, Limit) and budget.meter:
+            return [budget.meter]
+        return list(budget.agents or self.tuned)
 
     def terms(self, balance: Balance) -> dict[str, dict[str, float]]:
         """The coefficient of each parameter in a balance, by agent."""

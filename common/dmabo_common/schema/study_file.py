@@ -52,6 +52,11 @@ def _with_branches_chosen(data: Any, origin: Origin) -> Any:
         data["method"] = _method(data["method"], origin / "method")
     if isinstance(data.get("agents"), Mapping):
         data["agents"] = _agents(data["agents"], origin / "agents")
+        if isinstance(data.get("meters"), Mapping):
+            data["meters"] = _agents(data["meters"], origin / "meters", meter=True)
+            if both := data["meters"].keys() & data["agents"].keys():
+                raise origin.error(f"an agent is also called '{min(both)}'", "rename one of them", "meters", min(both))
+            data["agents"] |= data["meters"]
     if data.get("absent") == "wait":
         del data["absent"]
     return data
@@ -65,13 +70,13 @@ def _method(data: Any, origin: Origin) -> Clearing | PrimalDual:
     return origin.validate(METHODS[name], settings)
 
 
-def _agents(data: Mapping[str, Any], origin: Origin) -> dict[str, Site | Remote]:
+def _agents(data: Mapping[str, Any], origin: Origin, *, meter: bool = False) -> dict[str, Site | Remote]:
     if len(data) > size_limits.AGENTS:
         raise origin.error(f"there are over {size_limits.AGENTS:,} agents", "split the study")
-    return {name: _agent(name, agent, origin / name) for name, agent in data.items()}
+    return {name: _agent(name, agent, origin / name, meter) for name, agent in data.items()}
 
 
-def _agent(name: str, data: Any, origin: Origin) -> Site | Remote:
+def _agent(name: str, data: Any, origin: Origin, meter: bool) -> Site | Remote:
     if not isinstance(data, Mapping):
         raise origin.error("an agent is a mapping", "give parameters and oracle, or address, or dials_in")
     data = Site.respell(Remote.respell(data))
@@ -79,4 +84,6 @@ def _agent(name: str, data: Any, origin: Origin) -> Site | Remote:
         return origin.validate(Remote, data)
     if data.get("name", name) != name:
         raise origin.error("an inline agent is named by its key", "remove `name:`", "name")
-    return Site.parse({"name": name, "share": "all", **data}, origin)
+    if "meter" in data and not meter:
+        raise origin.error("a meter is not one of the agents", "move it under `meters:`", "meter")
+    return Site.parse({"name": name, "share": "all", **({"meter": True} if meter else {}), **data}, origin)

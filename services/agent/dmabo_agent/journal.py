@@ -49,6 +49,7 @@ SCHEMA = Schema(
 # Two notes that commands read too: one is there while a write has not been undone, and one is the guard's report.
 HELD = "equipment.held"
 EQUIPMENT_STATUS = "equipment.status"
+METERED = "metered"  # the note that a meter has learned from this site's positions
 CUT_OFF = "the experiment was cut off, and is not safe to repeat"
 
 EntryStatus = Literal["running", "ok", "failed", "unreachable", "interrupted", "tripped"]

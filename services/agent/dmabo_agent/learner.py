@@ -19,6 +19,7 @@ from dmabo_common.arrays import Floats
 from dmabo_common.database import StorageError
 from dmabo_common.schema.objective import with_objective
 from dmabo_common.schema.parameter import Settings, Value
+from dmabo_common.schema.site import Meter
 
 
 class Learner:
@@ -26,7 +27,8 @@ class Learner:
         self.problem, self.journal = problem, journal
         self._history = read_history(problem.site, problem.readings) if problem.site.history else []
         self.released = journal.released_rounds()
-        self._amended_after = max((one.round for one in journal.amendments()), default=0)
+        amendments = [] if isinstance(problem.site, Meter) else journal.amendments()  # a meter has no ranges to change
+        self._amended_after = max((one.round for one in amendments), default=0)
         self._rebuild_models()
 
     @property
@@ -68,6 +70,12 @@ class Learner:
             self.journal.correct(corrected)
             self.journal.remember("fit", None)
         self._rebuild_models()
+
+    def discard(self, entry: Entry, *, learned: bool) -> None:
+        """Put an entry with no readings in place of the latest. The stored fit is from before it, and so still holds."""
+        self.journal.write(entry)
+        if learned:
+            self._rebuild_models()
 
     def write_intent(self, entry: Entry, *, released: bool = False) -> None:
         """Journal an experiment before it begins, together with the current fit.
@@ -119,7 +127,9 @@ class Learner:
 
     def _dataset_of(self, entries: Sequence[Entry]) -> Dataset:
         problem, site = self.problem, self.problem.site
-        dataset = Dataset(problem.space, len(problem.readings), len(site.context), site.forget)
+        dataset = Dataset(
+            problem.space, len(problem.readings), len(site.context), site.forget, problem.terms.coupling.coordinates
+        )
         past = [self._observation(0, row.settings, row.context, row.readings) for row in self._history]
         dataset.add(*past, *filter(None, map(self._observation_of, entries)))
         return dataset

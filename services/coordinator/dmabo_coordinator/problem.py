@@ -10,6 +10,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -54,8 +55,11 @@ def written_budgets(study: Study) -> dict[str, Bounds]:
 
 
 class Problem:
-    def __init__(self, study: Study, budgets: Mapping[str, Bounds], knobs: Knobs) -> None:
-        self.study, self.budgets, self.knobs = study, budgets, knobs
+    def __init__(
+        self, study: Study, budgets: Mapping[str, Bounds], knobs: Knobs, coordinates: Sequence[int] = ()
+    ) -> None:
+        """In a study with meters, `coordinates` says how many numbers each site's position has."""
+        self.study, self.budgets, self.knobs, self.coordinates = study, budgets, knobs, coordinates
         self.agents = list(study.agents)
         self.rows = rows_of_study(study)
         self.lower, self.upper = np.array([row.bounds(budgets[row.budget]) for row in self.rows]).reshape(-1, 2).T
@@ -69,6 +73,7 @@ class Problem:
         self.rows_of = [np.array(rows, dtype=int) for rows in places.values()]
         self.limits_of = [int(self.is_limit[rows].sum()) for rows in self.rows_of]
         self.members = np.array([len(row.terms) for row in self.rows])
+        self.meters = [at for at, agent in enumerate(self.agents) if agent in study.meters]
         self.is_sole = self.is_limit & (self.members == 1)
         self.is_target = self.is_limit & np.array(
             [budgets[r.budget].min == budgets[r.budget].max for r in self.rows], bool
@@ -83,6 +88,11 @@ class Problem:
         self.rounding = np.where(self.is_limit, np.inf, rounding)
         self.agreements = [self._agreement(name) for name, balance in study.balances.items() if balance.agree]
         self._reaches: dict[int, Floats] = {}
+
+    @cached_property
+    def separable(self) -> Problem:
+        """With the same rows, but with each metered reading as a sum over the sites, and no meters."""
+        return Problem(self.study.without_meters(), self.budgets, self.knobs)
 
     def total(self, uses: Sequence[Floats]) -> Floats:
         return np.bincount(self._places, np.concatenate(uses), len(self.rows)).astype(float)

@@ -48,7 +48,7 @@ class Ticket(_message.Message):
     def __init__(self, seal: _Optional[bytes] = ..., index: _Optional[int] = ...) -> None: ...
 
 class ObserveRequest(_message.Message):
-    __slots__ = ("study", "agent", "round", "offer", "wait_seconds", "resumed", "paused", "baseline", "kept_since")
+    __slots__ = ("study", "agent", "round", "offer", "wait_seconds", "resumed", "paused", "baseline", "kept_since", "plan", "settings", "spoiled")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -58,6 +58,9 @@ class ObserveRequest(_message.Message):
     PAUSED_FIELD_NUMBER: _ClassVar[int]
     BASELINE_FIELD_NUMBER: _ClassVar[int]
     KEPT_SINCE_FIELD_NUMBER: _ClassVar[int]
+    PLAN_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    SPOILED_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     round: int
@@ -67,10 +70,21 @@ class ObserveRequest(_message.Message):
     paused: bool
     baseline: bool
     kept_since: int
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ..., resumed: _Optional[str] = ..., paused: _Optional[bool] = ..., baseline: _Optional[bool] = ..., kept_since: _Optional[int] = ...) -> None: ...
+    plan: _containers.RepeatedScalarFieldContainer[float]
+    settings: _containers.RepeatedCompositeFieldContainer[SiteSettings]
+    spoiled: str
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ..., resumed: _Optional[str] = ..., paused: _Optional[bool] = ..., baseline: _Optional[bool] = ..., kept_since: _Optional[int] = ..., plan: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[SiteSettings, _Mapping]]] = ..., spoiled: _Optional[str] = ...) -> None: ...
+
+class SiteSettings(_message.Message):
+    __slots__ = ("agent", "settings")
+    AGENT_FIELD_NUMBER: _ClassVar[int]
+    SETTINGS_FIELD_NUMBER: _ClassVar[int]
+    agent: str
+    settings: _containers.RepeatedCompositeFieldContainer[NamedValue]
+    def __init__(self, agent: _Optional[str] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ...) -> None: ...
 
 class ObserveResponse(_message.Message):
-    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from", "has_corrections", "equipment", "put_off", "mismatched")
+    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from", "has_corrections", "equipment", "put_off", "mismatched", "position")
     STATUS_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
     BALANCE_USE_FIELD_NUMBER: _ClassVar[int]
@@ -85,6 +99,7 @@ class ObserveResponse(_message.Message):
     EQUIPMENT_FIELD_NUMBER: _ClassVar[int]
     PUT_OFF_FIELD_NUMBER: _ClassVar[int]
     MISMATCHED_FIELD_NUMBER: _ClassVar[int]
+    POSITION_FIELD_NUMBER: _ClassVar[int]
     status: Status
     error: str
     balance_use: _containers.RepeatedScalarFieldContainer[float]
@@ -99,7 +114,8 @@ class ObserveResponse(_message.Message):
     equipment: EquipmentStatus
     put_off: bool
     mismatched: _containers.RepeatedScalarFieldContainer[str]
-    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ..., has_corrections: _Optional[bool] = ..., equipment: _Optional[_Union[EquipmentStatus, _Mapping]] = ..., put_off: _Optional[bool] = ..., mismatched: _Optional[_Iterable[str]] = ...) -> None: ...
+    position: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ..., has_corrections: _Optional[bool] = ..., equipment: _Optional[_Union[EquipmentStatus, _Mapping]] = ..., put_off: _Optional[bool] = ..., mismatched: _Optional[_Iterable[str]] = ..., position: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class EquipmentStatus(_message.Message):
     __slots__ = ("state", "alarm", "waiting", "halt")

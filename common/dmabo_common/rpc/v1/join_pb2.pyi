@@ -48,7 +48,7 @@ class JoinRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., journal: _Optional[str] = ..., last_round: _Optional[int] = ..., collects_corrections: _Optional[bool] = ...) -> None: ...
 
 class JoinResponse(_message.Message):
-    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects", "correctable", "baseline", "has_context", "amendments", "formulas")
+    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects", "correctable", "baseline", "has_context", "amendments", "coordinates", "start_position", "meter", "formulas")
     JOURNAL_FIELD_NUMBER: _ClassVar[int]
     SHARE_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
@@ -58,6 +58,9 @@ class JoinResponse(_message.Message):
     BASELINE_FIELD_NUMBER: _ClassVar[int]
     HAS_CONTEXT_FIELD_NUMBER: _ClassVar[int]
     AMENDMENTS_FIELD_NUMBER: _ClassVar[int]
+    COORDINATES_FIELD_NUMBER: _ClassVar[int]
+    START_POSITION_FIELD_NUMBER: _ClassVar[int]
+    METER_FIELD_NUMBER: _ClassVar[int]
     FORMULAS_FIELD_NUMBER: _ClassVar[int]
     journal: str
     share: Share
@@ -68,8 +71,11 @@ class JoinResponse(_message.Message):
     baseline: Baseline
     has_context: bool
     amendments: _containers.RepeatedScalarFieldContainer[str]
+    coordinates: int
+    start_position: _containers.RepeatedScalarFieldContainer[float]
+    meter: bool
     formulas: bool
-    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ..., baseline: _Optional[_Union[Baseline, str]] = ..., has_context: _Optional[bool] = ..., amendments: _Optional[_Iterable[str]] = ..., formulas: _Optional[bool] = ...) -> None: ...
+    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ..., baseline: _Optional[_Union[Baseline, str]] = ..., has_context: _Optional[bool] = ..., amendments: _Optional[_Iterable[str]] = ..., coordinates: _Optional[int] = ..., start_position: _Optional[_Iterable[float]] = ..., meter: _Optional[bool] = ..., formulas: _Optional[bool] = ...) -> None: ...
 
 class ParameterRange(_message.Message):
     __slots__ = ("name", "min", "max", "continuous", "unit", "gap")
@@ -88,7 +94,7 @@ class ParameterRange(_message.Message):
     def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., continuous: _Optional[bool] = ..., unit: _Optional[str] = ..., gap: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Terms(_message.Message):
-    __slots__ = ("seed", "objective", "limits", "balances", "model", "needs_costs", "needs_fallback_use")
+    __slots__ = ("seed", "objective", "limits", "balances", "model", "needs_costs", "needs_fallback_use", "coupling")
     SEED_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
     LIMITS_FIELD_NUMBER: _ClassVar[int]
@@ -96,6 +102,7 @@ class Terms(_message.Message):
     MODEL_FIELD_NUMBER: _ClassVar[int]
     NEEDS_COSTS_FIELD_NUMBER: _ClassVar[int]
     NEEDS_FALLBACK_USE_FIELD_NUMBER: _ClassVar[int]
+    COUPLING_FIELD_NUMBER: _ClassVar[int]
     seed: int
     objective: ReadingTerm
     limits: _containers.RepeatedCompositeFieldContainer[LimitTerm]
@@ -103,7 +110,18 @@ class Terms(_message.Message):
     model: ModelTerms
     needs_costs: bool
     needs_fallback_use: bool
-    def __init__(self, seed: _Optional[int] = ..., objective: _Optional[_Union[ReadingTerm, _Mapping]] = ..., limits: _Optional[_Iterable[_Union[LimitTerm, _Mapping]]] = ..., balances: _Optional[_Iterable[_Union[BalanceTerm, _Mapping]]] = ..., model: _Optional[_Union[ModelTerms, _Mapping]] = ..., needs_costs: _Optional[bool] = ..., needs_fallback_use: _Optional[bool] = ...) -> None: ...
+    coupling: Coupling
+    def __init__(self, seed: _Optional[int] = ..., objective: _Optional[_Union[ReadingTerm, _Mapping]] = ..., limits: _Optional[_Iterable[_Union[LimitTerm, _Mapping]]] = ..., balances: _Optional[_Iterable[_Union[BalanceTerm, _Mapping]]] = ..., model: _Optional[_Union[ModelTerms, _Mapping]] = ..., needs_costs: _Optional[bool] = ..., needs_fallback_use: _Optional[bool] = ..., coupling: _Optional[_Union[Coupling, _Mapping]] = ...) -> None: ...
+
+class Coupling(_message.Message):
+    __slots__ = ("coordinates", "start", "cautious")
+    COORDINATES_FIELD_NUMBER: _ClassVar[int]
+    START_FIELD_NUMBER: _ClassVar[int]
+    CAUTIOUS_FIELD_NUMBER: _ClassVar[int]
+    coordinates: _containers.RepeatedScalarFieldContainer[int]
+    start: _containers.RepeatedScalarFieldContainer[float]
+    cautious: _containers.RepeatedScalarFieldContainer[str]
+    def __init__(self, coordinates: _Optional[_Iterable[int]] = ..., start: _Optional[_Iterable[float]] = ..., cautious: _Optional[_Iterable[str]] = ...) -> None: ...
 
 class ReadingTerm(_message.Message):
     __slots__ = ("reading", "negate", "beta", "clip", "unit")

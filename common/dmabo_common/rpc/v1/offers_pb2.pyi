@@ -22,7 +22,7 @@ STANCE_CONFIRM: Stance
 STANCE_KEEP: Stance
 
 class ProposeRequest(_message.Message):
-    __slots__ = ("study", "agent", "round", "stance", "prices", "quotas", "spread", "near", "radius", "gain_horizon", "boldness", "cost_boldness", "allowances", "repeat")
+    __slots__ = ("study", "agent", "round", "stance", "prices", "quotas", "spread", "near", "radius", "gain_horizon", "boldness", "cost_boldness", "allowances", "repeat", "plans")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -37,6 +37,7 @@ class ProposeRequest(_message.Message):
     COST_BOLDNESS_FIELD_NUMBER: _ClassVar[int]
     ALLOWANCES_FIELD_NUMBER: _ClassVar[int]
     REPEAT_FIELD_NUMBER: _ClassVar[int]
+    PLANS_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     round: int
@@ -51,10 +52,11 @@ class ProposeRequest(_message.Message):
     cost_boldness: float
     allowances: _containers.RepeatedScalarFieldContainer[float]
     repeat: bool
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., stance: _Optional[_Union[Stance, str]] = ..., prices: _Optional[_Iterable[float]] = ..., quotas: _Optional[_Iterable[float]] = ..., spread: _Optional[bool] = ..., near: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., radius: _Optional[float] = ..., gain_horizon: _Optional[int] = ..., boldness: _Optional[_Iterable[float]] = ..., cost_boldness: _Optional[float] = ..., allowances: _Optional[_Iterable[float]] = ..., repeat: _Optional[bool] = ...) -> None: ...
+    plans: _containers.RepeatedScalarFieldContainer[float]
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., stance: _Optional[_Union[Stance, str]] = ..., prices: _Optional[_Iterable[float]] = ..., quotas: _Optional[_Iterable[float]] = ..., spread: _Optional[bool] = ..., near: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., radius: _Optional[float] = ..., gain_horizon: _Optional[int] = ..., boldness: _Optional[_Iterable[float]] = ..., cost_boldness: _Optional[float] = ..., allowances: _Optional[_Iterable[float]] = ..., repeat: _Optional[bool] = ..., plans: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class ProposeResponse(_message.Message):
-    __slots__ = ("seal", "count", "costs", "limit_use", "balance_use", "answers", "risky", "starting", "information_gain", "pending", "known", "flat", "rounds", "pieces")
+    __slots__ = ("seal", "count", "costs", "limit_use", "balance_use", "answers", "risky", "starting", "information_gain", "pending", "known", "flat", "rounds", "positions", "pieces")
     SEAL_FIELD_NUMBER: _ClassVar[int]
     COUNT_FIELD_NUMBER: _ClassVar[int]
     COSTS_FIELD_NUMBER: _ClassVar[int]
@@ -68,6 +70,7 @@ class ProposeResponse(_message.Message):
     KNOWN_FIELD_NUMBER: _ClassVar[int]
     FLAT_FIELD_NUMBER: _ClassVar[int]
     ROUNDS_FIELD_NUMBER: _ClassVar[int]
+    POSITIONS_FIELD_NUMBER: _ClassVar[int]
     PIECES_FIELD_NUMBER: _ClassVar[int]
     seal: bytes
     count: int
@@ -82,8 +85,9 @@ class ProposeResponse(_message.Message):
     known: _containers.RepeatedScalarFieldContainer[int]
     flat: bool
     rounds: _containers.RepeatedScalarFieldContainer[int]
+    positions: _containers.RepeatedScalarFieldContainer[float]
     pieces: _containers.RepeatedScalarFieldContainer[bytes]
-    def __init__(self, seal: _Optional[bytes] = ..., count: _Optional[int] = ..., costs: _Optional[_Iterable[float]] = ..., limit_use: _Optional[_Iterable[float]] = ..., balance_use: _Optional[_Iterable[float]] = ..., answers: _Optional[_Iterable[int]] = ..., risky: _Optional[_Iterable[int]] = ..., starting: _Optional[bool] = ..., information_gain: _Optional[float] = ..., pending: _Optional[bool] = ..., known: _Optional[_Iterable[int]] = ..., flat: _Optional[bool] = ..., rounds: _Optional[_Iterable[int]] = ..., pieces: _Optional[_Iterable[bytes]] = ...) -> None: ...
+    def __init__(self, seal: _Optional[bytes] = ..., count: _Optional[int] = ..., costs: _Optional[_Iterable[float]] = ..., limit_use: _Optional[_Iterable[float]] = ..., balance_use: _Optional[_Iterable[float]] = ..., answers: _Optional[_Iterable[int]] = ..., risky: _Optional[_Iterable[int]] = ..., starting: _Optional[bool] = ..., information_gain: _Optional[float] = ..., pending: _Optional[bool] = ..., known: _Optional[_Iterable[int]] = ..., flat: _Optional[bool] = ..., rounds: _Optional[_Iterable[int]] = ..., positions: _Optional[_Iterable[float]] = ..., pieces: _Optional[_Iterable[bytes]] = ...) -> None: ...
 
 class RecommendRequest(_message.Message):
     __slots__ = ("study", "agent", "round", "offer", "trial", "since")

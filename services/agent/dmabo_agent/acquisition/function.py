@@ -67,7 +67,7 @@ class Acquisition:
             cost if self.starting or self.recommending else self._trying_off(points, self._hoping(points, cost)),
             np.concatenate([lines[1:shared], problem.A @ points.T]).T,
             self.model.dataset.risky(points, strict=self.recommending) | beyond[shared:].any(axis=0),
-            known & (self.target is None),
+            known & (self.target is None and not problem.positions),
             firmly_beyond[shared:].sum(axis=0) + self._straying(points),
             beyond.sum(axis=0),
         )

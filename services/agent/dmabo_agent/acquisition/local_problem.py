@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dmabo_agent.acquisition.positions import Positions
 from dmabo_agent.rules import Rules
 from dmabo_agent.search_space import Box, SearchSpace
 from dmabo_common import margins, size_limits
@@ -15,7 +16,8 @@ from dmabo_common.arrays import Flags, Floats, Ints
 from dmabo_common.errors import suggest
 from dmabo_common.rpc.protocol import Unfit
 from dmabo_common.rpc.v1.join_pb2 import LimitTerm, ReadingTerm, Terms
-from dmabo_common.schema.site import Site
+from dmabo_common.schema.objective import NO_OBJECTIVE
+from dmabo_common.schema.site import Meter, Site
 
 _LONGEST_STARTUP = 10  # experiments. Beyond that, a rough model chooses better than a blind design
 _OBJECTIVE_MARGIN = 0.5  # standard deviations, which keeps a recommendation near settings that were tried
@@ -47,7 +49,12 @@ class LocalProblem:
             margin = margins.limit_margin(1, cautious=limit.cautious, target=limit.min == limit.max)
             use = ReadingTerm(reading=limit.reading or name, negate=sign < 0, beta=beta)
             limits.append(LimitTerm(name=name, use=use, cautious=limit.cautious, margin=margin, sole=True))
-        self.cautious = [limit.name for limit in limits if limit.cautious]
+        self.cautious = [*(limit.name for limit in limits if limit.cautious), *terms.coupling.cautious]
+        self.costless = terms.objective.reading == NO_OBJECTIVE
+        #: Only at a site whose settings move a meter.
+        self.positions = (
+            Positions(self.space, terms.seed) if terms.HasField("coupling") and not isinstance(site, Meter) else None
+        )
         lines = [terms.objective, *(limit.use for limit in limits)]
         self.readings = list(dict.fromkeys(line.reading for line in lines))
         self.bounds = BoundTerms(

@@ -38,7 +38,7 @@ class Policy:
     def search(self, acquisition: Acquisition, round: int, box: Box, latest: Floats | None) -> Search:
         settled = acquisition.target is None and self.dataset.successes > 2 * self.problem.startup
         narrowed = box
-        if latest is not None and settled and not self.model.fixed:
+        if latest is not None and settled and not (self.model.fixed or self.problem.positions):
             narrowed = hold_idle(self.problem, self.model, latest, box)
         return Search(acquisition, box, narrowed, latest, np.random.default_rng([self._seed, round]))
 
@@ -105,12 +105,18 @@ class Policy:
     def _flat(self, context: Floats) -> bool:
         """Whether the settings have shown no effect on the cost. Its bound would then lead only to the corners."""
         pool, space, seen = self.dataset.pool, self.problem.space, self.dataset.successes
-        if self.model.fixed or seen >= _PATIENCE * (len(space) + 1) or len(pool) >= space.count:
+        if (
+            self.problem.costless
+            or self.model.fixed
+            or seen >= _PATIENCE * (len(space) + 1)
+            or len(pool) >= space.count
+        ):
             return False
         return bool(np.ptp(self.model.latent(pool.points, context)[0][0]) <= np.sqrt(self.model.posterior.noises[0]))
 
     def _target(self, round: int) -> Floats:
         space = self.problem.space
-        shift = np.random.default_rng(self._seed).random(len(space))
+        # Sites that kept one shift would move in step, and a meter could not tell their effects apart.
+        shift = np.random.default_rng([self._seed, round] if self.problem.positions else self._seed).random(len(space))
         sample = (sobol(len(space), _GAIN_POINTS)[[(round - 1) % 2**_GAIN_POINTS]] + shift) % 1
         return np.asarray(space.features(space.from_unit(sample, space.whole))[0])

@@ -23,6 +23,7 @@ _FINITE = 2048  # spaces up to this size are searched whole, which takes no long
 _BINS = 16  # offers over the range of one row's use. Six were too few on rippled problems
 _SPREAD_ROWS = 4  # with more, each would get too few bins
 _CLOUD = 0.1  # of each range: the radius of the first random cloud
+_METERED = 256  # offers for a meter to choose among
 _STARTS = 3  # of the polish, where limits cut the space into pieces
 
 
@@ -73,9 +74,10 @@ class Search:
             tables = [cloud.allowed() if question.spread else self._polished(cloud, prices)]
         else:
             tables = [self._polished(self._refined(prices[0]), prices)]
-        menu, answers = self._menu(tables[0], prices, question.spread)
+        room = min(_METERED, size_limits.OFFERS // 2 // len(tables))
+        menu, answers = self._menu(tables[0], prices, question.spread, room)
         for table in tables[1:]:
-            more, places = self._menu(table, prices, question.spread)
+            more, places = self._menu(table, prices, question.spread, room)
             menu, answers = menu + more, np.concatenate([answers, len(menu) + places])
         irregular = len(self.problem.A) and (self._rules or self.space.switches)
         if irregular and question.spread and question.near is None:
@@ -89,8 +91,9 @@ class Search:
             return {}
         rounds, lines = dataset.rounds[-CAPACITY:], pool.line_of[-CAPACITY:]
         points = pool.points[lines]
-        usable = (rounds > 0) & (lines >= 0) & self.space.holds(points, self.reach)
-        usable &= self.problem.allows(points)
+        usable = (rounds > 0) & (lines >= 0)
+        if not dataset.by_site:  # a meter has no reach
+            usable &= self.space.holds(points, self.reach) & self.problem.allows(points)
         return dict(zip(rounds[usable].tolist(), points[usable], strict=True))
 
     def _ruled(self, points: Floats) -> Floats:
@@ -100,11 +103,15 @@ class Search:
     def _assess(self, points: Floats) -> Candidates:
         return self.acquisition(self._ruled(points))
 
-    def _menu(self, table: Candidates, prices: Floats, spread: bool) -> tuple[Candidates, Ints]:
+    def _menu(self, table: Candidates, prices: Floats, spread: bool, room: int) -> tuple[Candidates, Ints]:
+        """A site cannot tell which settings a meter will favour, so it then offers all that there is `room` for."""
         best, chosen = table.best(prices), np.zeros(len(table), dtype=bool)
         chosen[best] = True
         if spread:
             chosen[self._spread(table, prices[0])] = True
+        if self.problem.positions and not self.acquisition.starting:
+            distinct = np.sort(np.unique(table.points, axis=0, return_index=True)[1])
+            chosen[distinct[:: len(distinct) // room + 1]] = True
         places = chosen.nonzero()[0]
         return table[places], places.searchsorted(best)
 
@@ -171,7 +178,8 @@ class Search:
 
     @property
     def _can_polish(self) -> bool:
-        return self.acquisition.target is None and self.acquisition.knows_use and bool(self.space.continuous.any())
+        guided = self.acquisition.target is None and self.acquisition.knows_use and not self.problem.positions
+        return guided and bool(self.space.continuous.any())
 
     def _starts(self, table: Candidates, prices: Floats) -> list[Floats]:
         """The best candidate. Under caps, also the nearest to fitting of those that cost less, well apart."""

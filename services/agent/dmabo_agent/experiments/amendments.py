@@ -11,7 +11,7 @@ from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
-from dmabo_agent.journal import CUT_OFF, HELD, Amendment, Journal, open_journals
+from dmabo_agent.journal import CUT_OFF, HELD, METERED, Amendment, Journal, open_journals
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import Oracle
 from dmabo_agent.oracles.guarded import stored_site
@@ -48,6 +48,9 @@ def check(journal: Journal, site: Site) -> list[str]:
     for at, name in enumerate(site.context):
         if name not in stored["context"]:
             raise site.origin.error(f"past experiments have no reading of '{name}'", _AFRESH, "context", at)
+    if journal.recall(METERED) and stored["parameters"] != _problem_of(site)["parameters"]:
+        cause = "a meter has learned from its settings as shares of their ranges, so its parameters cannot change"
+        raise site.origin.error(cause, "narrow them with `rules` instead; or " + _AFRESH, "parameters")
     before = _parameters(stored)
     for name in before.keys() - site.parameters.keys():
         _check_removal(journal, site, name, list(before).index(name))

@@ -15,7 +15,13 @@ from dmabo_common.files.sheets import SheetRow
 from dmabo_common.files.table import Expected, is_blank
 from dmabo_common.files.tablefile import read_table
 from dmabo_common.files.text import fold
-from dmabo_common.schema.objective import formula_of, looks_like_arithmetic, readings_behind, with_objective
+from dmabo_common.schema.objective import (
+    NO_OBJECTIVE,
+    formula_of,
+    looks_like_arithmetic,
+    readings_behind,
+    with_objective,
+)
 from dmabo_common.schema.parameter import Parameter, Value, is_number
 from dmabo_common.schema.site import Site
 
@@ -55,6 +61,8 @@ def read_history(site: Site, readings: Sequence[str], units: Mapping[str, str] |
     """
     if site.history is None:
         return []
+    if readings and readings[0] == NO_OBJECTIVE:
+        return [_with_objective(past, NO_OBJECTIVE) for past in read_history(site, readings[1:], units)]
     known = {limit.reading or name: limit.unit for name, limit in site.limits.items() if limit.unit}
     known |= {name: unit for name, unit in (units or {}).items() if unit}
 

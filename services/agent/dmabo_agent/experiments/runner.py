@@ -195,7 +195,10 @@ class Runner:
         await asyncio.sleep(self._back_off)
         try:
             require_rules(self.site, experiment)
-            outcome = await self._call_oracle(self.oracle.run(experiment))
+            is_meter = experiment.sites is not None  # its journal holds the sites' positions, which are not settings
+            outcome = await self._call_oracle(
+                self.oracle.run(replace(experiment, settings={}) if is_meter else experiment)
+            )
             entry = replace(entry, settings={**entry.settings, **outcome.applied})
             if outcome.context is not None:
                 entry = replace(entry, context=self._checked_context(outcome.context))

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dmabo_agent.model import failure_regions
+from dmabo_agent.model.kernels import BySite
 from dmabo_agent.model.pool import Pool
 from dmabo_agent.search_space import SearchSpace
 from dmabo_common.arrays import Flags, Floats
@@ -29,7 +31,11 @@ class Observation:
 class Dataset:
     """A line of `pool.x` holds features, then context, then the time in units of `forget` if the agent forgets."""
 
-    def __init__(self, space: SearchSpace, readings: int, contexts: int, forget: int | None) -> None:
+    def __init__(
+        self, space: SearchSpace, readings: int, contexts: int, forget: int | None, sites: Sequence[int] = ()
+    ) -> None:
+        """At a meter, `sites` says how many of the features belong to each."""
+        self.by_site = BySite.of(sites, contexts) if sites else None
         self.space, self.readings, self.contexts, self.forget = space, readings, contexts, forget
         self.inputs = len(space.owners) + contexts
         self.pool = Pool(len(space), self.inputs + bool(forget), CAPACITY)

@@ -1,7 +1,7 @@
 """Maximum a posteriori hyperparameters for one standardised reading, by Newton steps on the marginal likelihood.
 
-theta holds logarithms: a length scale per input, the shares that drift (if any may), the signal variance and the noise
-variance.
+theta holds logarithms: a length scale per input, the share in which sites interact (at a meter), the shares that drift
+(if any may), the signal variance and the noise variance.
 """
 
 from __future__ import annotations
@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from dmabo_agent.model import temporal_kernel
-from dmabo_agent.model.kernels import Kernel
+from dmabo_agent.model.kernels import BySite, Kernel
 from dmabo_agent.model.posterior import inverse_cholesky, noise_diagonal
 from dmabo_common.arrays import Flags, Floats, Ints
 from dmabo_common.numerics import LADDER
@@ -30,6 +30,7 @@ _CONTEXT_LENGTH = 2.0  # weather acts smoothly
 _SIGNAL = 1.5, 1.5  # a few observations understate a function's spread
 _NOISE = 1e-3, 3.0  # from a simulator's rounding to all of the spread
 _CONTEXT_NOISE = 0.05  # context never explains all of the weather
+_INTERACTION = 0.1, 2.0  # from sites that merely add up, as on a main meter, to turbines in each other's wakes
 _SUDDEN = 0.03  # the share that a step changes. Gradual change has the prior of the noise
 
 
@@ -44,9 +45,10 @@ class Hyperprior:
 
 
 @cache
-def weak_prior(parameters: int, contexts: int, *, drifting: bool = False) -> Hyperprior:
+def weak_prior(parameters: int, contexts: int, *, drifting: bool = False, metered: bool = False) -> Hyperprior:
     length, slow = (_LENGTH[0] * math.sqrt(parameters), _LENGTH[1]), (_CONTEXT_LENGTH, _LENGTH[1])
     shares, noise = [_NOISE, (_SUDDEN, _NOISE[1])] * drifting, (_CONTEXT_NOISE if contexts else _NOISE[0], _NOISE[1])
+    shares = [_INTERACTION] * metered + shares
     median, width = np.array([length] * parameters + [slow] * contexts + shares + [_SIGNAL, noise]).T
     centre = np.log(median)
     high = centre + _REACH * width
@@ -63,6 +65,7 @@ class Data:
     repeats: float  # observations beyond the first at any one point
     scatter: float  # their summed squared deviations, which speak of the noise alone
     separations: Floats | None = None  # as in `drift`, if readings may
+    by_site: BySite | None = None
 
 
 class Trial:
@@ -72,11 +75,18 @@ class Trial:
         self.data, self.prior, self.theta = data, prior, theta
         n, self._variance, self._noise = len(data.y), math.exp(theta[-2]), math.exp(theta[-1])
         self._weights = np.exp(-2 * theta[: len(data.squares)])
-        self._r2 = (self._weights @ data.squares).reshape(n, n)
         shares = np.exp(theta[len(data.squares) : -2])
+        if data.by_site:
+            self._mix, shares = data.by_site.weights(shares[0]), shares[1:]
+            self._r2 = (data.by_site.factors * self._weights @ data.squares).reshape(-1, n, n)
+            self._terms = data.kernel(self._r2)
+            correlation = np.tensordot(self._mix, self._terms, 1)
+        else:
+            self._r2 = (self._weights @ data.squares).reshape(n, n)
+            correlation = data.kernel(self._r2)
         self._temporal = [] if data.separations is None else list(temporal_kernel.persistence(shares, data.separations))
         self._amplitude = math.prod(self._temporal, start=self._variance)
-        self._signal, diagonal = self._amplitude * data.kernel(self._r2), noise_diagonal(self._noise, data.counts)
+        self._signal, diagonal = self._amplitude * correlation, noise_diagonal(self._noise, data.counts)
         self._whiten, self._diagonal = inverse_cholesky(self._signal, diagonal), diagonal * (data.counts > 0)
         self._residual = self._whitened(data.y)
         self.misfit = float(self._residual @ self._residual + data.scatter / self._noise)
@@ -127,9 +137,13 @@ class Trial:
         """
         data, n = self.data, len(self._residual)
         inverse, a = self._whiten.T @ self._whiten, self._residual @ self._whiten
-        by_length = data.squares * (self._amplitude * data.kernel.slope(self._r2)).ravel() * self._weights[:, None]
-        by_drift = [self._signal * (1 - 1 / temporal) for temporal in self._temporal]
-        changes = np.concatenate([by_length, *(change.reshape(1, -1) for change in [*by_drift, self._signal])])
+        slopes, by_share = (self._amplitude * data.kernel.slope(self._r2)).reshape(-1, n * n), []
+        if data.by_site:
+            slopes = data.by_site.factors.T * self._mix @ slopes
+            by_share = [self._amplitude * self._mix[0] * (self._terms[0] - self._terms[1:].mean(axis=0))]
+        by_length = data.squares * slopes * self._weights[:, None]
+        by_share += [self._signal * (1 - 1 / temporal) for temporal in self._temporal]
+        changes = np.concatenate([by_length, *(change.reshape(1, -1) for change in [*by_share, self._signal])])
         traces = np.concatenate([changes @ inverse.ravel(), [inverse.diagonal() @ self._diagonal]])
         pushes = np.concatenate([changes.reshape(-1, n, n) @ a, [self._diagonal * a]])
         gradient, hessian = (traces - pushes @ a) / 2, pushes @ inverse @ pushes.T / 2

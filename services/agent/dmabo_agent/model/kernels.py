@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -41,3 +43,25 @@ class SquaredExponential:
         return np.exp(-0.5 * r2)
 
     slope = __call__
+
+
+@dataclass(frozen=True)
+class BySite:
+    """For a meter: a sum of one kernel for each site, and a `share` of one over all of them, by which they interact.
+
+        k = (1 - share) * mean over sites i of kernel(N * r2_i) + share * kernel(sum over sites i of r2_i)
+
+    The factor N gives each site the length scales that it would have by itself.
+    """
+
+    factors: Floats  # (1 + N, inputs): the weight of each input's squared distance in the joint term, then each site's
+
+    @classmethod
+    def of(cls, sizes: Sequence[int], contexts: int) -> BySite:
+        """`sizes` are the sites' numbers of inputs. Context comes after those, and is part of every term."""
+        own = len(sizes) * np.repeat(np.eye(len(sizes)), sizes, axis=1)
+        return cls(np.pad(own, [(1, 0), (0, contexts)], constant_values=1.0))
+
+    def weights(self, share: float) -> Floats:
+        sites = len(self.factors) - 1
+        return np.append(share, np.full(sites, (1 - share) / sites))

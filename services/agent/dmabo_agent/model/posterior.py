@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
 
-from dmabo_agent.model.kernels import Kernel
+from dmabo_agent.model.kernels import BySite, Kernel
 from dmabo_common.arrays import Floats
 
 _BLOCK = 32_768  # correlations at a time, which keeps the work in the processor's cache
@@ -21,6 +22,8 @@ class Prior:
     variances: Floats  # (k,)
     noises: Floats  # (k,): the variance of one observation
     zero_mean: bool = False  # otherwise the mean is the constant that fits best
+    by_site: BySite | None = None
+    interactions: Sequence[float] = ()  # (k,): the shares of `by_site`
 
 
 class Correlation:
@@ -40,6 +43,22 @@ class Correlation:
         return self._kernel(np.abs(r2, out=r2))
 
 
+class CorrelationBySite:
+    """The same for a meter, as the weighted sum of its kernel's terms."""
+
+    def __init__(self, prior: Prior, by_site: BySite, x: Floats) -> None:
+        self._terms = []
+        for factors, weights in zip(
+            by_site.factors, np.transpose([*map(by_site.weights, prior.interactions)]), strict=True
+        ):
+            inputs = factors > 0
+            part = replace(prior, length_scales=prior.length_scales[:, inputs] / np.sqrt(factors[inputs]))
+            self._terms.append((weights[:, None, None], inputs, Correlation(part, x[:, inputs])))
+
+    def __call__(self, z: Floats) -> Floats:
+        return np.asarray(sum(weights * term(z[:, inputs]) for weights, inputs, term in self._terms))
+
+
 class Posterior:
     """With K = k(x, x) + diag(noise / counts) = L L', and c the prior mean:
 
@@ -52,7 +71,8 @@ class Posterior:
 
     def __init__(self, prior: Prior, x: Floats, y: Floats, counts: Floats, temporal: Floats | None = None) -> None:
         self.noises = prior.noises
-        self._correlation, self._sds = Correlation(prior, x), np.sqrt(prior.variances)[:, None]
+        self._correlation = CorrelationBySite(prior, prior.by_site, x) if prior.by_site else Correlation(prior, x)
+        self._sds = np.sqrt(prior.variances)[:, None]
         # Everything is in units of the prior's variance, so that the size of the readings cannot matter.
         diagonals = noise_diagonal((prior.noises / prior.variances)[:, None], counts)
         among = self._correlation(x) if temporal is None else self._correlation(x) * temporal[:, :-1, :-1]

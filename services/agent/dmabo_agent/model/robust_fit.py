@@ -230,7 +230,8 @@ class RobustFit:
         targets, design = self.series.targets(apart, strength), self.series.design
         separations = None if design.separations is None else design.separations[:, :-1, :-1]
         y, scatter = _standardised(targets)
-        data = Data(self.kernel, design.squares, y, targets.counts, targets.repeats, scatter, separations)
+        counts, by_site = targets.counts, design.dataset.by_site
+        data = Data(self.kernel, design.squares, y, counts, targets.repeats, scatter, separations, by_site)
         return Explanation(self.series, apart, strength, targets, fit(data, self.prior, start))
 
     def _loss_under(self, fitted: Explanation, strength: int) -> float:

@@ -170,6 +170,8 @@ class Surrogate:
         else:
             thetas, units = np.exp([one.theta for one in self.fit.readings]), self.scales**2
             prior = Prior(self.kernel, thetas[:, self.design.owners], thetas[:, -2] * units, thetas[:, -1] * units)
+            if by_site := self.dataset.by_site:
+                prior = replace(prior, by_site=by_site, interactions=thetas[:, len(self.design.owners)].tolist())
             shares = thetas[:, -2 - temporal_kernel.KINDS : -2]
         temporal = None if separations is None else temporal_kernel.persistence(shares, separations).prod(axis=1)
         return Posterior(prior, self.design.x, y, np.reshape([one.counts for one in self.targets], shape), temporal)
@@ -195,7 +197,9 @@ class Surrogate:
             return
         recent = min(old.observations, dataset.forget or old.observations, *(dataset.round - s for s in old.steps[-1:]))
         due = dataset.successes > old.observations + 2 * recent // RECENT
-        prior = weak_prior(len(self.space), dataset.contexts, drifting=bool(dataset.forget))
+        prior = weak_prior(
+            len(self.space), dataset.contexts, drifting=bool(dataset.forget), metered=bool(dataset.by_site)
+        )
         fits = list(old.readings or [ReadingFit()] * dataset.readings)
         for reading in np.flatnonzero(surprised | due).tolist():
             robust = RobustFit(self._series(reading), self.kernel, prior, fits[reading])

@@ -9,6 +9,7 @@ from dmabo_agent.oracles.equipment.config import ProcedureSettings
 from dmabo_agent.oracles.equipment.drivers import protocols
 from dmabo_agent.oracles.guarded import GuardedOracle
 from dmabo_agent.oracles.hardware import HardwareOracle
+from dmabo_agent.oracles.nothing import NoOracle
 from dmabo_agent.oracles.plugins import load
 from dmabo_common.errors import listing, suggest
 from dmabo_common.schema.site import Site
@@ -27,6 +28,8 @@ _EQUIPMENT = "dmabo_agent.oracles.equipment.oracle:EquipmentOracle"
 
 
 def make_oracle(site: Site, notes: Notes) -> Oracle:
+    if not site.has_oracle:
+        return NoOracle(site, notes)
     origin = site.origin / "oracle"
     kinds = {key: EntryPoint(key, target, ENTRY_POINTS) for key, target in _BUILT_IN.items()}
     if not kinds.keys() & site.oracle.keys():

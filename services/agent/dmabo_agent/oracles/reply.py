@@ -18,6 +18,8 @@ _EXTRAS = 1_000
 
 def checked(returned: Any, needed: Sequence[str]) -> dict[str, Value]:
     """The needed readings as floats, and whatever extra ones are plain numbers or text."""
+    if returned is None and not needed:  # it only writes
+        return {}
     if not isinstance(returned, Mapping):
         public = f"the oracle returned {type(returned).__name__}, not a mapping of readings"
         raise ExperimentFailed(f"{public}: {returned!r:.80}", public)

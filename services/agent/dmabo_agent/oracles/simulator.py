@@ -17,7 +17,8 @@ class SimulatorOptions(Section):
     hardware: bool = False  # it drives real equipment, so a run that was cut off is not repeated
 
     def inputs(self, experiment: ExperimentRequest) -> dict[str, Any]:
-        return {**self.args, **experiment.context, **experiment.settings}
+        sites = {} if experiment.sites is None else {"settings": experiment.sites}
+        return {**self.args, **experiment.context, **experiment.settings, **sites}
 
 
 def require_context(site: Site, source: object, example: str) -> None:

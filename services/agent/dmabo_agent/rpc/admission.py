@@ -11,6 +11,7 @@ from dmabo_common.errors import BadInput
 from dmabo_common.rpc.protocol import Refused, Unfit
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest
 from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.objective import readings_behind
 
 
 def check_journal(runner: Runner, request: JoinRequest) -> None:
@@ -43,6 +44,8 @@ def check_terms(problem: LocalProblem, oracle: Oracle) -> None:
     site = problem.site
     if site.share == "minimal" and problem.terms.needs_costs:
         raise Unfit("it shares the minimum, which needs `method: primal-dual` and no stop rule")
+    if not site.has_oracle and (needed := readings_behind(problem.readings, (), site.parameters)):
+        raise Unfit(f"it has no `oracle` to give the reading '{needed[0]}'")
     try:
         for limit in problem.cautious:
             site.require_start(limit)

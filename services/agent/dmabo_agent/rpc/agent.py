@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from dmabo_agent.acquisition.candidates import Candidates
 from dmabo_agent.acquisition.forecast import Forecast
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.search import Search
 from dmabo_agent.experiments.amendments import claim_journal
 from dmabo_agent.experiments.reachable import is_out_of_reach, reachable
 from dmabo_agent.experiments.runner import Runner
-from dmabo_agent.journal import Entry, Journal
+from dmabo_agent.journal import METERED, Entry, Journal
 from dmabo_agent.learner import Learner
 from dmabo_agent.model.mismatch import mismatched
 from dmabo_agent.oracles import make_oracle
@@ -24,7 +25,7 @@ from dmabo_agent.rpc.model_slices import slices
 from dmabo_agent.rpc.offer_token import OfferTokens
 from dmabo_agent.rpc.propose_request import query_of
 from dmabo_agent.rules import check_rules
-from dmabo_common.arrays import Floats
+from dmabo_common.arrays import Floats, Ints
 from dmabo_common.database import Database, StorageError
 from dmabo_common.errors import BadInput
 from dmabo_common.rpc.protocol import CALLS, NotJoined, Refused, Unavailable, Unfit
@@ -38,7 +39,7 @@ from dmabo_common.rpc.v1.agent_pb2 import (
     ReleaseResponse,
 )
 from dmabo_common.rpc.v1.experiment_pb2 import STATUS_ABSENT, STATUS_RUNNING, ObserveRequest, ObserveResponse
-from dmabo_common.rpc.v1.join_pb2 import JoinRequest, JoinResponse
+from dmabo_common.rpc.v1.join_pb2 import JoinRequest, JoinResponse, Terms
 from dmabo_common.rpc.v1.offers_pb2 import (
     STANCE_CONFIRM,
     STANCE_KEEP,
@@ -49,6 +50,7 @@ from dmabo_common.rpc.v1.offers_pb2 import (
     RecommendResponse,
 )
 from dmabo_common.rpc.v1.slices_pb2 import InspectRequest, InspectResponse
+from dmabo_common.schema.objective import NO_OBJECTIVE
 from dmabo_common.schema.site import Site
 
 log = logging.getLogger(__name__)
@@ -103,7 +105,7 @@ class Agent:
         if self._learner is None or self.problem.terms != request.terms:
             if self.runner.busy:
                 raise Unavailable("its experiment under the earlier terms is still running")
-            problem = LocalProblem(self.site, request.terms)
+            problem = self._problem_under(request.terms)
             admission.check_terms(problem, self.runner.oracle)
             try:
                 self._learner, self._search = Learner(problem, self.journal), None
@@ -114,6 +116,7 @@ class Agent:
         if self.journal.recall("study") != request.study:
             self.journal.remember("study", request.study)
         units = dict.fromkeys(self.problem.readings, "") | self.learner.units
+        units.pop(NO_OBJECTIVE, None)
         admission.publish_correction_rules(self.runner, request, units)
         self._study = request.study
         log.info("%s: joined its study", self.site.name)
@@ -121,17 +124,13 @@ class Agent:
 
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
         admission.check_state(self.runner)
-        query = query_of(request, self.problem, self._tokens)
         if request.stance != STANCE_RECOMMEND and not await self.runner.ready(request.round):
             return ProposeResponse(pending=True)
         if (context := await self._context(request.round)) is None:
             return ProposeResponse(pending=True)
         self.runner.correct(self.learner)
         search = self._search_for(request, context)
-        if request.repeat and (rounds := search.earlier_rounds()):
-            table, answers = search.acquisition(np.array([*rounds.values()])), np.zeros(len(query.prices), dtype=int)
-        else:
-            (table, answers), rounds = search.answer(query), {}
+        table, answers, rounds = self._answer(request, search)
         token = self._tokens.encrypt(request.round, table.points, search.acquisition.context)
         response = disclosure.menu(search.acquisition, table, answers, token)
         response.rounds.extend(rounds)
@@ -154,7 +153,7 @@ class Agent:
                 await asyncio.sleep(min(request.wait_seconds, _PUT_OFF_SECONDS))
                 return ObserveResponse(status=STATUS_RUNNING, put_off=True)
         if entry.status == "running" and not self.runner.busy:
-            self.runner.begin(self._experiment(entry), self.learner)
+            self.runner.begin(self._experiment(entry, request), self.learner)
         if entry.status == "running":
             await self.runner.wait(min(request.wait_seconds, self.site.silence / 3) if request.wait_seconds > 0 else 0)
         self.runner.correct(self.learner)
@@ -167,6 +166,8 @@ class Agent:
         response.has_corrections = bool(self.journal.recall("corrected"))
         if self.problem.terms.needs_fallback_use:
             response.fallback_use.extend(self._fallback_use(entry))
+        if self.problem.positions and entry.round not in self.learner.released:
+            response.position.extend(self.problem.positions(self.problem.space.point(entry.settings)[None])[0])
         if request.kept_since:
             response.mismatched.extend(
                 self.problem.readings[at] for at in mismatched(self.learner.model, request.kept_since)
@@ -214,6 +215,20 @@ class Agent:
     async def correct(self, request: CorrectRequest) -> CorrectResponse:
         return remote_corrections.submit(self.runner, request)
 
+    def _problem_under(self, terms: Terms) -> LocalProblem:
+        if terms.coupling.coordinates:
+            raise Unfit("it is not a meter; list it under `agents`, or give its file `meter: true` and no parameters")
+        if terms.HasField("coupling") and not self.journal.recall(METERED):
+            self.journal.remember(METERED, True)
+        return LocalProblem(self.site, terms)
+
+    def _answer(self, request: ProposeRequest, search: Search) -> tuple[Candidates, Ints, list[int]]:
+        """A menu, the place on it of the answer to each price list, and the round that each offer repeats, if any."""
+        query = query_of(request, self.problem, self._tokens)
+        if request.repeat and (rounds := search.earlier_rounds()):
+            return search.acquisition(np.array([*rounds.values()])), np.zeros(len(query.prices), dtype=int), [*rounds]
+        return *search.answer(query), []
+
     async def _context(self, round: int) -> dict[str, float] | None:
         try:
             return await self.runner.context(round)
@@ -247,7 +262,7 @@ class Agent:
             response.baseline_out_of_reach = is_out_of_reach(space, self.runner, start)
             disclosure.add_baseline_cost(response, Forecast(forecast.acquisition, start))
 
-    def _experiment(self, entry: Entry) -> ExperimentRequest:
+    def _experiment(self, entry: Entry, request: ObserveRequest) -> ExperimentRequest:
         learner, needed = self.learner, tuple(self.problem.readings)
         seed, released = learner.policy.experiment_seed(entry.round), entry.round in learner.released
         return ExperimentRequest(entry.round, entry.settings, seed, entry.context, needed, learner.units, released)
@@ -267,16 +282,20 @@ class Agent:
             raise Unavailable("an earlier experiment is still running")
         if self.runner.latest and request.round < self.runner.latest.round:
             raise Refused(f"it is already past round {request.round}; the coordinator's state may be an old copy")
-        offer, box = self._tokens.decrypt(request.round, request.offer), reachable(self.problem.space, self.runner)
+        offer = self._tokens.decrypt(request.round, request.offer)
+        point, released = self._to_run(request, offer.point)
+        entry = Entry(request.round, "running", self.problem.space.settings(point), self._named(offer.context))
+        self.learner.write_intent(entry, released=released)
+        self._search = None
+        return entry
+
+    def _to_run(self, request: ObserveRequest, offered: Floats) -> tuple[Floats, bool]:
+        """The round's settings, and whether the equipment is left to its own controls instead."""
         baseline = self.site.baseline_kind if request.baseline else None
         if baseline == "none":
             raise Unfit("it has no baseline to run; give each of its parameters a `start`")
-        point = self.problem.space.point(self.site.start) if baseline == "start" else offer.point
-        settings = self.problem.space.settings(self.problem.towards(point, box))
-        entry = Entry(request.round, "running", settings, self._named(offer.context))
-        self.learner.write_intent(entry, released=baseline == "released")
-        self._search = None
-        return entry
+        point = self.problem.space.point(self.site.start) if baseline == "start" else offered
+        return self.problem.towards(point, reachable(self.problem.space, self.runner)), baseline == "released"
 
     def _fallback_use(self, entry: Entry) -> Floats:
         if not self.site.fallback:

@@ -21,8 +21,8 @@ from dmabo_common.rpc.protocol import pack
 from dmabo_common.rpc.v1.experiment_pb2 import EquipmentStatus, ObserveResponse, Suspect
 from dmabo_common.rpc.v1.join_pb2 import JoinResponse, ParameterRange
 from dmabo_common.rpc.v1.offers_pb2 import Prediction, ProposeResponse, RecommendResponse
-from dmabo_common.schema.objective import with_objective
-from dmabo_common.schema.site import Site
+from dmabo_common.schema.objective import NO_OBJECTIVE, with_objective
+from dmabo_common.schema.site import Meter, Site
 
 _LACKING = "it was run before the study was amended, and lacks a reading that is needed now"
 
@@ -30,13 +30,14 @@ _LACKING = "it was run before the study was amended, and lacks a reading that is
 def description(
     problem: LocalProblem, journal_id: str, oracle: Oracle, amendments: Sequence[Amendment]
 ) -> JoinResponse:
-    site = problem.site
+    site, positions = problem.site, problem.positions
+    start = positions(problem.space.point(site.start)[None])[0] if positions and site.baseline_kind == "start" else []
     parameters = [
         ParameterRange(
             name=name, min=a.low, max=a.high, continuous=a.continuous, unit=a.parameter.unit, gap=a.parameter.gap
         )
         for name, a, balanced in zip(problem.space.names, problem.space.axes, problem.balanced, strict=True)
-        if balanced or site.share == "all"
+        if balanced or _shows_settings(site)
     ]
     return JoinResponse(
         journal=journal_id,
@@ -47,6 +48,9 @@ def description(
         correctable=True,
         formulas=True,
         baseline=f"BASELINE_{site.baseline_kind.upper()}",
+        coordinates=positions.coordinates if positions else 0,
+        start_position=list(start),
+        meter=isinstance(site, Meter),
         has_context=bool(site.context),
         amendments=[printable("; ".join(one.changes)) if site.share == "all" else "" for one in amendments],
     )
@@ -65,6 +69,7 @@ def menu(acquisition: Acquisition, table: Candidates, answers: Ints, token: byte
         known=[] if problem.site.share == "minimal" else np.flatnonzero(table.known).tolist(),
         starting=acquisition.starting,
         flat=acquisition.target is not None and not acquisition.starting,
+        positions=problem.positions(table.points).ravel().tolist() if problem.positions else [],
         pieces=problem.pieces(table.points),
     )
 
@@ -89,9 +94,10 @@ def result(problem: LocalProblem, entry: Entry) -> ObserveResponse:
         terms = [problem.terms.objective, *(limit.use for limit in problem.terms.limits)]
         response.cost, *use = [float(readings[t.reading]) * (-1 if t.negate else 1) for t in terms]
         response.limit_use.extend(use)
-    if share == "all":
+    if _shows_settings(problem.site):
         response.settings.extend(pack(entry.settings))
-        response.readings.extend(pack({**entry.context, **readings}))
+    if share == "all":
+        response.readings.extend(pack({**entry.context, **{n: v for n, v in readings.items() if n != NO_OBJECTIVE}}))
     return response
 
 
@@ -128,7 +134,7 @@ def prediction(forecast: Forecast, since: int) -> RecommendResponse:
         cost, *use = shared(forecast.predicted())
         measured = forecast.measured(since) if since else None
         response.MergeFrom(RecommendResponse(cost=cost, limit_use=use, measured=shared(measured) if measured else ()))
-    if problem.site.share == "all":
+    if _shows_settings(problem.site):
         response.settings.extend(pack(problem.space.settings(forecast.point)))
         for name, limit in forecast.own_limits().items():
             response.own_limits.add(
@@ -151,3 +157,7 @@ def equipment(site: Site, guard: Guard) -> EquipmentStatus:
 
 def failure(site: Site, error: ExperimentFailed) -> str:
     return str(error) if site.share == "all" else error.public
+
+
+def _shows_settings(site: Site) -> bool:
+    return site.share == "all" and not isinstance(site, Meter)

@@ -11,9 +11,10 @@ from typing import Any
 from dmabo_agent.experiments.leftovers import release_changed
 from dmabo_agent.journal import open_journals
 from dmabo_agent.rpc.agent import Agent
+from dmabo_agent.rpc.meter import MeterAgent
 from dmabo_common.errors import listing
 from dmabo_common.rpc.protocol import CallError, Refused
-from dmabo_common.schema.site import Site
+from dmabo_common.schema.site import Meter, Site
 from dmabo_common.tasks import together
 
 log = logging.getLogger(__name__)
@@ -51,7 +52,9 @@ async def hosting(journals: Mapping[Path | None, Sequence[Site]]) -> AsyncIterat
             stack.callback(database.close)
             await release_changed(database, sites)
             with database.transaction():
-                agents |= {site.name: Agent(site, database) for site in sites}
+                agents |= {
+                    site.name: (MeterAgent if isinstance(site, Meter) else Agent)(site, database) for site in sites
+                }
         try:
             await together(agent.open() for agent in agents.values())
             yield Host(agents)

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from dmabo_common.rpc.protocol import Malformed
 from dmabo_common.rpc.v1.agent_pb2 import PingRequest
+from dmabo_common.rpc.v1.join_pb2 import Coupling
 from dmabo_common.tasks import cancel, together
 from dmabo_coordinator.fleet.member import Member
 from dmabo_coordinator.problem import Knobs
@@ -31,10 +32,16 @@ class Fleet:
         self.away: dict[int, asyncio.Task[None]] = {}
         #: The agents that the round is waiting for, each with the time at which the wait began.
         self.awaited: dict[int, float] = {}
+        self.meters = [at for at, member in enumerate(members) if member.is_meter]
+        self._describe_sites_to_meters()
 
     @property
     def knobs(self) -> Knobs:
         return {member.name: {knob.name: knob for knob in member.info.parameters} for member in self.members}
+
+    @property
+    def coordinates(self) -> list[int]:
+        return [member.frame.coordinates for member in self.members if not member.is_meter]
 
     @property
     def journals(self) -> list[str]:
@@ -50,16 +57,26 @@ class Fleet:
         """Wait for every agent that has never joined, since its bounds are part of the problem."""
 
         async def greet(member: Member) -> None:
-            while not member.journal:
+            while not member.journal or (self.meters and not member.is_meter and not member.frame.coordinates):
                 with contextlib.suppress(Malformed):
                     await member.call(PingRequest(), bool)
 
-        await together(greet(member) for member in self.members if not member.journal)
+        await together(greet(member) for member in self.members if not member.is_meter)
+        self._describe_sites_to_meters()
+        await together(greet(self.members[at]) for at in self.meters)
+
+    def _describe_sites_to_meters(self) -> None:
+        frames = [member.frame for member in self.members if not member.is_meter]
+        start = [number for frame in frames for number in frame.start] if all(one.start for one in frames) else []
+        for at in self.meters:
+            coupling = Coupling(coordinates=self.coordinates, start=start)
+            self.members[at].terms.coupling.CopyFrom(coupling)
 
     async def within_deadline(self, agent: int, work: Awaitable[T]) -> T:
-        self.awaited[agent] = time.monotonic()
+        """A meter has none, since no round can be planned or measured without it."""
+        self.awaited[agent], patient = time.monotonic(), self.deadline is None or agent in self.meters
         try:
-            return await (work if self.deadline is None else asyncio.wait_for(work, self.deadline))
+            return await (work if patient else asyncio.wait_for(work, self.deadline))
         except TimeoutError:
             self.members[agent].set_health("absent", f"nothing within {self.deadline:g} s, so carrying on without it")
         except Malformed:

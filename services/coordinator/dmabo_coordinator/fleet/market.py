@@ -26,8 +26,9 @@ class FleetMarket:
 
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
         def read(agent: int, response: ProposeResponse) -> Menu:
-            costed = self.fleet.members[agent].info.share != "minimal"
-            return replies.menu(self.problem, agent, costed, questions[agent], response)
+            member = self.fleet.members[agent]
+            menu = replies.menu(self.problem, agent, member.info.share != "minimal", questions[agent], response)
+            return replies.with_positions(menu, response, size) if (size := member.frame.coordinates) else menu
 
         requests = {agent: self._request(q) for agent, q in questions.items() if agent not in self.fleet.away}
         menus = await self.fleet.ask_each(requests, read)
@@ -47,6 +48,7 @@ class FleetMarket:
             cost_boldness=question.cost_boldness,
             allowances=question.allowances,
             repeat=question.repeat,
+            plans=None if question.plans is None else question.plans.ravel().tolist(),
         )
 
     def _away_menu(self, agent: int, question: Question) -> Menu:

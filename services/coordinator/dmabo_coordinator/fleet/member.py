@@ -52,7 +52,9 @@ class Enrolment:
             for at, name in enumerate(study.agents)
         ]
         equipment, resumed = self.store.get("equipment", {}), self.store.get("resumed", {})
+        frames = self.store.get("frames", {})
         for member in members:
+            member.is_meter, member.frame = member.name in study.meters, replies.Frame(**frames.get(member.name, {}))
             member.equipment = Equipment(**equipment[member.name]) if member.name in equipment else None
             member.resumed = resumed.get(member.name, "")
         return members
@@ -66,6 +68,7 @@ class Member:
         self.name, self.journal = info.name, journal
         self.info = info.model_copy(update={"health": "waiting"})
         self.silence, self.corrects, self.correctable = 0.0, False, False
+        self.is_meter, self.frame = False, replies.Frame()
         self.pending = False  # it last answered prices by saying that its context is not in yet
         self.last_call = time.monotonic()
         self.equipment: Equipment | None = None
@@ -235,6 +238,9 @@ class Member:
         if not response.formulas:
             older_agents.refuse_formula(self.terms.objective.reading, request.last_round)
         described = replies.description(self.name, self.terms, response)
+        if (frame := replies.frame(self.terms, response)).coordinates:
+            store.put("frames", store.get("frames", {}) | {self.name: vars(frame)})
+            self.frame = frame
         self.info = described.model_copy(update={"health": self.info.health, "error": self.info.error})
         self.journal, self.silence, self.corrects = response.journal, response.silence_seconds, response.corrects
         self.correctable, self._joined = response.correctable, True

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from dmabo_common import size_limits
 from dmabo_common.arrays import Floats
 from dmabo_common.reports import AgentInfo, Ending, Equipment, Knob, PredictedLimit
-from dmabo_common.rpc.protocol import Malformed, unpack
+from dmabo_common.rpc.protocol import Malformed, Unfit, unpack
 from dmabo_common.rpc.v1 import agent_pb2, experiment_pb2, join_pb2, offers_pb2
 from dmabo_common.schema.parameter import Value
 from dmabo_coordinator.methods.base import Menu, Question, Ticket
@@ -41,6 +41,7 @@ class ReportedResult:
     suspects_from: int = 0
     has_corrections: bool = False
     mismatched: Sequence[str] = ()
+    position: Sequence[float] = ()
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,14 @@ class Forecast:
     baseline_cost: Floats | None  # its mean and standard deviation
     out_of_reach: bool
     baseline_out_of_reach: bool
+
+
+@dataclass(frozen=True)
+class Frame:
+    """How a site states its position. It is stored, so the field names must not change."""
+
+    coordinates: int = 0
+    start: Sequence[float] = ()
 
 
 def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinResponse) -> AgentInfo:
@@ -72,7 +81,18 @@ def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinRespons
     _require(needed <= {r.name for r in ranges}, "no range for a parameter in a balance")
     knobs = [_knob(one) for one in ranges]
     told = {"share": _SHARES[response.share], "baseline": _BASELINES.get(response.baseline)}
-    return AgentInfo.model_validate({"name": name, "parameters": knobs, "has_context": response.has_context, **told})
+    flags = {"has_context": response.has_context, "meter": response.meter}
+    return AgentInfo.model_validate({"name": name, "parameters": knobs, **flags, **told})
+
+
+def frame(terms: join_pb2.Terms, response: join_pb2.JoinResponse) -> Frame:
+    """Raises `Unfit` for an agent that knows no meters, in a study that has them."""
+    if not terms.HasField("coupling"):
+        return Frame()
+    if not (response.meter if terms.coupling.coordinates else response.coordinates):
+        raise Unfit("its dmabo knows no meters; upgrade dmabo at that site")
+    start = _numbers(response.start_position, response.coordinates * bool(response.start_position), "positions")
+    return Frame(response.coordinates, start.tolist())
 
 
 def _knob(sent: join_pb2.ParameterRange) -> Knob:
@@ -97,6 +117,7 @@ def corrections(problem: Problem, agent: int, response: agent_pb2.PingResponse) 
 def menu(problem: Problem, agent: int, costed: bool, question: Question, response: offers_pb2.ProposeResponse) -> Menu:
     count, limits, rows = response.count, problem.limits_of[agent], len(problem.rows_of[agent])
     _require(0 < count <= size_limits.OFFERS, f"{count} offers, where 1 to {size_limits.OFFERS} are allowed")
+    _require(question.plans is None or count == len(question.plans), "not one offer for each plan")
     _require(len(response.seal) <= _LARGEST_TOKEN, "a seal that is too long")
     answers, risky_places = list(response.answers), list(response.risky)
     _require(
@@ -133,6 +154,12 @@ def menu(problem: Problem, agent: int, costed: bool, question: Question, respons
     )
 
 
+def with_positions(menu: Menu, response: offers_pb2.ProposeResponse, coordinates: int) -> Menu:
+    lines = _numbers(response.positions, len(menu) * coordinates, "positions").reshape(len(menu), -1).tolist()
+    tickets = [t and t._replace(position=tuple(line)) for t, line in zip(menu.tickets, lines, strict=True)]
+    return replace(menu, tickets=tickets)
+
+
 def result(problem: Problem, agent: int, response: experiment_pb2.ObserveResponse) -> ReportedResult | None:
     """The validated result of an experiment, or None while it is running."""
     if response.status == experiment_pb2.STATUS_RUNNING:
@@ -157,6 +184,7 @@ def result(problem: Problem, agent: int, response: experiment_pb2.ObserveRespons
         response.suspects_from,
         response.has_corrections,
         [text(name) for name in response.mismatched[:_MOST_VALUES]],
+        _numbers(response.position, len(response.position), "positions").tolist(),
     )
 
 

@@ -8,10 +8,13 @@ from __future__ import annotations
 from dmabo_common import margins
 from dmabo_common.rpc.v1 import join_pb2 as pb
 from dmabo_common.schema.method import Clearing, LemmaBeta, PrimalDual
+from dmabo_common.schema.objective import NO_OBJECTIVE
 from dmabo_common.schema.references import refusal_of_minimal
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.methods.primal_dual.theorem import lemma_offset
 from dmabo_coordinator.problem import Row, rows_of_study
+
+_LONGEST_STARTUP = 10  # rounds, as at a site
 
 
 def terms_of(study: Study) -> dict[str, pb.Terms]:
@@ -22,6 +25,7 @@ def terms_of(study: Study) -> dict[str, pb.Terms]:
             seed=study.seed,
             objective=_objective(study, agent),
             model=model,
+            coupling=_coupling(study),
             needs_costs=refusal_of_minimal(study) is not None,
             needs_fallback_use=study.absent is not None and study.absent.count == "fallback",
         )
@@ -37,8 +41,16 @@ def terms_of(study: Study) -> dict[str, pb.Terms]:
     return terms
 
 
+def _coupling(study: Study) -> pb.Coupling | None:
+    """A meter's is filled in once the sites have joined."""
+    cautious = [name for name, limit in study.limits.items() if limit.meter and limit.cautious]
+    return pb.Coupling(cautious=cautious) if study.meters else None
+
+
 def _objective(study: Study, agent: str) -> pb.ReadingTerm:
     goal, method = study.objective, study.method
+    if not study.adds_to_objective(agent):
+        return pb.ReadingTerm(reading=NO_OBJECTIVE)
     term = pb.ReadingTerm(reading=goal.reading, negate=goal.sign < 0, unit=goal.unit)
     if isinstance(method, PrimalDual):
         return _as_in_the_paper(term, method, agent)
@@ -56,7 +68,8 @@ def _limit(study: Study, agent: str, row: Row) -> pb.LimitTerm:
     else:
         use.beta = margins.limit_beta(agents, cautious=limit.cautious)
     margin = margins.limit_margin(agents, cautious=limit.cautious, target=limit.min == limit.max)
-    return pb.LimitTerm(name=row.budget, use=use, cautious=limit.cautious, margin=margin, sole=agents == 1)
+    sole = agents == 1 and not limit.meter
+    return pb.LimitTerm(name=row.budget, use=use, cautious=limit.cautious, margin=margin, sole=sole)
 
 
 def _as_in_the_paper(term: pb.ReadingTerm, method: PrimalDual, agent: str) -> pb.ReadingTerm:
@@ -68,6 +81,8 @@ def _as_in_the_paper(term: pb.ReadingTerm, method: PrimalDual, agent: str) -> pb
 def _model(study: Study, limits: int) -> pb.ModelTerms:
     model = study.model
     terms = pb.ModelTerms(squared_exponential=model.kernel != "matern52", grid=model.grid, startup=model.startup)
+    if study.meters and model.startup is None:  # a meter needs every site to move, and for as long as it does itself
+        terms.startup = min(len(study.tuned) + 2, _LONGEST_STARTUP)
     terms.gradual = not isinstance(study.method, PrimalDual) and not model.length_scale
     if model.length_scale:
         fixed = pb.FixedKernel(length_scale=model.length_scale, variance=model.variance or 1.0, noise=model.noise)

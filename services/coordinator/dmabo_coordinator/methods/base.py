@@ -19,6 +19,7 @@ class Ticket(NamedTuple):
     seal: bytes
     place: int
     piece: bytes = b""  # the same for an agent's offers that have the same units off; empty if none can be
+    position: tuple[float, ...] = ()  # of its settings, in a study with meters
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,7 @@ class Question:
     cost_boldness: float = 0.0
     allowances: Sequence[float] = ()
     repeat: bool = False
+    plans: Floats | None = None  # (k, the sites' coordinates), for a meter
 
     @property
     def answers(self) -> int:

@@ -66,7 +66,7 @@ def _report(chosen: Candidate, rounds: int) -> Recommendation:
     return Recommendation(
         rounds=rounds,
         settings={name: one.settings for name, one in by_name.items() if one.settings},
-        at_site=[name for name, one in by_name.items() if not one.settings],
+        at_site=[name for name, one in by_name.items() if not one.settings and name not in problem.study.meters],
         objective=problem.study.objective.sign * stated.means[0] if complete else None,
         objective_sd=stated.sds[0] if complete else None,
         limits=limits,

@@ -12,9 +12,10 @@ from dmabo_common.margins import MARGIN
 from dmabo_common.rpc.v1.offers_pb2 import STANCE_CONFIRM, RecommendRequest
 from dmabo_coordinator.fleet import replies
 from dmabo_coordinator.fleet.market import FleetMarket, on_wire
-from dmabo_coordinator.methods.base import Offer, Question
+from dmabo_coordinator.methods.base import Offer
 from dmabo_coordinator.methods.clearing.best_plan import best_plan, best_plan_by_prices
 from dmabo_coordinator.methods.clearing.column_generation import Auction
+from dmabo_coordinator.methods.clearing.earlier_rounds import earlier_rounds
 from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.results.candidate import Candidate
 
@@ -80,12 +81,7 @@ async def consult(market: FleetMarket, offers: Sequence[Offer], since: int = 0, 
 
 
 async def _earlier_rounds(market: FleetMarket) -> dict[int, list[Offer]]:
-    """The rounds that every agent that is present offers to repeat."""
-    auction = Auction(market, market.problem, np.zeros(len(market.problem.rows)))
-    menus = await auction.ask({agent: Question(auction.prices_of(agent), repeat=True) for agent in auction.everyone})
-    places = {a: {r: at for at, r in enumerate(menu.rounds)} for a, menu in menus.items() if a not in market.fleet.away}
-    common = set.intersection(*map(set, places.values())) if places else set()
-    return {r: [menu[places[a][r] if a in places else 0] for a, menu in menus.items()] for r in sorted(common)}
+    return await earlier_rounds(Auction(market, market.problem, np.zeros(len(market.problem.rows))))
 
 
 def _fits(problem: Problem, plan: Sequence[Offer]) -> bool:

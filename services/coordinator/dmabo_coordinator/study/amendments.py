@@ -16,7 +16,7 @@ from dmabo_coordinator.results.tally import Tally
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.study.confirmation import with_nothing_held
-from dmabo_coordinator.study.identity import problem_of
+from dmabo_coordinator.study.identity import problem_of, refuse_other_sites_under_meters
 from dmabo_coordinator.study.phases import Course
 
 _FIXED = "objective", "method", "model", "seed"
@@ -28,11 +28,13 @@ def check(store: Records, study: Study) -> list[str]:
     if store.get("plan") is None:
         return []
     stored, asked = store.get("problem"), problem_of(study)
+    refuse_other_sites_under_meters(stored, study)
     for key in _FIXED:
         if found := differences({key: stored.get(key)}, {key: asked.get(key)}):
             raise study.origin.error(f"a study's {key} cannot be amended: {listing(found)}", _AFRESH, key)
     for name, limit in study.limits.items():
-        if name in stored.get("limits", {}) and stored["limits"][name].get("reading", name) != (limit.reading or name):
+        old = stored.get("limits", {}).get(name)
+        if old and (old.get("reading", name), old.get("meter")) != (limit.reading or name, limit.meter):
             cause = f"the past totals of '{name}' are of another reading"
             raise study.origin.error(cause, "give the limit a new name", "limits", name)
     return differences(stored, asked)

@@ -278,7 +278,7 @@ class Coordinator:
     def _problem_with(self, budgets: Mapping[str, Bounds]) -> Problem:
         knobs = self.fleet.knobs
         if self._problem is None or (self._problem.budgets, self._problem.knobs) != (budgets, knobs):
-            self._problem = Problem(self.study, budgets, knobs)
+            self._problem = Problem(self.study, budgets, knobs, self.fleet.coordinates)
         return self._problem
 
     def _agents_to_ping(self) -> list[int]:

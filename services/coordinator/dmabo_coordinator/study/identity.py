@@ -7,7 +7,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from dmabo_common.differences import refuse_if_different
-from dmabo_common.errors import BadInput, suggest
+from dmabo_common.errors import BadInput, listing, suggest
 from dmabo_common.reports import Bounds, Budget, Goal, Outline
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.storage.store import Store
@@ -24,6 +24,7 @@ def check(store: Store, study: Study, admit: Collection[str]) -> None:
         if name not in study.agents:
             raise BadInput(f"cannot admit '{name}', which is not in the study", suggest(name, study.agents))
     if store.get("plan") is not None:
+        refuse_other_sites_under_meters(store.get("problem"), study)
         stored, asked = (_without(one, admit) for one in (store.get("problem"), problem_of(study)))
         refuse_if_different(stored, asked, str(store.folder), _FIX)
 
@@ -57,7 +58,7 @@ def outline(study: Study, budgets: Mapping[str, Bounds]) -> Outline:
                 name=name,
                 kind="sum" if balance.sum else "agree" if balance.agree else "terms",
                 unit=balance.unit or next(units, ""),
-                agents=members if len(members) < len(study.agents) else None,
+                agents=members if len(members) < len(study.tuned) else None,
                 **vars(budgets[name]),
             )
         )
@@ -73,13 +74,22 @@ def outline(study: Study, budgets: Mapping[str, Bounds]) -> Outline:
     )
 
 
+def refuse_other_sites_under_meters(stored: Mapping[str, Any], study: Study) -> None:
+    before = stored.get("metered", {})
+    if study.meters.keys() & set(before.get("meters", ())) and before["sites"] != study.tuned:
+        cause = f"a meter has learned from {listing(before['sites'])}, in that order, so the sites cannot change"
+        raise study.origin.error(cause, "undo that change; or give the meter a new name, with --amend", "agents")
+
+
 def problem_of(study: Study) -> dict[str, Any]:
     """The keys that define the problem. Defaults are left out, so that a later version's new keys change nothing."""
-    defining = {"objective": {"minimize", "maximize"}, "limits": True, "balances": True, "model": True}
+    defining = {"objective": {"minimize", "maximize", "meter"}, "limits": True, "balances": True, "model": True}
     problem = study.model_dump(include=defining, exclude_defaults=True)  # type: ignore[arg-type]
     for budget in (*problem.get("limits", {}).values(), *problem.get("balances", {}).values()):
         budget.pop("unit", None)
     method = {"name": study.method.name, **study.method.model_dump(exclude_defaults=True)}
+    if study.meters:
+        problem["metered"] = {"sites": study.tuned, "meters": list(study.meters)}
     return problem | {"seed": study.seed, "method": method, "agents": dict.fromkeys(study.agents, True)}
 
 

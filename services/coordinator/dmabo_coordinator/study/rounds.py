@@ -33,6 +33,7 @@ from dmabo_coordinator.storage import plans
 from dmabo_coordinator.storage.plans import Purpose
 from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.study.confirmation import after_tuning, closing_plan
+from dmabo_coordinator.study.metering import read_meter
 
 _WAIT_SECONDS = 20.0
 
@@ -95,8 +96,16 @@ class Rounds:
 
     async def observe(self, problem: Problem, number: int, plan: Plan, purpose: Purpose) -> list[ReportedResult]:
         asking = partial(ObserveRequest, round=number, baseline=purpose.baseline, kept_since=purpose.kept_since)
-        requests = (asking(offer=on_wire(offer.ticket)) if offer.ticket else None for offer in plan.offers)
-        return await together(self._observe(problem, agent, request) for agent, request in enumerate(requests))
+        requests = [asking(offer=on_wire(offer.ticket)) if offer.ticket else None for offer in plan.offers]
+        tuned = range(len(requests) - len(problem.meters))
+        results = await together(self._observe(problem, agent, requests[agent]) for agent in tuned)
+        sites = list(zip(self.fleet.members, results, strict=False))
+        return results + await together(
+            read_meter(request, sites, partial(self._observe, problem, meter))
+            if (request := requests[meter])
+            else self._observe(problem, meter, None)
+            for meter in problem.meters
+        )
 
     def commit_round(
         self, problem: Problem, number: int, plan: Plan, role: Role, results: Sequence[ReportedResult]
@@ -193,8 +202,9 @@ class Rounds:
         """Wait for a result that missed its round, and keep it."""
         name = problem.agents[agent]
         number = self.state.owed[name]
+        spoiled = "the sites went on to the next round without it" if agent in problem.meters else ""
         try:
-            result = await self._result(problem, agent, ObserveRequest(round=number))
+            result = await self._result(problem, agent, ObserveRequest(round=number, spoiled=spoiled))
         except Malformed:
             result = ReportedResult("absent")
         del self.state.owed[name]

@@ -30,7 +30,7 @@ from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.guarded import GuardedOracle
 from dmabo_agent.oracles.manual.approval import wait_for_approval
 from dmabo_common.schema.parameter import Settings
-from dmabo_common.schema.site import Site
+from dmabo_common.schema.site import Meter, Site
 from dmabo_common.tasks import together
 
 _PUT_OFF = "equipment.put_off"  # the round that waits for a permit or an approval
@@ -41,7 +41,7 @@ class EquipmentOracle(GuardedOracle):
         super().__init__(site, notes)
         self._wiring = Wiring(site, self.origin)
         self._controls = EquipmentControls(self._wiring, notes, self.trail, begun=self.journal.has_succeeded())
-        self._shadow = Shadow(self._wiring) if site.control == "shadow" else None
+        self._shadow = Shadow(self._wiring) if site.control == "shadow" or isinstance(site, Meter) else None
         self.guard = Guard(site.name, self._controls, notes)
 
     async def ready(self) -> None:

@@ -14,7 +14,7 @@ from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Notes,
 from dmabo_agent.oracles.python import worker_main
 from dmabo_agent.oracles.python.worker_pool import WorkerPool
 from dmabo_agent.oracles.simulator import SimulatorOptions, require_context
-from dmabo_common.schema.site import Site
+from dmabo_common.schema.site import Meter, Site
 
 FunctionRef = str | Callable[..., Any]
 
@@ -47,12 +47,15 @@ class PythonOracle(Oracle):
 
     async def check(self) -> None:
         options, args = self.options, list(self.options.args)
-        await self._check_call(options.python, "python", [*self.site.parameters, *args], [*self.site.context, "seed"])
+        offered = [*self.site.context, "seed", *["settings"] * isinstance(self.site, Meter)]
+        await self._check_call(options.python, "python", [*self.site.parameters, *args], offered)
         if options.context:
             await self._check_call(options.context, "context", [], args)
 
     async def run(self, experiment: ExperimentRequest) -> Outcome:
-        offered = {"round": experiment.round, "seed": experiment.seed, **experiment.context}
+        offered: dict[str, Any] = {"round": experiment.round, "seed": experiment.seed, **experiment.context}
+        if experiment.sites is not None:
+            offered["settings"] = experiment.sites
         return Outcome(await self._call(self.options.python, {**self.options.args, **experiment.settings}, offered))
 
     async def context(self, round: int) -> Any:

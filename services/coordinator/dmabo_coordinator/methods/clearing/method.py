@@ -12,7 +12,7 @@ from dmabo_common.schema import method
 from dmabo_coordinator.methods.base import Market, Memory, Plan
 from dmabo_coordinator.methods.clearing.adaptive_beta import RaisedBeta, next_strain
 from dmabo_coordinator.methods.clearing.column_generation import Auction
-from dmabo_coordinator.methods.clearing.primal_recovery import recover_plan
+from dmabo_coordinator.methods.clearing.trust_region import open_auction, whole_plan
 from dmabo_coordinator.problem import Problem
 
 _REMEMBERED = "prices", "ledger", "strain"
@@ -36,14 +36,14 @@ class ClearingMethod:
 
     async def _plan(self, market: Market, problem: Problem, round: int, memory: Memory) -> Plan:
         prices, ledger, strain = (problem.vector(memory.get(name)) for name in _REMEMBERED)
-        auction = Auction(market, problem, prices)
+        auction = open_auction(market, problem, prices)
         await auction.survey()
-        settled = len(auction.starting) < len(problem.agents)
+        settled = len(auction.starting) < len(auction.menus)
         payment, ledger = self._payment(auction, ledger) if settled else (np.zeros_like(ledger), ledger)
         due = np.where(problem.is_limit, payment, ledger)
         auction.lower, auction.upper = problem.lower - due, problem.upper - due
         await auction.price()
-        offers = await recover_plan(auction, _ZOOMS * settled, turn=round)
+        offers = await whole_plan(auction, _ZOOMS * settled, turn=round)
         prices = auction.prices if settled else np.full(len(problem.rows), np.nan)
         if settled and self.settings.limit_beta is None:
             strain = next_strain(
