@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
-EXTRAS := bacnet,buildings,container,crackers,fmu,modbus,mqtt,opcua,plant,scpi
+EXTRAS := bacnet,buildings,container,crackers,feeder,fmu,modbus,mqtt,opcua,plant,scpi
 
 .PHONY: demo test quick lint stubs lock benchmarks
 

@@ -59,7 +59,9 @@ def feeder(seed: int, least_import: float | None = 1.2, buses: tuple[int, ...] =
 
     slack = {"type": "ineq", "fun": lambda x: np.negative(Metered(study, truth, 0).excesses(at(tuple(x))))}
     options = {"eps": 1e-4, "ftol": 1e-5}
-    best = minimize(lambda x: at(tuple(x))["losses"], [0.7] * 6, bounds=[(0, 1.5)] * 6, constraints=slack, options=options)
+    best = minimize(
+        lambda x: at(tuple(x))["losses"], [0.7] * 6, bounds=[(0, 1.5)] * 6, constraints=slack, options=options
+    )
     return Metered(study, truth, best.fun)
 
 

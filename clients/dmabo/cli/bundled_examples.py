@@ -18,6 +18,7 @@ _NEEDS = {
     "crackers": ("crackers", ["cantera"]),
     "buildings": ("buildings", ["pyenergyplus"]),
     "weather": ("buildings", ["pyenergyplus"]),
+    "feeder": ("feeder", ["pandapower"]),
     "plant": ("plant", ["pymodbus", "bacpypes3", "asyncua"]),
 }
 _STARTER = "starter"

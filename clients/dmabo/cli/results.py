@@ -12,7 +12,7 @@ from typing import Annotated, Literal
 import typer
 
 from dmabo.cli.options import AllowHost, Folder, Host, Json, Port, Private, Url
-from dmabo.cli.target import chosen_folder, connect, study_records
+from dmabo.cli.target import chosen_folder, connect, is_served, study_records
 from dmabo_common.errors import BadInput
 
 app = typer.Typer()
@@ -60,13 +60,13 @@ def report(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")] = Path("report.html"),
 ) -> None:
     """Write the dashboard as one HTML file that needs no server."""
-    if folder := chosen_folder(state, url):
+    if (folder := chosen_folder(state, url)) and not is_served(folder):  # only a coordinator can ask for the models
         from dmabo.runtime.stored_dashboard import stored_report
 
         with study_records(folder):
             page = stored_report(folder)
     else:
-        with connect(None, url) as client:
+        with connect(folder, url) as client:
             page = client.report()
     _write(iter([page]), output)
     typer.echo(f"Wrote {output}", err=True)

@@ -19,7 +19,9 @@ app = typer.Typer()
 
 @app.command()
 def demo(
-    name: Annotated[str, typer.Argument(help="power, chillers, crackers, buildings, weather or plant.")] = "power",
+    name: Annotated[
+        str, typer.Argument(help="power, chillers, feeder, crackers, buildings, weather or plant.")
+    ] = "power",
     state: State = None,
     rounds: Rounds = None,
     seed: Seed = None,

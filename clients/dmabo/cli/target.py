@@ -62,6 +62,22 @@ def study_records(folder: Path) -> Iterator[Records]:
         yield records
 
 
+def is_served(folder: Path) -> bool:
+    """Whether a coordinator of this folder answers here. One in a container may not."""
+    from dmabo.client import Client
+
+    try:
+        with Client(_live_link(folder)) as client:
+            return client.status().name == _stored_name(folder)
+    except DmaboError:
+        return False
+
+
+def _stored_name(folder: Path) -> str:
+    with study_records(folder) as records:
+        return records.status().name
+
+
 def _live_link(folder: Path) -> str:
     """The link of the coordinator that serves this folder now. An old link's port may belong to another study."""
     from dmabo_coordinator.web.token_link import stored_link

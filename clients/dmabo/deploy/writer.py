@@ -96,8 +96,10 @@ class _Writer:
 
     def _coordinator(self) -> Container:
         study = self.study
-        agents = self.written["agents"] | {name: {"address": compose.address_of(name)} for name in study.sites}
-        data = {"name": study.name, **self.written, "agents": agents}
+        data = {"name": study.name, **self.written}
+        for name in study.sites:
+            section = self._section_of(name)
+            data[section] = data[section] | {name: {"address": compose.address_of(name)}}
         # A balance takes its unit from an inline parameter, which the coordinator no longer sees.
         for budget in outline(study, dict.fromkeys([*study.limits, *study.balances], Bounds())).budgets:
             if budget.kind != "limit" and budget.unit:
@@ -112,12 +114,16 @@ class _Writer:
             (home / path.relative_to(root)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(path, home / path.relative_to(root))
         file = context.folder.relative_to(root) / f"{peer.label}.yaml"
-        written = Site.respell(self.written["agents"][site.name])
+        written = Site.respell(self.written[self._section_of(site.name)][site.name])
+        written |= {"meter": True} if site.name in self.study.meters else {}
         _dump({"name": site.name, "share": site.share, **written, **context.portable}, home / file)
         secrets = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(context.secrets)}
         needs = self._requirements(context)
         version, mounted = self._version(peer, needs), self._mount(peer, secrets)
         return Container(peer, file.as_posix(), version, mounted, context.variables, needs, context.ports)
+
+    def _section_of(self, name: str) -> str:
+        return "meters" if name in self.study.meters else "agents"
 
     def _requirements(self, context: BuildContext) -> str:
         """Write a requirements file and return its name: a hash, so that equal needs share an image layer."""

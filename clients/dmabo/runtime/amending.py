@@ -30,7 +30,9 @@ def check_amendment(state: Path, study: Study) -> list[str]:
         if path and path.exists():
             with closing(open_journals(path, write=False)) as database:
                 for site in sites:
-                    changes += [f"{site.name}: {c}" for c in site_amendments.check(Journal(database, site.name), site)]
+                    journal = Journal(database, site.name)
+                    own = site_amendments.check(journal, site) + site_amendments.changed_terms(journal, site)
+                    changes += [f"{site.name}: {change}" for change in own]
     return changes
 
 

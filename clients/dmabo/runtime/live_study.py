@@ -73,6 +73,8 @@ class LiveStudy:
         from dmabo.runtime.amending import check_amendment
 
         study = await asyncio.to_thread(self.file.load_beside, name, sha256)
+        if study.name == Path(name).stem:  # it has none of its own
+            study = study.model_copy(update={"name": self.study.name})
         changes = await asyncio.to_thread(check_amendment, self.state, study)
         if self._next.done():
             raise Conflict("another amendment is waiting for the round to end", "try again when it is in force")

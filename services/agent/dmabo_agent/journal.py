@@ -76,7 +76,6 @@ class Amendment:
     """A change of the site's problem. It is stored, so the field names must not change."""
 
     round: int  # the last before it
-    changes: list[str]
     was: Settings  # of the parameters that it added
     problem: Mapping[str, Any]  # until then
     key: str  # of the offers until then
@@ -143,6 +142,14 @@ class Journal:
 
     def note_amendment(self, amendment: Amendment) -> None:
         self.remember("amendments", [vars(one) for one in (*self.amendments(), amendment)])
+
+    def changes(self) -> list[str]:
+        """What differed, for each time that the site's file was changed."""
+        return list(self.recall("changes") or ())
+
+    def note_changes(self, changes: Sequence[str]) -> None:
+        if changes:
+            self.remember("changes", [*self.changes(), "; ".join(changes)])
 
     def completed(self, entries: Sequence[Entry]) -> list[Entry]:
         """The entries, with what each parameter that was added later had been."""

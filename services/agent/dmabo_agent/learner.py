@@ -13,7 +13,9 @@ from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.policy import Policy
 from dmabo_agent.experiments.history import read_history
 from dmabo_agent.journal import Entry, Journal
+from dmabo_agent.model import bias_update
 from dmabo_agent.model.dataset import MOST_OBSERVATIONS, Dataset, Observation
+from dmabo_agent.model.robust_fit import RUN
 from dmabo_agent.model.surrogate import Fit, Surrogate
 from dmabo_common.arrays import Floats
 from dmabo_common.database import StorageError
@@ -29,6 +31,7 @@ class Learner:
         self.released = journal.released_rounds()
         amendments = [] if isinstance(problem.site, Meter) else journal.amendments()  # a meter has no ranges to change
         self._amended_after = max((one.round for one in amendments), default=0)
+        self._shifts: list[tuple[int, dict[str, float]]] = journal.recall("shifts") or []  # by their first rounds
         self._rebuild_models()
 
     @property
@@ -47,9 +50,10 @@ class Learner:
     def suspects(self) -> dict[int, dict[str, float]]:
         """By round and reading, the value that is expected in place of each suspect one. History is round 0."""
         found: dict[int, dict[str, float]] = {}
-        for name, fit in zip(self.problem.readings, self.model.fit.readings, strict=False):
-            for at, expected in zip(fit.suspects, fit.expected, strict=True):
-                found.setdefault(int(self.model.dataset.rounds[at]), {})[name] = expected
+        for reading, fit in enumerate(self.model.fit.readings):
+            for round, expected in zip(self.model.dataset.rounds[[*fit.suspects]].tolist(), fit.expected, strict=True):
+                then = expected - float(self._shift(round)[reading])
+                found.setdefault(round, {})[self.problem.readings[reading]] = then
         return found
 
     def learn(self, entry: Entry) -> None:
@@ -71,8 +75,22 @@ class Learner:
             self.journal.remember("fit", None)
         self._rebuild_models()
 
+    def follow_steps(self, kept_since: int) -> list[str]:
+        """Shift the past to fit any lasting step in the latest readings. Returns those that have ever stepped since."""
+        rounds, names = self.model.dataset.rounds.tolist(), self.problem.readings
+        latest_step = max((round for round, _ in self._shifts), default=0)
+        if bias_update.may_have_stepped(self.model, max(kept_since, latest_step + 1)):
+            before = self._model_of([round for round in rounds[:-RUN] if round] or [0])
+            latest = filter(None, map(self._observation_of, self.journal.entries_of(rounds[-RUN:])))
+            steps = bias_update.without_new_room(bias_update.step(before, [*latest]), self._shift(0), self._safe_sides)
+            if steps.any():
+                self._store_shift(
+                    rounds[-RUN], {n: step for n, step in zip(names, steps.tolist(), strict=True) if step}
+                )
+        return [name for round, steps in self._shifts if round >= kept_since for name in steps]
+
     def discard(self, entry: Entry, *, learned: bool) -> None:
-        """Put an entry with no readings in place of the latest. The stored fit is from before it, and so still holds."""
+        """Put an entry with no readings in place of the latest. The stored fit is from before it, so it still holds."""
         self.journal.write(entry)
         if learned:
             self._rebuild_models()
@@ -104,6 +122,25 @@ class Learner:
         """Whether to thin the observations. A fixed kernel is the paper's, so it keeps all unless it forgets."""
         exact = self.model.fixed and not self.problem.site.forget
         return not exact and self.model.dataset.successes - len(self._history) >= MOST_OBSERVATIONS
+
+    @property
+    def _safe_sides(self) -> Floats:
+        """By reading: the way in which it shows more room under its limits, or 0."""
+        limited = np.isin(range(len(self.problem.readings)), self.problem.bounds.readings[1:])
+        return np.where(limited, np.negative(self.problem.worse), 0.0)
+
+    def _shift(self, round: int) -> Floats:
+        """By reading: the sum of the steps since that round."""
+        later = [steps for first, steps in self._shifts if first > round]
+        return np.array([sum(steps.get(name, 0.0) for steps in later) for name in self.problem.readings], dtype=float)
+
+    def _store_shift(self, round: int, steps: dict[str, float]) -> None:
+        with self.journal.database.transaction():
+            self.journal.remember("shifts", [*self._shifts, (round, steps)])
+            self.journal.remember("fit", None)
+            self.journal.remember("suspects", None)
+        self._shifts.append((round, steps))
+        self._rebuild_models()
 
     def _model_of(self, rounds: Sequence[int]) -> Surrogate:
         """Fitted afresh to those rounds, but with the record of the recent forecasts, by which alarms are raised."""
@@ -159,6 +196,8 @@ class Learner:
         readings: Mapping[str, Value] | None,
     ) -> Observation:
         values = None if readings is None else self._vector(readings, self.problem.readings)
+        if values is not None and self._shifts:
+            values += self._shift(round)
         return Observation(round, self.problem.space.point(settings), self.context_vector(context), values)
 
     def _vector(self, values: Mapping[str, Value], names: list[str]) -> Floats:

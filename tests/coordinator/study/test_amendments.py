@@ -1,5 +1,6 @@
 """A study goes on from its state under a changed file, with all that it has learned."""
 
+import json
 import sqlite3
 from contextlib import closing
 
@@ -7,6 +8,7 @@ import pytest
 
 import dmabo
 from dmabo_common.errors import BadInput
+from dmabo_coordinator.results.exports import export
 from dmabo_coordinator.storage.records import Records
 from tests.studies import TUNING_ONLY, UNIT, agent, bowl, kept, study, tried
 
@@ -124,6 +126,28 @@ def test_a_finished_study_recommends_afresh_and_qualifies_its_verified_gain(go, 
 
 
 @pytest.mark.parametrize(
+    "changed",
+    [
+        agent(plant, {"rules": ["x <= 0.2"]}, x=UNIT | {"start": 0.1}),
+        agent(plant, {"limits": {"g": {"max": 0.2}}}, x=UNIT | {"start": 0.1}),
+        agent(plant, x=UNIT | {"start": 0.7}),
+    ],
+    ids=["rules", "limits", "start"],
+)
+def test_a_change_that_needs_no_amendment_qualifies_the_gain_too(go, read, changed):
+    go(agent(plant, x=UNIT | {"start": 0.1}), rounds=8, verify={"rounds": 8})
+    assert go(changed, rounds=8, verify={"rounds": 8}, amend=False).gain_note.endswith("so it may no longer hold")
+    assert [name for name, _ in read(amendments)] == ["a"]
+
+
+def test_exports_keep_what_was_removed(go, read):
+    go(agent(plant), agent(plant), rounds=3, limits=CAP)
+    go(agent(plant), rounds=4)
+    assert "g.total" in read(lambda records: next(export(records, "csv")))
+    assert len(json.loads(read(lambda records: "".join(export(records, "json"))))["experiments"]["b"]) == 3
+
+
+@pytest.mark.parametrize(
     ("sites", "keys", "words"),
     [
         ([agent(plant, x=UNIT, y=UNIT, z=UNIT)], {}, "'z' is new.*add `was:`"),
@@ -131,6 +155,9 @@ def test_a_finished_study_recommends_afresh_and_qualifies_its_verified_gain(go, 
         ([agent(plant, x=UNIT)], {}, "may depend on 'y'.*hold it at one value"),
         ([agent(plant, x=UNIT | {"unit": "°F"}, y=UNIT)], {}, "recorded in °C, not in °F"),
         ([agent(plant, x=UNIT, y={"choices": ["low", "high"]})], {}, "between numbers and other choices"),
+        ([agent(plant, x={"min": 5, "max": 6, "max_move": 1}, y=UNIT)], {}, "more than its `max_move`.*in steps"),
+        ([agent(plant, x=UNIT, y=UNIT)] * 2, {"rounds": 4}, "'b' is new, and tuning is over.*raise `rounds`"),
+        (None, {"rounds": 4, "limits": {"dust": {"max": 1}}}, "no readings of 'dust'.*raise `rounds`"),
         (None, {"objective": {"maximize": "f"}}, "objective cannot be amended"),
         (None, {"seed": 5}, "seed cannot be amended"),
         (None, {"limits": {"g": {"max": 1, "reading": "f"}}}, "another reading.*a new name"),
@@ -143,5 +170,5 @@ def test_what_cannot_be_carried_over_is_refused_and_changes_nothing(go, tmp_path
     go(first, rounds=4, limits=CAP)
     before, also = contents(tmp_path), {"limits": {"g": {"max": 0.9}}} if sites and "amend" not in keys else {}
     with pytest.raises(BadInput, match=f"(?s){words}"):
-        go(*(sites or [first]), rounds=6, **{"limits": CAP} | also | keys)
+        go(*(sites or [first]), **{"rounds": 6, "limits": CAP} | also | keys)
     assert contents(tmp_path) == before

@@ -100,6 +100,50 @@ def test_readings_that_leave_the_models_raise_an_alarm_that_waits_for_a_person(t
     play(tmp_path, scene)
 
 
+@pytest.mark.parametrize("context", [False, True])
+def test_a_lasting_step_is_counted_doubted_and_kept_within_the_limit_until_it_ends(tmp_path, context):
+    def oracle(load, round, seed, outdoor=0.0):
+        noise, fouling = random.Random(seed).gauss, 0.3 * (30 < round <= 42)
+        return {
+            "cost": (load - 0.7) ** 2 + noise(0, 0.002),
+            "power": 1 + 2 * load + outdoor + fouling + noise(0, 0.002),
+        }
+
+    def weather(round):
+        return {"outdoor": random.Random(round).uniform(-0.1, 0.1)}
+
+    async def scene(rig):
+        await start(
+            rig,
+            oracle={"python": oracle} | {"context": weather} if context else {"python": oracle},
+            context=["outdoor"] * context,
+        )
+        async with rig.coordinator(**KEEP | {"rounds": 20}) as run:
+            status = await until_round(run, 50)
+            totals = [one.limits["power"].total for one in run.store.rounds(30)]
+            assert totals[:3] == pytest.approx([4.6] * 3, abs=0.1)
+            assert totals[3:12] == pytest.approx([3.96] * 9, abs=0.05)
+            assert totals[15:20] == pytest.approx([3.96 if context else 3.36] * 5, abs=0.05)  # settings that fit stay
+            assert "north, south have left their models" in status.recommendation.doubts[0]
+
+    play(tmp_path, scene)
+
+
+def test_a_meter_that_dies_makes_no_room_under_a_limit(tmp_path):
+    def oracle(load, round, seed):
+        noise = random.Random(seed).gauss
+        return {"cost": (load - 0.7) ** 2 + noise(0, 0.002), "power": (1 + 2 * load + noise(0, 0.002)) * (round < 16)}
+
+    async def scene(rig):
+        await start(rig, oracle={"python": oracle})
+        async with rig.coordinator(**KEEP) as run:
+            status = await until_round(run, 26)
+            assert max(loads(run, after=10)) < 0.55
+            assert status.equipment["north"].alarm
+
+    play(tmp_path, scene)
+
+
 def test_the_commands_begin_their_phases_at_once_and_outlast_a_restart(tmp_path):
     async def scene(rig):
         await start(rig)

@@ -33,9 +33,18 @@ def claim_journal(journal: Journal, oracle: Oracle) -> None:
     """Record the site's problem in its journal. After the first experiment, a changed problem is refused instead."""
     if journal.latest() is None:
         journal.remember("problem", _problem(oracle))
-        return
-    stored, asked = ({"agents": {journal.agent: one}} for one in (journal.recall("problem"), _problem(oracle)))
-    refuse_if_different(stored, asked, str(journal.database.path), _FIX)
+    else:
+        stored, asked = ({"agents": {journal.agent: one}} for one in (journal.recall("problem"), _problem(oracle)))
+        refuse_if_different(stored, asked, str(journal.database.path), _FIX)
+        journal.note_changes(changed_terms(journal, oracle.site))
+    if journal.recall("terms") != (terms := _terms(oracle.site)):
+        journal.remember("terms", terms)
+
+
+def changed_terms(journal: Journal, site: Site) -> list[str]:
+    """Changes that need no amendment, since the past holds as it is, but after which a verified gain may not."""
+    stored = journal.recall("terms")
+    return differences(stored, _terms(site)) if stored and journal.latest() else []
 
 
 def check(journal: Journal, site: Site) -> list[str]:
@@ -57,6 +66,7 @@ def check(journal: Journal, site: Site) -> list[str]:
     for name, parameter in site.parameters.items():
         if fault := _fault_of_change(before[name], parameter) if name in before else _fault_of_addition(parameter):
             raise site.origin.error(f"'{name}' {fault[0]}", fault[1], "parameters", name)
+    _check_moves(journal, site)
     return changes
 
 
@@ -69,7 +79,8 @@ def amend(journal: Journal, site: Site) -> None:
     with journal.database.transaction():
         if latest.status == "running":  # its settings may be allowed no longer, so it is not begun again
             journal.write(replace(latest, status="interrupted", error=CUT_OFF, public_error=CUT_OFF))
-        journal.note_amendment(Amendment(latest.round, changes, was, stored, journal.secret("key")))
+        journal.note_changes(changes)
+        journal.note_amendment(Amendment(latest.round, was, stored, journal.secret("key")))
         journal.remember("problem", _problem_of(site))
         for outdated in ("key", "fit", "recommendation"):
             journal.remember(outdated, None)
@@ -93,6 +104,11 @@ def _problem(oracle: Oracle) -> dict[str, Any]:
         "context": site.context,
         "oracle": {**oracle.identity()},
     }
+
+
+def _terms(site: Site) -> dict[str, Any]:
+    limits = {name: limit.model_dump(exclude={"unit"}, exclude_defaults=True) for name, limit in site.limits.items()}
+    return {"limits": limits, "rules": site.rules, "start": site.start, "baseline": site.baseline}
 
 
 def _problem_of(site: Site) -> dict[str, Any]:
@@ -123,3 +139,15 @@ def _check_removal(journal: Journal, site: Site, name: str, position: int) -> No
     if not idle and len({entry.settings[name] for entry in journal.entries()}) > 1:
         cause = f"past readings may depend on '{name}', so they cannot be used without it"
         raise site.origin.error(cause, "keep it, and hold it at one value by making min and max equal", "parameters")
+
+
+def _check_moves(journal: Journal, site: Site) -> None:
+    """Every experiment is within its range, so the next must be able to get there."""
+    latest = journal.latest()
+    for name, parameter in site.parameters.items():
+        present = {**(latest.settings if latest else {}), **site.fallback}.get(name, parameter.was)
+        if parameter.max_move and isinstance(present, int | float) and present != parameter.off:
+            low, high = parameter.bounds
+            if max(low - present, present - high) > parameter.max_move:
+                cause = f"'{name}' is at {present:g}, which is more than its `max_move` from its new range"
+                raise site.origin.error(cause, "narrow the range in steps, or raise `max_move`", "parameters", name)

@@ -78,7 +78,7 @@ class Trial:
         shares = np.exp(theta[len(data.squares) : -2])
         if data.by_site:
             self._mix, shares = data.by_site.weights(shares[0]), shares[1:]
-            self._r2 = (data.by_site.factors * self._weights @ data.squares).reshape(-1, n, n)
+            self._r2: Floats = (data.by_site.factors * self._weights @ data.squares).reshape(-1, n, n)
             self._terms = data.kernel(self._r2)
             correlation = np.tensordot(self._mix, self._terms, 1)
         else:

@@ -117,6 +117,13 @@ class Surrogate:
         error = self.dataset.values[suspect, reading] - one.expected[one.suspects.index(suspect)]
         return bool(self.worse[reading] * error < 0)
 
+    def forecast_errors(self, seen: Observation) -> Floats:
+        """By reading, in standard deviations."""
+        assert seen.readings is not None
+        means, spreads = self._forecast(seen)
+        warped = np.array([one.warp(value) for one, value in zip(self.targets, seen.readings, strict=True)])
+        return np.asarray((warped - means) / spreads)
+
     def recent_errors(self, *, believed: bool) -> list[Floats]:
         """By reading: the errors of the latest forecasts in standard deviations, or only those of `believed` values."""
         errors = np.reshape(self.fit.errors, (-1, self.dataset.readings)).T
@@ -183,12 +190,15 @@ class Surrogate:
         """Its errors, and the recent forecasts with it. Out of sample, and so free of the flattery of a fit."""
         if seen.readings is None or self.dataset.successes < 2:
             return np.zeros(self.dataset.readings), self.fit.forecasts
-        means, sds = (column[:, 0] for column in self.latent(seen.point[None], seen.context))
-        warped = np.array([one.warp(value) for one, value in zip(self.targets, seen.readings, strict=True)])
-        spreads = np.sqrt(sds**2 + self.posterior.noises + (RESOLUTION * self.scales) ** 2)
+        means, spreads = self._forecast(seen)
         band = self.unwarped(means[:, None] + np.outer(spreads, [-2, 0, 2]), np.arange(len(means)))
         latest = seen.round, np.column_stack([seen.readings, band]).tolist()
-        return np.asarray((warped - means) / spreads), (*self.fit.forecasts, latest)[-RECENT:]
+        return self.forecast_errors(seen), (*self.fit.forecasts, latest)[-RECENT:]
+
+    def _forecast(self, seen: Observation) -> tuple[Floats, Floats]:
+        """The mean and standard deviation of each warped reading, noise included."""
+        means, sds = (column[:, 0] for column in self.latent(seen.point[None], seen.context))
+        return means, np.sqrt(sds**2 + self.posterior.noises + (RESOLUTION * self.scales) ** 2)
 
     def _refit(self, surprised: Flags) -> None:
         """Every reading if that is due, and otherwise those that were surprised."""

@@ -120,7 +120,7 @@ class Agent:
         admission.publish_correction_rules(self.runner, request, units)
         self._study = request.study
         log.info("%s: joined its study", self.site.name)
-        return disclosure.description(self.problem, self._id, self.runner.oracle, self.journal.amendments())
+        return disclosure.description(self.problem, self._id, self.runner.oracle, self.journal.changes())
 
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
         admission.check_state(self.runner)
@@ -161,6 +161,9 @@ class Agent:
         if entry.status == "running":
             return ObserveResponse(status=STATUS_RUNNING)
         response = disclosure.result(self.problem, entry)
+        if since := request.kept_since:
+            strayed = [self.problem.readings[at] for at in mismatched(self.learner.model, since)]
+            response.mismatched.extend(dict.fromkeys([*strayed, *self.learner.follow_steps(since)]))
         disclosure.add_suspects(self.problem, response, self.learner.suspects)
         halts.report_as_trip(self.runner, request, response)
         response.has_corrections = bool(self.journal.recall("corrected"))
@@ -168,10 +171,6 @@ class Agent:
             response.fallback_use.extend(self._fallback_use(entry))
         if self.problem.positions and entry.round not in self.learner.released:
             response.position.extend(self.problem.positions(self.problem.space.point(entry.settings)[None])[0])
-        if request.kept_since:
-            response.mismatched.extend(
-                self.problem.readings[at] for at in mismatched(self.learner.model, request.kept_since)
-            )
         return response
 
     async def recommend(self, request: RecommendRequest) -> RecommendResponse:

@@ -11,7 +11,7 @@ from dmabo_agent.acquisition.candidates import Candidates
 from dmabo_agent.acquisition.forecast import Estimate, Forecast
 from dmabo_agent.acquisition.function import Acquisition
 from dmabo_agent.acquisition.local_problem import LocalProblem
-from dmabo_agent.journal import Amendment, Entry
+from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.base import ExperimentFailed, Oracle
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.reply import printable
@@ -27,9 +27,7 @@ from dmabo_common.schema.site import Meter, Site
 _LACKING = "it was run before the study was amended, and lacks a reading that is needed now"
 
 
-def description(
-    problem: LocalProblem, journal_id: str, oracle: Oracle, amendments: Sequence[Amendment]
-) -> JoinResponse:
+def description(problem: LocalProblem, journal_id: str, oracle: Oracle, changes: Sequence[str]) -> JoinResponse:
     site, positions = problem.site, problem.positions
     start = positions(problem.space.point(site.start)[None])[0] if positions and site.baseline_kind == "start" else []
     parameters = [
@@ -52,7 +50,7 @@ def description(
         start_position=list(start),
         meter=isinstance(site, Meter),
         has_context=bool(site.context),
-        amendments=[printable("; ".join(one.changes)) if site.share == "all" else "" for one in amendments],
+        amendments=[printable(one) if site.share == "all" else "" for one in changes],
     )
 
 

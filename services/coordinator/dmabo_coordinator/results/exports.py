@@ -50,10 +50,10 @@ def _history_rows(parameters: Sequence[str], experiments: Sequence[Experiment]) 
 
 
 def _round_rows(records: Records, status: Status) -> Iterator[Sequence[object]]:
+    kinds = {budget.name: budget.kind for budget in status.budgets}
+    kinds |= {name: kind for name, kind in records.get("earlier_budgets", {}).items() if name not in kinds}
     columns = [
-        (budget.name, key)
-        for budget in status.budgets
-        for key in (_LIMIT_COLUMNS if budget.kind == "limit" else _BALANCE_COLUMNS)
+        (name, key) for name in kinds for key in (_LIMIT_COLUMNS if kinds[name] == "limit" else _BALANCE_COLUMNS)
     ]
     headings = [f"{name}.{key}" for name, key in columns]
     yield ["round", "time", "objective", *headings, *MEASURES, "failed", "suspect", "violation_known", "role"]
@@ -74,9 +74,9 @@ def _study_json(records: Records, status: Status) -> Iterator[str]:
     yield ',"rounds":'
     yield from _array(_batches(records.rounds, status.rounds))
     yield ',"experiments":{'
-    for at, info in enumerate(agents):
-        yield f"{',' if at else ''}{json.dumps(info.name)}:"
-        yield from _array(_batches(partial(records.experiments, info.name), status.rounds))
+    for at, name in enumerate(dict.fromkeys([*(info.name for info in agents), *records.get("departed", {})])):
+        yield f"{',' if at else ''}{json.dumps(name)}:"
+        yield from _array(_batches(partial(records.experiments, name), status.rounds))
     yield '},"events":'
     yield from _array(_batches(records.events, records.last_event()))
     yield "}\n"

@@ -10,6 +10,7 @@ from typing import Any
 
 from dmabo_common.differences import differences
 from dmabo_common.errors import listing
+from dmabo_common.reports import Advice
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.problem import written_budgets
 from dmabo_coordinator.results.tally import Tally
@@ -37,7 +38,27 @@ def check(store: Records, study: Study) -> list[str]:
         if old and (old.get("reading", name), old.get("meter")) != (limit.reading or name, limit.meter):
             cause = f"the past totals of '{name}' are of another reading"
             raise study.origin.error(cause, "give the limit a new name", "limits", name)
-    return differences(stored, asked)
+    _require_tuning_for_the_unknown(store, study, stored)
+    sections: dict[str, Any] = {"limits": {}, "balances": {}}  # so that the first to come or the last to go is named
+    return differences(sections | stored, sections | asked)
+
+
+def _require_tuning_for_the_unknown(store: Records, study: Study, stored: dict[str, Any]) -> None:
+    """A new site, or a reading that was never taken, would leave a study that is past tuning with nothing to keep."""
+    course, completed = Course(**store.get("course", {})), store.completed()
+    rounds_left = study.rounds is None or study.rounds > completed
+    if rounds_left and (course.phase == "tuning" or study.rounds != course.tuning_rounds):
+        return
+    fix = f"raise `rounds` well above {completed}, so that the study tunes again"
+    for name in study.agents:
+        if not store.has_succeeded(name) and name not in stored["agents"]:
+            raise study.origin.error(f"'{name}' is new, and tuning is over", fix, "agents", name)
+    for name in study.limits.keys() - stored.get("limits", {}).keys():
+        reading = study.limits[name].reading or name
+        for agent in study.members(study.limits[name]):
+            if (last := store.experiment(agent, completed)) and last.readings and reading not in last.readings:
+                cause = f"'{agent}' has taken no readings of '{reading}', and tuning is over"
+                raise study.origin.error(cause, fix, "limits", name)
 
 
 def amend(store: Store, study: Study) -> None:
@@ -46,27 +67,30 @@ def amend(store: Store, study: Study) -> None:
         return
     stored, asked = store.get("problem"), problem_of(study)
     with store.transaction():
-        _close_rounds(store)
+        close_rounds(store)
         _keep_moved_budgets(store, study, stored, asked)
         _dismiss(store, stored["agents"].keys() - asked["agents"].keys())
         for fact in ("books", "plan"):
             state = store.get(fact, {})
             store.put(fact, state | {"memory": with_nothing_held(state.get("memory", {}))})
         course = Course(**store.get("course", {}))
-        store.put("course", course.amended(f"the study was amended after round {store.completed()}"))
+        store.put("course", course.amended("the study", store.completed()))
         store.put("problem", asked)
-        store.put("advice", {})
+        store.put("advice", Advice(reason="the study was amended, and has yet to go on"))
         store.put("estimate", None)
         store.put("calm", [])
         for change in changes:
             store.log("info", f"amended: {change}")
 
 
-def _close_rounds(store: Store) -> None:
+def close_rounds(store: Store) -> None:
+    """Make the rounds so far final, and note the budgets that they had."""
     last, state = store.completed(), store.get("books", {})
     if last and not store.tally(last):  # the study began under a version that kept none
         store.put_tally(last, vars(Tally(debt=state["memory"].get("ledger", {}), sums=state["sums"])))
     store.put("closed", last)
+    kinds = {one["name"]: one["kind"] for one in store.get("outline")["budgets"] if last}
+    store.put("earlier_budgets", store.get("earlier_budgets", {}) | kinds)
 
 
 def _keep_moved_budgets(store: Store, study: Study, stored: dict[str, Any], asked: dict[str, Any]) -> None:

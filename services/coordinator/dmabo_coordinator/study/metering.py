@@ -1,4 +1,4 @@
-"""A meter's part of a round. It is read once every site has its settings in force, and counts only if they stayed so."""
+"""A meter's part of a round. It is read once every site's settings are in force, and counts only if they stay so."""
 
 from __future__ import annotations
 

@@ -11,6 +11,8 @@ from dmabo_coordinator.fleet.fleet import Fleet
 from dmabo_coordinator.results.verification import Verification
 from dmabo_coordinator.storage.store import Store
 
+_CHANGES_NOTED = 3
+
 
 class Course(BaseModel):
     """It is stored, so the field names must not change."""
@@ -21,15 +23,19 @@ class Course(BaseModel):
     tuned: str = ""  # why tuning ended, unless a person cut it short
     keep_asked: bool = False  # by a person, whatever the study file says
     verification: Verification | None = None  # the latest
-    outdated: str = ""  # what has changed since it began
+    changes: list[str] = []  # the latest few since it began
+    amended_in: int = 0  # the last round that may have been planned before the latest amendment
 
-    def amended(self, reason: str) -> Course:
+    def changed(self, what: str) -> Course:
+        changes = [*self.changes, what][-_CHANGES_NOTED:] if self.verification and what not in self.changes else None
+        return self.model_copy(update={"changes": changes}) if changes else self
+
+    def amended(self, what: str, completed: int) -> Course:
         """A verification that is under way would compare unlike rounds, so it is given up."""
-        if (verification := self.verification) is None:
-            return self
-        if not verification.planned and not verification.abandoned:
+        reason, verification = f"{what} was amended after round {completed}", self.verification
+        if verification and not verification.planned:
             verification = verification.model_copy(update={"abandoned": reason})
-        return self.model_copy(update={"verification": verification, "outdated": self.outdated or reason})
+        return self.changed(reason).model_copy(update={"verification": verification, "amended_in": completed + 1})
 
 
 class Phases:
@@ -98,11 +104,10 @@ class Phases:
 
     def note_change(self, what: str) -> None:
         """Record that a verified gain may no longer hold."""
-        if self.course.verification and not self.course.outdated:
-            self._change(outdated=what)
+        self._change(**vars(self.course.changed(what)))
 
     def note_amendment(self, agent: str) -> None:
-        self._change(**vars(self.course.amended(f"'{agent}' was amended after round {self.store.completed()}")))
+        self._change(**vars(self.course.amended(f"'{agent}'", self.store.completed())))
 
     def obstacle(self) -> tuple[str, str] | None:
         """Why no gain can be measured, and the fix."""
@@ -126,7 +131,7 @@ class Phases:
         course = self.course
         gain, notes = course.verification.verdict(self.study, self.store) if course.verification else (None, [])
         if gain:
-            return gain, notes + [f"{course.outdated}, so it may no longer hold"] * bool(course.outdated)
+            return gain, notes + [f"{' and '.join(course.changes)}, so it may no longer hold"] * bool(course.changes)
         if not notes and (obstacle := self.obstacle()):
             notes = [": ".join(obstacle)]
         if estimate := self.store.get("estimate"):
@@ -145,7 +150,7 @@ class Phases:
         since = max(self.store.completed(), (self.store.get("plan") or {}).get("round", 0)) + 1
         if phase == "verifying":
             verification = Verification(since=since, length=(self.study.verify or Verify()).rounds)
-            changes |= {"verification": verification, "outdated": ""}
+            changes |= {"verification": verification, "changes": []}
         with self.store.transaction():
             for agent in self.store.get("mismatches", {}):
                 self.store.log("info", "its alarm is over", agent)

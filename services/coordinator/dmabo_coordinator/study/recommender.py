@@ -6,6 +6,7 @@ import time
 from dataclasses import replace
 
 from dmabo_common.arrays import Floats
+from dmabo_common.errors import listing
 from dmabo_common.reports import Advice
 from dmabo_common.rpc.v1.offers_pb2 import STANCE_RECOMMEND, Stance
 from dmabo_common.schema.study import Study
@@ -36,6 +37,11 @@ class Recommender:
         """The advice, and the plan that was considered for it, even if that does not fit."""
         started, market = time.monotonic(), self.rounds.market(problem, self.store.completed() + 1)
         result, chosen = await retry_on_dropout(lambda: self._recommend(replace(market, stance=stance)))
+        if result.recommendation and (alarmed := self.store.get("mismatches")):
+            doubt = (
+                f"the readings of {listing(alarmed, most=5)} have left their models, so these figures may be far off"
+            )
+            result.recommendation.doubts.insert(0, doubt)
         with self.store.transaction():
             self.store.put("advice", result)
             self.store.put("estimate", estimated_gain(chosen) if chosen and result.recommendation else None)
@@ -67,8 +73,8 @@ class Recommender:
             chosen = await select(market, self.prices(problem), held_since(memory))
         else:
             kept = self.store.round(kept_round(memory, market.round - 1))
-            same_budgets = kept and with_bounds_of(problem, kept) is problem
-            chosen = await select_to_keep(market, self.prices(problem), kept.round if kept and same_budgets else 0)
+            same = kept and kept.round > self.phases.course.amended_in and with_bounds_of(problem, kept) is problem
+            chosen = await select_to_keep(market, self.prices(problem), kept.round if kept and same else 0)
         return await recommend(market, chosen), chosen
 
     async def _stop_rule_met(self, problem: Problem, result: Advice, tolerance: float) -> bool:

@@ -150,8 +150,8 @@ class ProcedureSettings(Section):
     """The `oracle` mapping, less its protocol's key."""
 
     devices: Annotated[Entries, Field(min_length=1)] | None = None
-    write: Entries
-    read: Annotated[Entries, Field(min_length=1)]
+    write: Entries = Field(default_factory=dict)  # a meter has none
+    read: Entries = Field(default_factory=dict)  # a site that is seen only through a meter has none
     heartbeat: dict[str, Any] | None = None
     before: list[dict[str, Any]] = []
     after: list[dict[str, Any]] = []

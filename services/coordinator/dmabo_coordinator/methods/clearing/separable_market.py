@@ -88,7 +88,7 @@ class SeparableMarket:
         return replace(menu, cost=cost, use=use, risky=menu.risky | risky, flat=menu.flat or self.flat or self.starting)
 
     def _answered(self, site: int, menu: Menu, question: Question) -> Menu:
-        """With the best responses to the prices, each among the offers that meet its quota as well as the site's own."""
+        """With the best responses to the prices, each among the offers that come as near to its quota as any."""
         prices, balances = question.prices, menu.use[:, self.problem.separable.limits_of[site] :]
         rounding = self.problem.separable.rounding[self.problem.separable.rows_of[site]][-balances.shape[1] :]
         scores, answers = menu.cost + prices @ menu.use.T, []

@@ -18,7 +18,7 @@ const WITHHELD = {
 export function detail(snapshot) {
   const { status } = snapshot;
   const agent = pickedSite(snapshot);
-  const { tone, error } = judgeSite(agent);
+  const { tone, error } = judgeSite(agent, status);
   const trouble = h("div", error ? h(`p.banner.${tone === "good" ? "quiet" : tone}`, error) : null);
   const show = (aside, ...body) => card("site", agent.name, aside, trouble, body);
   if (agent.share in WITHHELD) {

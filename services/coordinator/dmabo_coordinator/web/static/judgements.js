@@ -41,7 +41,9 @@ export function useOf(agent, { kind, name }) {
   return own(kind === "limit" ? agent.latest?.limits : agent.latest?.balances, name);
 }
 
-export function judgeSite(agent) {
+export function judgeSite(agent, { equipment }) {
+  const alarm = own(equipment, agent.name)?.alarm;
+  if (alarm && !(agent.health in LINK_TROUBLE)) return { agent, tone: "bad", label: "alarm", error: alarm };
   if (agent.health in LINK_TROUBLE) {
     return { agent, tone: "bad", label: LINK_TROUBLE[agent.health], error: agent.error };
   }

@@ -37,7 +37,7 @@ export function mattering(snapshot) {
   if (!all.length) return ["quiet", "Not known", whyNoInsights(snapshot)];
   const names = (some) => [...new Set(some.map(({ parameter }) => parameter))];
   const clear = names(all.filter(({ least }) => least > 0));
-  if (!clear.length) return ["quiet", "None stands out", `No effect on ${goal.name} is larger than its uncertainty.`];
+  if (!clear.length) return ["quiet", "None stands out", `The models cannot yet tell any effect on ${goal.name} from chance.`];
   const [[top], unclear] = [all, names(all).filter((name) => !clear.includes(name))];
   const largest = `The largest effect${sampleNote(snapshot)} is that of ${top.parameter} at ${top.site}`;
   const rest = unclear.length ? ` Not clear: ${listing(unclear)}.` : "";

@@ -20,7 +20,7 @@ function coordinator({ status: { status } }) {
 
 function sites({ agents, status }) {
   if (status.status === "finished") return null;
-  const judged = agents.map(judgeSite);
+  const judged = agents.map((agent) => judgeSite(agent, status));
   const named = (tone) => listing(judged.filter((one) => one.tone === tone).map(({ agent }) => agent.name));
   if (named("bad")) return ["bad", `Check on ${named("bad")}`, "The table of sites gives the last error."];
   return status.status === "waiting" && named("quiet") &&
@@ -40,10 +40,11 @@ function noGain({ status: { gain } }) {
     : ["warn", "Tune again, or verify over more rounds", "The settings to keep could not be told from the baseline."];
 }
 
-function over({ agents, status: { status, recommendation: kept, reason, gain } }) {
+function over({ agents, status: { status, recommendation: kept, reason, gain, gain_note: note } }) {
   if (status !== "finished" && status !== "stopped") return null;
   if (!kept) return ["bad", "Run more rounds, or loosen a budget", sentence(reason)];
   if (kept.doubts.length) return ["warn", "Run more rounds before you rely on this", sentence(kept.doubts[0])];
+  if (note?.includes("no longer hold")) return ["warn", "Run more rounds, and verify again", sentence(note)];
   const how = (key) =>
     status === "stopped" ? `Ask it to ${key}, and resume.` : `Add “${key}: true” to the study's file, and start it again.`;
   return !gain?.verified && canVerify(agents)

@@ -11,7 +11,7 @@ const SHARING = { all: "all", totals: "totals only", minimal: "the minimum" };
 export function sites(snapshot) {
   const { agents, status } = snapshot;
   const found = agents.filter(({ name }) => name.toLowerCase().includes(state.filter.trim().toLowerCase()));
-  const [shown, more] = folded("sites", found.map(judgeSite).sort(worstFirst), FEW);
+  const [shown, more] = folded("sites", found.map((agent) => judgeSite(agent, status)).sort(worstFirst), FEW);
   const oninput = (event) => update({ filter: event.target.value });
   const search = agents.length > FEW &&
     h("input", { type: "search", placeholder: "Find a site", "aria-label": "Find a site", oninput });

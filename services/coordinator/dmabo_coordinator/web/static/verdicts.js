@@ -37,6 +37,7 @@ function budgets({ status, budgets: curves }) {
   if (tone === "good") {
     return [tone, "All held", `In the latest round and on average: ${listing(judged.map((one) => one.budget.name))}.`];
   }
+  if (!now) return [tone, label, `No round has run since ${budget.name} was added.`];
   if (tone === "quiet") return [tone, label, `A site shares no readings of ${budget.name}, so its total is an estimate.`];
   const latest = status.latest.role === "baseline" ? "the latest round (the baseline)" : "the latest round";
   const parts = [
@@ -53,8 +54,8 @@ function budgets({ status, budgets: curves }) {
   ];
 }
 
-function sites({ agents }) {
-  const judged = agents.map(judgeSite).sort(worstFirst);
+function sites({ agents, status }) {
+  const judged = agents.map((agent) => judgeSite(agent, status)).sort(worstFirst);
   const troubled = judged.filter(({ tone }) => tone === "bad" || tone === "warn");
   if (troubled.length) {
     const names = listing(troubled.map(({ agent, label }) => `${agent.name} (${label})`));
