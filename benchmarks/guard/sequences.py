@@ -61,7 +61,7 @@ class Sequence:
         self.random, self.hands_over = random.Random(seed), bool(seed % 2)
         self.device = Device(self._check_recorded)
         self.journal = Journal(open_journals(None), "site")
-        self.learner = mock.Mock(spec=["check_readings", "learn", "relearn"])  # the models have no say in safety
+        self.learner = mock.Mock(spec=["learn", "relearn"], objective="power")  # the models have no say in safety
         self.counts: Counter[str] = Counter()
         self._round, self._halted, self._heard = 0, False, True
         self._recorded = 0  # the number of the last record that a write was matched with

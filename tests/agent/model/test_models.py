@@ -117,12 +117,12 @@ def test_a_fit_finds_the_noise_and_the_parameter_that_does_not_matter():
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_a_fit_that_took_noise_for_ripples_does_as_well_as_one_that_began_at_the_truth(seed):
+def test_a_fit_that_took_noise_for_ripples_is_not_clearly_worse_than_one_that_began_at_the_truth(seed):
     rng, prior = np.random.default_rng(seed), weak_prior(2, 0)
     x = rng.random((20, 2))
     data = data_of(Matern52(), x, x.sum(axis=1) + rng.normal(0, 0.1, 20))
     rippled, smooth = (fit(data, prior, np.log(last)) for last in ([0.2, 0.2, 1.5, 1e-3], [1.5, 1.5, 3, 0.06]))
-    assert rippled.loss < smooth.loss + 0.2
+    assert rippled.loss < smooth.loss + 2.2  # it changes sides only for a gain of 2
 
 
 def test_the_greedy_bound_lies_just_above_the_true_information_gain():

@@ -72,8 +72,10 @@ def test_a_limit_whose_min_is_its_max_is_a_target(posed):
     assert kept(result) + kept(result, "z") == pytest.approx([0.5, 0], abs=1e-3)
 
 
-def test_two_sites_meet_a_target_together():
-    result = dmabo.run(study(agent(bowl(0.2)), agent(bowl(0.4)), rounds=20, limits={"g": {"min": 1, "max": 1}}))
+@pytest.mark.parametrize("seed", [0, 103, 105])
+def test_two_sites_meet_a_target_together(seed):
+    target = {"g": {"min": 1, "max": 1}}
+    result = dmabo.run(study(agent(bowl(0.2)), agent(bowl(0.4)), rounds=20, limits=target), seed=seed)
     assert kept(result) == pytest.approx([0.4, 0.6], abs=0.01)
     assert sum(kept(result)) == pytest.approx(1, abs=1e-3)
 

@@ -22,6 +22,7 @@ _STEPS = 12  # enough to cross a prior from its centre to its bounds
 _LONGEST_STEP = 1.5  # in logarithms, beyond which the quadratic model of the loss is seldom right
 _NEGLIGIBLE = 0.05  # in log probability
 _LONGEST_CLIMB = 12  # in log probability. A second guess that is further behind than this is not worth a climb
+_CLEARLY = 2  # in log probability: a likelihood-ratio test at two standard deviations
 _REACH = 5  # standard deviations of a prior, at which its hard bounds lie
 
 # Log-normal priors: a median, and the standard deviation of the logarithm. Inputs span 1, and readings have sd 1.
@@ -121,9 +122,9 @@ class Trial:
         return means, variances
 
     def needs(self, input: int) -> bool:
-        """A likelihood-ratio test, at two standard deviations, against the same model without that input."""
+        """Whether this model is clearly better than the same one without that input."""
         theta = np.where(np.arange(len(self.theta)) == input, np.inf, self.theta)
-        return Trial(self.data, self.prior, theta).data_loss > self.data_loss + 2
+        return Trial(self.data, self.prior, theta).data_loss > self.data_loss + _CLEARLY
 
     def open_minded(self) -> Trial:
         """With the same noise, but with the length scales and the signal that were expected before any data."""
@@ -161,15 +162,15 @@ def fit(data: Data, prior: Hyperprior, last: Floats | None) -> Trial:
     """Climb from the last fit or from a fresh guess, whichever is better.
 
     The likelihood often has two peaks: ripples taken for noise, and noise taken for ripples. So one guess has short
-    length scales, and a fit with little noise must also beat a climb from a smooth and noisy guess.
+    length scales, and a fit with little noise gives way to a smooth and noisy one that is clearly better.
     """
     lengths = np.arange(len(prior.centre)) < len(data.squares)
     starts = prior.centre, prior.centre - lengths, *([] if last is None else [np.clip(last, prior.low, prior.high)])
     best = _climb(min((Trial(data, prior, start) for start in starts), key=lambda trial: trial.loss))
     noisy = np.append((prior.centre + lengths)[:-1], math.log(_NOISE[0]) + _NOISE[1])
-    if best.theta[-1] < noisy[-1] and (rival := Trial(data, prior, noisy)).loss < best.loss + _LONGEST_CLIMB:
-        return min(best, _climb(rival), key=lambda trial: trial.loss)
-    return best
+    if best.theta[-1] >= noisy[-1] or (rival := Trial(data, prior, noisy)).loss >= best.loss + _LONGEST_CLIMB:
+        return best
+    return rival if (rival := _climb(rival)).loss < best.loss - _CLEARLY else best
 
 
 def _climb(trial: Trial) -> Trial:

@@ -43,7 +43,7 @@ def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Reco
     closed = store.closed()
     store.put_experiments(change.new for change in changes if change.new.round <= closed)
     changes = [change for change in changes if change.new.round > closed]
-    first = min((change.new.round for change in changes), default=store.completed() + 1)
+    first = changed = min((change.new.round for change in changes), default=store.completed() + 1)
     if not store.tally(max(first - 1, 1)):  # the study began under a version that kept none
         first = closed + 1
     start = Tally(**store.tally(first - 1))
@@ -61,7 +61,8 @@ def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Reco
                 old_debt = then.beyond(tally.opening_debt(then, old_debt) + old_totals[report.round])
             store.put_tally(report.round, vars(replace(tally, debt=then.keyed(debt), sums=sums)))
             rounds.append(_keep_prices(accounts.round_report(then, report.round, tally, zero, zero, metrics), report))
-        store.replace_rounds(rounds)
+        if rounds := [one for one in rounds if one.round >= changed]:
+            store.replace_rounds(rounds)
         done = reports[-1].round
     return Recomputed(sums, debt, debt - old_debt)
 

@@ -74,6 +74,8 @@ class Writer:
                 if not isinstance(error, Unreachable):  # the device refused this value, so it is not in force
                     trace.sent = sent_before
                 raise
+            if seen and point.echo is not point.point and point.agrees(raw, seen.value) and {*sent_before} - {raw}:
+                await _outwait_earlier_writes(point, raw)
             shown = await self._confirm(point, trace, raw, record) if point.echo else None
         self._settle(point, trace, raw, shown)
 
@@ -148,6 +150,13 @@ def is_ours(point: Setpoint, trace: Trace, sample: Sample) -> bool:
         return True
     on_the_way = trace.ramps and _between(sample.value, trace.values)
     return on_the_way or any(point.agrees(sent, sample.value) for sent in trace.sent)
+
+
+async def _outwait_earlier_writes(point: Setpoint, raw: Value) -> None:
+    """A read-back that lags may show this value from before them, so it proves nothing until it moves or time is up."""
+    deadline = monotonic() + point.confirm_seconds
+    while monotonic() < deadline and (sample := await point.sample()) and point.agrees(raw, sample.value):
+        await asyncio.sleep(POLL)
 
 
 def _between(raw: Value, ends: list[Value]) -> bool:

@@ -20,6 +20,7 @@ from dmabo_coordinator.problem import Problem
 
 _GAP = 1e-3  # of an agent's spread of costs: the reduced cost that is not worth another call
 _CLOSE = LADDER[2]  # of a price
+_NEAR_A_TARGET = 5e-4  # of its size. Any nearer, and a lucky hit would outrank a much cheaper plan
 _MOST_PASSES = 30  # several balances may need nearly this many before any mixture fits
 
 
@@ -99,8 +100,9 @@ class Auction:
 
     def merit(self, plan: Sequence[Offer]) -> Merit:
         totals = self.totals(plan)
-        excess = np.maximum(totals - self.upper, 0) / self.scales / HAIR
-        # A plan that is to be kept may not pass a cap at all, though none can land exactly on a target.
+        near_enough = self.problem.is_target * _NEAR_A_TARGET * np.abs(totals)
+        excess = np.maximum(totals - self.upper - near_enough, 0) / self.scales / HAIR
+        # A plan that is to be kept may not pass a cap at all.
         excess = np.where(self.precise & ~self.problem.is_target, excess, np.rint(excess))[self.problem.is_limit].sum()
         risk, cost = sum(offer.risky for offer in plan), sum(offer.cost for offer in plan)
         return Merit(self.size(self.miss(totals)), risk, excess, cost)
