@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dmabo_common.arrays import Floats
+from dmabo_common.numerics import ROUNDING
 from dmabo_common.reports import Bounds, Experiment, Round
 from dmabo_coordinator.methods.base import Memory
 from dmabo_coordinator.problem import Problem
@@ -43,7 +45,7 @@ def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Reco
     closed = store.closed()
     store.put_experiments(change.new for change in changes if change.new.round <= closed)
     changes = [change for change in changes if change.new.round > closed]
-    first = changed = min((change.new.round for change in changes), default=store.completed() + 1)
+    first = min((change.new.round for change in changes), default=store.completed() + 1)
     if not store.tally(max(first - 1, 1)):  # the study began under a version that kept none
         first = closed + 1
     start = Tally(**store.tally(first - 1))
@@ -61,8 +63,7 @@ def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Reco
                 old_debt = then.beyond(tally.opening_debt(then, old_debt) + old_totals[report.round])
             store.put_tally(report.round, vars(replace(tally, debt=then.keyed(debt), sums=sums)))
             rounds.append(_keep_prices(accounts.round_report(then, report.round, tally, zero, zero, metrics), report))
-        if rounds := [one for one in rounds if one.round >= changed]:
-            store.replace_rounds(rounds)
+        store.replace_rounds(rounds)
         done = reports[-1].round
     return Recomputed(sums, debt, debt - old_debt)
 
@@ -115,4 +116,14 @@ def _keep_prices(new: Round, old: Round) -> Round:
         limit.price = old.limits[name].price
     for name, balance in new.balances.items():
         balance.price, balance.carried = old.balances[name].price, old.balances[name].carried
-    return new
+    size = new.round * sum(abs(one.total or 0.0) for one in (*new.limits.values(), *new.balances.values()))
+    metrics = _unless_rounding(new.metrics.model_dump(), old.metrics.model_dump(), size)  # differences of totals
+    return Round.model_validate(_unless_rounding(new.model_dump(), old.model_dump(), 0.0) | {"metrics": metrics})
+
+
+def _unless_rounding(new: Any, old: Any, size: float) -> Any:
+    """A number that was only added up in another order stays as it was recorded."""
+    if isinstance(new, dict) and isinstance(old, dict):
+        return {key: _unless_rounding(value, old.get(key), size) for key, value in new.items()}
+    both = isinstance(new, float) and isinstance(old, float)
+    return old if both and math.isclose(new, old, rel_tol=ROUNDING, abs_tol=ROUNDING * size) else new
