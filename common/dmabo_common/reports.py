@@ -113,6 +113,7 @@ class Quantity(Report):
 class Goal(Quantity):
     sense: Literal["minimize", "maximize"]
     optimum: float | None
+    of: Literal["total", "worst", "peak"] = "total"
 
 
 class Budget(Quantity, Bounds):
@@ -179,6 +180,7 @@ class AgentInfo(Report):
     baseline: Baseline | None = Field(None, description="Not given by an agent that cannot verify or keep.")
     has_context: bool = False
     meter: bool = Field(False, description="It has no settings, and its readings are moved by every site's.")
+    pace: int = Field(1, description="How many rounds of tuning one of its experiments lasts.")
 
 
 class AgentStatus(AgentInfo):

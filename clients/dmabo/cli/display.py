@@ -196,7 +196,7 @@ def _settings(values: Mapping[str, Value], units: Mapping[str, str]) -> str:
 
 def _wanted(bounds: Bounds, unit: str) -> str:
     if bounds.min == bounds.max:
-        return amount(bounds.min, unit)
+        return "" if bounds.min is None else amount(bounds.min, unit)
     sides = (("at least", bounds.min), ("at most", bounds.max))
     return ", ".join(f"{word} {amount(value, unit)}" for word, value in sides if value is not None)
 

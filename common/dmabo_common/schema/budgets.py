@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -16,12 +16,18 @@ class Objective(Section):
     minimize: Name | None = None
     maximize: Name | None = None
     unit: str = ""
+    of: Literal["total", "worst", "peak"] = "total"  # over the sites; or the highest slot of a list that is summed
     meter: Name | None = None  # it is read there, and not summed over the sites
     optimum: Number | None = None  # for the regret metric alone; no method reads it
 
     @property
     def reading(self) -> str:
         return self.minimize or self.maximize or ""
+
+    @property
+    def is_maximum(self) -> bool:
+        """Whether it is the highest of several terms, and not their sum. A meter takes its own list's peak."""
+        return self.of != "total" and not self.meter
 
     @property
     def sign(self) -> int:
@@ -31,6 +37,10 @@ class Objective(Section):
     @model_validator(mode="after")
     def _one_sense(self) -> Self:
         exactly_one(self, "minimize", "maximize")
+        if self.of == "peak" and self.maximize:
+            raise Invalid("a peak is minimised", "use `minimize`, and negate the reading if need be", "of")
+        if self.of == "worst" and self.meter:
+            raise Invalid("a meter's reading belongs to no one site", "remove `of`", "of")
         return self
 
 
@@ -47,6 +57,10 @@ class SiteLimit(Section):
     def sides(self) -> list[tuple[int, float]]:
         """Each bound as (sign, cap), meaning `sign * reading <= cap`."""
         return [(sign, sign * bound) for sign, bound in ((1, self.max), (-1, self.min)) if bound is not None]
+
+    @property
+    def is_target(self) -> bool:
+        return self.min is not None and self.min == self.max
 
     @model_validator(mode="after")
     def _bounded(self) -> Self:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
+from dmabo_common import size_limits
 from dmabo_common.errors import suggest
 from dmabo_common.reports import Baseline
 from dmabo_common.schema.budgets import Balance, Limit
@@ -16,6 +17,7 @@ from dmabo_common.schema.study import Study
 
 def check_references(study: Study) -> None:
     _check_meters(study)
+    _check_maximum(study)
     for name, limit in study.limits.items():
         _check_members(study, limit, study.origin / "limits" / name)
         for site in study.sites.values() if limit.cautious else ():
@@ -71,9 +73,24 @@ def _check_meters(study: Study) -> None:
         if name not in (meter for meter, _ in users):
             fix = f"add `meter: {name}` to the objective or a limit"
             raise study.origin.error(f"nothing uses the meter '{name}'", fix, "meters", name)
+    for site in study.sites.values():
+        if study.meters and site.pace > 1:
+            raise site.origin.error("a meter is read once every site has ended its experiment", "remove `pace`", "pace")
     if study.meters and (isinstance(study.method, PrimalDual) or study.model.length_scale):
         cause = "`primal-dual` and fixed kernels need each site to measure its own part, so they cannot take a meter"
         raise study.origin.error(cause, "use `method: clearing`, with no `model.length_scale`", "meters")
+
+
+def _check_maximum(study: Study) -> None:
+    goal, origin = study.objective, study.origin / "objective" / "of"
+    if not goal.is_maximum:
+        return
+    if isinstance(study.method, PrimalDual):
+        raise origin.error(f"`primal-dual` needs a sum over the sites, which a {goal.of} is not", "use `clearing`")
+    if study.meters:
+        raise origin.error(f"`of: {goal.of}` over the sites cannot go with a meter", "remove one of them")
+    if goal.of == "worst" and len(study.agents) > size_limits.LIMITS:
+        raise origin.error(f"the worst can be sought among at most {size_limits.LIMITS} sites", "split the study")
 
 
 def _readings_of(study: Study, site: Site) -> list[str]:

@@ -17,6 +17,7 @@ from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Parameter, Settings, Value
 from dmabo_common.schema.readings import Plausible, SiteReading
 from dmabo_common.schema.rule import inequalities
+from dmabo_common.schema.slots import with_listed_bounds_by_slot
 from dmabo_common.schema.values import Count, Name, Period
 
 Share = Literal["all", "totals", "minimal"]
@@ -35,12 +36,15 @@ class Site(Section):
     readings: dict[Name, SiteReading] = Field(default_factory=dict)
     history: str | None = None
     forget: Annotated[Count, Field(ge=5)] | None = None  # rounds
+    pace: Count = 1  # how many rounds of tuning one of its experiments lasts
     silence: Period = 600.0  # seconds without the coordinator before equipment goes to its fallback
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
     @classmethod
     def parse(cls, data: Any, origin: Origin) -> Site:
+        if isinstance(data, Mapping) and "limits" in (data := cls.respell(data)):
+            data = {**data, "limits": with_listed_bounds_by_slot(data["limits"], origin / "limits")}
         site = origin.validate(Meter if _has_key(data, "meter") else cls, data)
         site._origin = origin
         return site
@@ -128,7 +132,7 @@ class Meter(Site):
     @model_validator(mode="after")
     def _only_reads(self) -> Self:
         fixes = {"parameters": "give them to an agent", "limits": "put them in the study's `limits`, with `meter:`"}
-        for key in ("parameters", "limits", "rules", "control", "baseline", "history"):
+        for key in ("parameters", "limits", "rules", "control", "baseline", "history", "pace"):
             if key in self.model_fields_set:
                 raise Invalid(f"a meter only reads, and takes no `{key}`", fixes.get(key, "remove it"), key)
         return self

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, PrivateAttr, field_validator, model_validator
@@ -14,6 +15,7 @@ from dmabo_common.schema.method import Clearing, ModelSettings, PrimalDual
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.schedule import Schedule
 from dmabo_common.schema.site import Site
+from dmabo_common.schema.slots import slot
 from dmabo_common.schema.values import Count, Name, Period, Positive, Whole
 
 
@@ -105,6 +107,25 @@ class Study(Section):
 
     def adds_to_objective(self, agent: str) -> bool:
         return agent == self.objective.meter if self.objective.meter else agent not in self.meters
+
+    def with_slots(self, slots: Mapping[str, int]) -> Study:
+        """With a limit for each slot of the readings that have turned out to be lists of these lengths.
+
+        The slots of a peak are added as limits with no bound, so that they are modelled and totalled too.
+        """
+        limits, goal = dict[str, Limit](), self.objective
+        for name, limit in self.limits.items():
+            count = slots.get(reading := limit.reading or name, 0)
+            each = {slot(name, at): limit.model_copy(update={"reading": slot(reading, at)}) for at in range(count)}
+            limits |= each or {name: limit}
+        for at in range(slots.get(goal.reading, 0) if goal.of == "peak" and goal.is_maximum else 0):
+            limits[slot(self.peak, at)] = Limit.model_construct(reading=slot(goal.reading, at), unit=goal.unit)
+        return self.model_copy(update={"limits": limits}) if slots else self
+
+    @property
+    def peak(self) -> str:
+        """What the list is called whose peak is the objective."""
+        return f"total {self.objective.reading}"
 
     def without_meters(self) -> Study:
         """The study as if each site measured its own part of every metered reading."""

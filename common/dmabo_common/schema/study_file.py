@@ -12,6 +12,7 @@ from dmabo_common.schema.method import METHODS, Clearing, PrimalDual
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.references import check_references
 from dmabo_common.schema.site import Site, describes_site
+from dmabo_common.schema.slots import with_listed_bounds_by_slot
 from dmabo_common.schema.study import Remote, Study
 
 
@@ -48,6 +49,8 @@ def _with_branches_chosen(data: Any, origin: Origin) -> Any:
     if not isinstance(data, Mapping):
         return data
     data = {key: value for key, value in data.items() if value is not None}
+    if "limits" in data:
+        data["limits"] = with_listed_bounds_by_slot(data["limits"], origin / "limits")
     if "method" in data:
         data["method"] = _method(data["method"], origin / "method")
     if isinstance(data.get("agents"), Mapping):

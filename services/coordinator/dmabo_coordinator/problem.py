@@ -75,9 +75,9 @@ class Problem:
         self.members = np.array([len(row.terms) for row in self.rows])
         self.meters = [at for at, agent in enumerate(self.agents) if agent in study.meters]
         self.is_sole = self.is_limit & (self.members == 1)
-        self.is_target = self.is_limit & np.array(
-            [budgets[r.budget].min == budgets[r.budget].max for r in self.rows], bool
-        )
+        caps = [budgets[row.budget] for row in self.rows]
+        self.is_target = self.is_limit & np.array([c.min is not None and c.min == c.max for c in caps], dtype=bool)
+        self.is_peak = self.is_limit & np.isinf(self.upper)  # the slots whose highest total is the objective
         self.discrete = np.array([not all(knob.continuous for _, knob in self._terms(row)) for row in self.rows], bool)
         smooth = {a for row in self.rows for a in row.terms if any(knob.continuous for _, knob in self._terms(row, a))}
         self.stepwise = [agent not in smooth for agent in self.agents]
@@ -102,6 +102,12 @@ class Problem:
         places = np.concatenate([self.rows_of[agent] for agent in uses])
         return np.bincount(places, np.concatenate(list(uses.values())), len(self.rows)).astype(float)
 
+    def terms_of_cost(self, costs: Sequence[float], totals: Floats) -> Floats:
+        """The numbers whose highest is the study's cost, given each agent's cost and each row's total."""
+        if self.is_peak.any():
+            return np.asarray(totals[self.is_peak])
+        return np.array(costs if self.study.objective.of == "worst" else [sum(costs)])
+
     def beyond(self, totals: Floats) -> Floats:
         """How far each total is above (+) or below (-) its bounds."""
         return totals - np.clip(totals, self.lower, self.upper)
@@ -120,7 +126,8 @@ class Problem:
     def guess(self, agent: int) -> Floats:
         """The use to count for an agent that nothing is known of: an even share of limits, mid-range for balances."""
         limits = self.rows_of[agent][: self.limits_of[agent]]
-        return np.append(self.upper[limits] / self.members[limits], self.balance_reach(agent).mean(axis=0))
+        shares = np.where(self.is_peak, 0.0, self.upper)[limits] / self.members[limits]
+        return np.append(shares, self.balance_reach(agent).mean(axis=0))
 
     def rows_by_budget(self, *, limits: bool) -> dict[str, list[int]]:
         grouped: dict[str, list[int]] = {}
@@ -165,7 +172,7 @@ class Problem:
 
 def _limit_rows(study: Study) -> Iterator[Row]:
     for name, limit in study.limits.items():
-        for sign, _ in limit.sides:
+        for sign, _ in limit.sides or [(1, math.inf)]:
             side = "max" if sign > 0 else "min"
             yield Row(f"{name}\t{side}", name, "limit", {agent: {} for agent in study.members(limit)}, sign)
 

@@ -459,7 +459,9 @@ def test_a_study_is_taken_through_its_phases_from_the_page(browser, tmp_path):
             assert series(page, "objective")[6]["rounds"] == baseline
             expect(page.locator("#experiments tbody tr", has_text="baseline")).to_have_count(4)
             compared = page.get_by_role("group", name="Baseline against tuned settings").locator("td")
-            before, after, use_before, use_after = (float(t.replace("−", "-")) for t in compared.all_inner_texts())
+            before, after, use_before, use_after = (
+                float(t.replace("\N{MINUS SIGN}", "-")) for t in compared.all_inner_texts()
+            )
             assert (before - after, use_before) == (pytest.approx(measured.mean, abs=1e-3), 1.8)
             assert use_after < 1
 

@@ -84,7 +84,14 @@ class SiteSettings(_message.Message):
     def __init__(self, agent: _Optional[str] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ...) -> None: ...
 
 class ObserveResponse(_message.Message):
-    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from", "has_corrections", "equipment", "put_off", "mismatched", "position")
+    __slots__ = ("status", "error", "balance_use", "cost", "limit_use", "settings", "readings", "fallback_use", "suspects", "suspects_from", "has_corrections", "equipment", "put_off", "mismatched", "position", "slots")
+    class SlotsEntry(_message.Message):
+        __slots__ = ("key", "value")
+        KEY_FIELD_NUMBER: _ClassVar[int]
+        VALUE_FIELD_NUMBER: _ClassVar[int]
+        key: str
+        value: int
+        def __init__(self, key: _Optional[str] = ..., value: _Optional[int] = ...) -> None: ...
     STATUS_FIELD_NUMBER: _ClassVar[int]
     ERROR_FIELD_NUMBER: _ClassVar[int]
     BALANCE_USE_FIELD_NUMBER: _ClassVar[int]
@@ -100,6 +107,7 @@ class ObserveResponse(_message.Message):
     PUT_OFF_FIELD_NUMBER: _ClassVar[int]
     MISMATCHED_FIELD_NUMBER: _ClassVar[int]
     POSITION_FIELD_NUMBER: _ClassVar[int]
+    SLOTS_FIELD_NUMBER: _ClassVar[int]
     status: Status
     error: str
     balance_use: _containers.RepeatedScalarFieldContainer[float]
@@ -115,7 +123,8 @@ class ObserveResponse(_message.Message):
     put_off: bool
     mismatched: _containers.RepeatedScalarFieldContainer[str]
     position: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ..., has_corrections: _Optional[bool] = ..., equipment: _Optional[_Union[EquipmentStatus, _Mapping]] = ..., put_off: _Optional[bool] = ..., mismatched: _Optional[_Iterable[str]] = ..., position: _Optional[_Iterable[float]] = ...) -> None: ...
+    slots: _containers.ScalarMap[str, int]
+    def __init__(self, status: _Optional[_Union[Status, str]] = ..., error: _Optional[str] = ..., balance_use: _Optional[_Iterable[float]] = ..., cost: _Optional[float] = ..., limit_use: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., readings: _Optional[_Iterable[_Union[NamedValue, _Mapping]]] = ..., fallback_use: _Optional[_Iterable[float]] = ..., suspects: _Optional[_Iterable[_Union[Suspect, _Mapping]]] = ..., suspects_from: _Optional[int] = ..., has_corrections: _Optional[bool] = ..., equipment: _Optional[_Union[EquipmentStatus, _Mapping]] = ..., put_off: _Optional[bool] = ..., mismatched: _Optional[_Iterable[str]] = ..., position: _Optional[_Iterable[float]] = ..., slots: _Optional[_Mapping[str, int]] = ...) -> None: ...
 
 class EquipmentStatus(_message.Message):
     __slots__ = ("state", "alarm", "waiting", "halt")

@@ -48,7 +48,7 @@ class JoinRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., journal: _Optional[str] = ..., last_round: _Optional[int] = ..., collects_corrections: _Optional[bool] = ...) -> None: ...
 
 class JoinResponse(_message.Message):
-    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects", "correctable", "baseline", "has_context", "amendments", "coordinates", "start_position", "meter", "formulas")
+    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects", "correctable", "baseline", "has_context", "amendments", "coordinates", "start_position", "meter", "pace", "formulas")
     JOURNAL_FIELD_NUMBER: _ClassVar[int]
     SHARE_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
@@ -61,6 +61,7 @@ class JoinResponse(_message.Message):
     COORDINATES_FIELD_NUMBER: _ClassVar[int]
     START_POSITION_FIELD_NUMBER: _ClassVar[int]
     METER_FIELD_NUMBER: _ClassVar[int]
+    PACE_FIELD_NUMBER: _ClassVar[int]
     FORMULAS_FIELD_NUMBER: _ClassVar[int]
     journal: str
     share: Share
@@ -74,8 +75,9 @@ class JoinResponse(_message.Message):
     coordinates: int
     start_position: _containers.RepeatedScalarFieldContainer[float]
     meter: bool
+    pace: int
     formulas: bool
-    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ..., baseline: _Optional[_Union[Baseline, str]] = ..., has_context: _Optional[bool] = ..., amendments: _Optional[_Iterable[str]] = ..., coordinates: _Optional[int] = ..., start_position: _Optional[_Iterable[float]] = ..., meter: _Optional[bool] = ..., formulas: _Optional[bool] = ...) -> None: ...
+    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ..., baseline: _Optional[_Union[Baseline, str]] = ..., has_context: _Optional[bool] = ..., amendments: _Optional[_Iterable[str]] = ..., coordinates: _Optional[int] = ..., start_position: _Optional[_Iterable[float]] = ..., meter: _Optional[bool] = ..., pace: _Optional[int] = ..., formulas: _Optional[bool] = ...) -> None: ...
 
 class ParameterRange(_message.Message):
     __slots__ = ("name", "min", "max", "continuous", "unit", "gap")
@@ -94,7 +96,7 @@ class ParameterRange(_message.Message):
     def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., continuous: _Optional[bool] = ..., unit: _Optional[str] = ..., gap: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Terms(_message.Message):
-    __slots__ = ("seed", "objective", "limits", "balances", "model", "needs_costs", "needs_fallback_use", "coupling")
+    __slots__ = ("seed", "objective", "limits", "balances", "model", "needs_costs", "needs_fallback_use", "coupling", "takes_lists")
     SEED_FIELD_NUMBER: _ClassVar[int]
     OBJECTIVE_FIELD_NUMBER: _ClassVar[int]
     LIMITS_FIELD_NUMBER: _ClassVar[int]
@@ -103,6 +105,7 @@ class Terms(_message.Message):
     NEEDS_COSTS_FIELD_NUMBER: _ClassVar[int]
     NEEDS_FALLBACK_USE_FIELD_NUMBER: _ClassVar[int]
     COUPLING_FIELD_NUMBER: _ClassVar[int]
+    TAKES_LISTS_FIELD_NUMBER: _ClassVar[int]
     seed: int
     objective: ReadingTerm
     limits: _containers.RepeatedCompositeFieldContainer[LimitTerm]
@@ -111,7 +114,8 @@ class Terms(_message.Message):
     needs_costs: bool
     needs_fallback_use: bool
     coupling: Coupling
-    def __init__(self, seed: _Optional[int] = ..., objective: _Optional[_Union[ReadingTerm, _Mapping]] = ..., limits: _Optional[_Iterable[_Union[LimitTerm, _Mapping]]] = ..., balances: _Optional[_Iterable[_Union[BalanceTerm, _Mapping]]] = ..., model: _Optional[_Union[ModelTerms, _Mapping]] = ..., needs_costs: _Optional[bool] = ..., needs_fallback_use: _Optional[bool] = ..., coupling: _Optional[_Union[Coupling, _Mapping]] = ...) -> None: ...
+    takes_lists: bool
+    def __init__(self, seed: _Optional[int] = ..., objective: _Optional[_Union[ReadingTerm, _Mapping]] = ..., limits: _Optional[_Iterable[_Union[LimitTerm, _Mapping]]] = ..., balances: _Optional[_Iterable[_Union[BalanceTerm, _Mapping]]] = ..., model: _Optional[_Union[ModelTerms, _Mapping]] = ..., needs_costs: _Optional[bool] = ..., needs_fallback_use: _Optional[bool] = ..., coupling: _Optional[_Union[Coupling, _Mapping]] = ..., takes_lists: _Optional[bool] = ...) -> None: ...
 
 class Coupling(_message.Message):
     __slots__ = ("coordinates", "start", "cautious")

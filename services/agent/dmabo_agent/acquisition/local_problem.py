@@ -18,6 +18,7 @@ from dmabo_common.rpc.protocol import Unfit
 from dmabo_common.rpc.v1.join_pb2 import LimitTerm, ReadingTerm, Terms
 from dmabo_common.schema.objective import NO_OBJECTIVE
 from dmabo_common.schema.site import Meter, Site
+from dmabo_common.schema.slots import list_of
 
 _LONGEST_STARTUP = 10  # experiments. Beyond that, a rough model chooses better than a blind design
 _OBJECTIVE_MARGIN = 0.5  # standard deviations, which keeps a recommendation near settings that were tried
@@ -46,7 +47,7 @@ class LocalProblem:
         limits = [*terms.limits]
         for name, limit, sign, _ in own:
             beta = margins.limit_beta(1, cautious=limit.cautious)
-            margin = margins.limit_margin(1, cautious=limit.cautious, target=limit.min == limit.max)
+            margin = margins.limit_margin(1, cautious=limit.cautious, target=limit.is_target)
             use = ReadingTerm(reading=limit.reading or name, negate=sign < 0, beta=beta)
             limits.append(LimitTerm(name=name, use=use, cautious=limit.cautious, margin=margin, sole=True))
         self.cautious = [*(limit.name for limit in limits if limit.cautious), *terms.coupling.cautious]
@@ -83,6 +84,13 @@ class LocalProblem:
         usual = 0 if model.HasField("fixed") else min(len(self.space) + 1, _LONGEST_STARTUP)
         asked = model.startup if model.HasField("startup") else usual
         return max(asked, 0 if model.HasField("fixed") else 2)
+
+    @property
+    def may_be_lists(self) -> tuple[str, ...]:
+        """A site's own limit with one bound holds the peak of a list, which says nothing of a `min`."""
+        floors = {limit.reading or name for name, limit in self.site.limits.items() if limit.min is not None}
+        named = (name for name in self.readings if name not in floors or list_of(name))
+        return tuple(named) if self.terms.takes_lists else ()
 
     def allows(self, points: Floats) -> Flags:
         """Whether these settings may be asked for. Those that were applied, or run under other rules, may not."""

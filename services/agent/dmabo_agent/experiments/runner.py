@@ -24,7 +24,7 @@ from dmabo_agent.oracles.base import (
 )
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.guarded import GuardedOracle
-from dmabo_agent.oracles.reply import checked, implausible, printable, undefined
+from dmabo_agent.oracles.reply import by_slot, checked, implausible, printable, undefined
 from dmabo_common.database import StorageError
 from dmabo_common.errors import listing
 from dmabo_common.schema.objective import readings_behind
@@ -199,6 +199,7 @@ class Runner:
             outcome = await self._call_oracle(
                 self.oracle.run(replace(experiment, settings={}) if is_meter else experiment)
             )
+            outcome = replace(outcome, readings=by_slot(outcome.readings, experiment.lists))
             entry = replace(entry, settings={**entry.settings, **outcome.applied})
             if outcome.context is not None:
                 entry = replace(entry, context=self._checked_context(outcome.context))

@@ -20,6 +20,7 @@ class ExperimentRequest:
     readings: tuple[str, ...] = ()  # the ones that the study needs
     units: Mapping[str, str] = field(default_factory=dict)  # of those, where they are known
     released: bool = False  # write no settings: give the equipment back, and measure it under its own controls
+    lists: tuple[str, ...] = ()  # those of `readings` that may be lists
     sites: Mapping[str, Settings] | None = None  # for a meter: the settings of those that share them
 
 

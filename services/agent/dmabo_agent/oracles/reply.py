@@ -12,6 +12,7 @@ from dmabo_common.errors import listing
 from dmabo_common.schema.objective import with_objective
 from dmabo_common.schema.parameter import Settings, Value
 from dmabo_common.schema.readings import Plausible
+from dmabo_common.schema.slots import lengths, list_of, slot
 
 _EXTRAS = 1_000
 
@@ -37,10 +38,36 @@ def checked(returned: Any, needed: Sequence[str]) -> dict[str, Value]:
     return readings
 
 
+def by_slot(returned: Any, needed: Sequence[str]) -> Any:
+    """With each list that is needed written out slot by slot, and its peak under its own name."""
+    if not isinstance(returned, Mapping):
+        return returned
+    readings, due = dict(returned), lengths(needed)
+    for name in {*needed, *due} & returned.keys():
+        values = returned[name].tolist() if getattr(returned[name], "ndim", 0) == 1 else returned[name]
+        if not isinstance(values, list | tuple) or (len(values) == 1 and name not in due):
+            continue
+        if not 0 < len(values) == due.get(name, len(values)) <= size_limits.LIMITS:
+            wanted = due.get(name, f"1 to {size_limits.LIMITS}")
+            message = f"'{name}' has {len(values)} slots, where {wanted} are due; make every site's list that long"
+            raise Unreachable(message, message)
+        slots = {slot(name, at): _number(slot(name, at), value) for at, value in enumerate(values)}
+        readings = {**slots, **readings, name: max(slots.values())}
+    return readings
+
+
+def lists_among(readings: Mapping[str, Any]) -> dict[str, int]:
+    """The length of each list that `by_slot` wrote out. Readings that merely have such names are no list."""
+    slots = {name: [readings.get(slot(name, at)) for at in range(count)] for name, count in lengths(readings).items()}
+    numeric = {name: values for name, values in slots.items() if all(isinstance(one, float) for one in values)}
+    return {name: len(values) for name, values in numeric.items() if readings.get(name) == max(map(_as_float, values))}
+
+
 def implausible(returned: Any, plausible: Mapping[str, Plausible]) -> Unreachable | None:
     """The fault, if a reading is one that no working sensor gives. That says nothing about the settings."""
-    for name, allowed in plausible.items() if isinstance(returned, Mapping) else ():
-        if allowed.excludes(value := _as_float(returned.get(name))):
+    for name in returned if plausible and isinstance(returned, Mapping) else ():
+        allowed = plausible.get(name) or plausible.get(list_of(str(name)) or "")
+        if allowed and allowed.excludes(value := _as_float(returned[name])):
             public = "a reading is outside its plausible range"
             return Unreachable(f"{name} = {value:g} is outside its plausible range, {allowed.describe()}", public)
     return None

@@ -264,7 +264,10 @@ class Agent:
     def _experiment(self, entry: Entry, request: ObserveRequest) -> ExperimentRequest:
         learner, needed = self.learner, tuple(self.problem.readings)
         seed, released = learner.policy.experiment_seed(entry.round), entry.round in learner.released
-        return ExperimentRequest(entry.round, entry.settings, seed, entry.context, needed, learner.units, released)
+        lists = self.problem.may_be_lists
+        return ExperimentRequest(
+            entry.round, entry.settings, seed, entry.context, needed, learner.units, released, lists
+        )
 
     def _named(self, context: Floats) -> dict[str, float]:
         return dict(zip(self.site.context, context.tolist(), strict=True))

@@ -14,7 +14,7 @@ from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.base import ExperimentFailed, Oracle
 from dmabo_agent.oracles.guard import Guard
-from dmabo_agent.oracles.reply import printable
+from dmabo_agent.oracles.reply import lists_among, printable
 from dmabo_common import size_limits
 from dmabo_common.arrays import Ints
 from dmabo_common.rpc.protocol import pack
@@ -48,6 +48,7 @@ def description(problem: LocalProblem, journal_id: str, oracle: Oracle, changes:
         baseline=f"BASELINE_{site.baseline_kind.upper()}",
         coordinates=positions.coordinates if positions else 0,
         start_position=list(start),
+        pace=site.pace,
         meter=isinstance(site, Meter),
         has_context=bool(site.context),
         amendments=[printable(one) if site.share == "all" else "" for one in changes],
@@ -92,6 +93,8 @@ def result(problem: LocalProblem, entry: Entry) -> ObserveResponse:
         terms = [problem.terms.objective, *(limit.use for limit in problem.terms.limits)]
         response.cost, *use = [float(readings[t.reading]) * (-1 if t.negate else 1) for t in terms]
         response.limit_use.extend(use)
+    named = {problem.terms.objective.reading, *(limit.use.reading for limit in problem.terms.limits)}
+    response.slots.update({name: count for name, count in lists_among(entry.readings).items() if name in named})
     if _shows_settings(problem.site):
         response.settings.extend(pack(entry.settings))
     if share == "all":

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
@@ -23,6 +23,7 @@ class FleetMarket:
     round: int
     stance: Stance
     counted: Mapping[str, Mapping[str, float]]  # the use to count for each agent, should it be away
+    busy: Collection[int] = ()  # the agents whose experiments go on through this round
 
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
         def read(agent: int, response: ProposeResponse) -> Menu:
@@ -30,7 +31,8 @@ class FleetMarket:
             menu = replies.menu(self.problem, agent, member.info.share != "minimal", questions[agent], response)
             return replies.with_positions(menu, response, size) if (size := member.frame.coordinates) else menu
 
-        requests = {agent: self._request(q) for agent, q in questions.items() if agent not in self.fleet.away}
+        free = questions.keys() - self.fleet.away.keys() - {*self.busy}
+        requests = {agent: self._request(q) for agent, q in questions.items() if agent in free}
         menus = await self.fleet.ask_each(requests, read)
         return {agent: menus[agent] if agent in menus else self._away_menu(agent, q) for agent, q in questions.items()}
 

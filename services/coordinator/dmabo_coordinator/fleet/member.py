@@ -77,6 +77,7 @@ class Member:
         self.on_amendment: Callable[[str], None] = lambda agent: None
         self.too_late: Callable[[], bool] = lambda: False  # to begin the round's experiment
         self.proposing = False  # it has been asked for offers since its last experiment, so none is under way
+        self.busy = False  # its experiment lasts beyond the round in which it began
         self.paused = False  # whether the study is
         self.put_off = False  # its round was still waiting for a permit or an approval, and now waits for the resume
         self._released = False  # since its last experiment

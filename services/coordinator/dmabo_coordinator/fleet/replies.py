@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import cast
 
@@ -42,6 +42,8 @@ class ReportedResult:
     has_corrections: bool = False
     mismatched: Sequence[str] = ()
     position: Sequence[float] = ()
+    slots: Mapping[str, int] = field(default_factory=dict)  # the lengths of lists that the terms took for numbers
+    under_way: bool = False  # it is absent only because its experiment lasts several rounds
 
 
 @dataclass(frozen=True)
@@ -81,7 +83,7 @@ def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinRespons
     _require(needed <= {r.name for r in ranges}, "no range for a parameter in a balance")
     knobs = [_knob(one) for one in ranges]
     told = {"share": _SHARES[response.share], "baseline": _BASELINES.get(response.baseline)}
-    flags = {"has_context": response.has_context, "meter": response.meter}
+    flags = {"has_context": response.has_context, "meter": response.meter, "pace": max(response.pace, 1)}
     return AgentInfo.model_validate({"name": name, "parameters": knobs, **flags, **told})
 
 
@@ -91,6 +93,8 @@ def frame(terms: join_pb2.Terms, response: join_pb2.JoinResponse) -> Frame:
         return Frame()
     if not (response.meter if terms.coupling.coordinates else response.coordinates):
         raise Unfit("its dmabo knows no meters; upgrade dmabo at that site")
+    if response.pace > 1:
+        raise Unfit("it has a `pace`, and a meter is read once every site has ended its experiment")
     start = _numbers(response.start_position, response.coordinates * bool(response.start_position), "positions")
     return Frame(response.coordinates, start.tolist())
 
@@ -168,6 +172,7 @@ def result(problem: Problem, agent: int, response: experiment_pb2.ObserveRespons
     status = cast(Ending, experiment_pb2.Status.Name(response.status).removeprefix("STATUS_").lower())
     if status == "absent":
         return ReportedResult(status)
+    _require(all(0 < count <= size_limits.LIMITS for count in response.slots.values()), "impossible lengths of lists")
     limits, rows = problem.limits_of[agent], len(problem.rows_of[agent])
     measured = status == "ok" and response.HasField("cost")
     return ReportedResult(
@@ -185,6 +190,7 @@ def result(problem: Problem, agent: int, response: experiment_pb2.ObserveRespons
         response.has_corrections,
         [text(name) for name in response.mismatched[:_MOST_VALUES]],
         _numbers(response.position, len(response.position), "positions").tolist(),
+        {text(name): count for name, count in response.slots.items()},
     )
 
 

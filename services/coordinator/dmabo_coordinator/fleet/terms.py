@@ -10,6 +10,7 @@ from dmabo_common.rpc.v1 import join_pb2 as pb
 from dmabo_common.schema.method import Clearing, LemmaBeta, PrimalDual
 from dmabo_common.schema.objective import NO_OBJECTIVE
 from dmabo_common.schema.references import refusal_of_minimal
+from dmabo_common.schema.slots import slot
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.methods.primal_dual.theorem import lemma_offset
 from dmabo_coordinator.problem import Row, rows_of_study
@@ -25,6 +26,7 @@ def terms_of(study: Study) -> dict[str, pb.Terms]:
             seed=study.seed,
             objective=_objective(study, agent),
             model=model,
+            takes_lists=True,
             coupling=_coupling(study),
             needs_costs=refusal_of_minimal(study) is not None,
             needs_fallback_use=study.absent is not None and study.absent.count == "fallback",
@@ -49,7 +51,7 @@ def _coupling(study: Study) -> pb.Coupling | None:
 
 def _objective(study: Study, agent: str) -> pb.ReadingTerm:
     goal, method = study.objective, study.method
-    if not study.adds_to_objective(agent):
+    if not study.adds_to_objective(agent) or slot(study.peak, 0) in study.limits:
         return pb.ReadingTerm(reading=NO_OBJECTIVE)
     term = pb.ReadingTerm(reading=goal.reading, negate=goal.sign < 0, unit=goal.unit)
     if isinstance(method, PrimalDual):
@@ -67,7 +69,7 @@ def _limit(study: Study, agent: str, row: Row) -> pb.LimitTerm:
         use.beta = method.limit_beta
     else:
         use.beta = margins.limit_beta(agents, cautious=limit.cautious)
-    margin = margins.limit_margin(agents, cautious=limit.cautious, target=limit.min == limit.max)
+    margin = margins.limit_margin(agents, cautious=limit.cautious, target=limit.is_target)
     sole = agents == 1 and not limit.meter
     return pb.LimitTerm(name=row.budget, use=use, cautious=limit.cautious, margin=margin, sole=sole)
 

@@ -106,6 +106,10 @@ class Question:
         return len(self.prices) * (1 if self.quotas is None else len(self.quotas))
 
 
+def cost_of(problem: Problem, plan: Sequence[Offer]) -> float:
+    return float(problem.terms_of_cost([one.cost for one in plan], problem.total([one.use for one in plan])).max())
+
+
 class Market(Protocol):
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]: ...
 

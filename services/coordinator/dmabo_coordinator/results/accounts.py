@@ -64,7 +64,7 @@ def round_report(
     return Round(
         round=number,
         time=time.time(),
-        objective=tally.total_objective,
+        objective=tally.total_objective(problem),
         limits=limits,
         balances=balance_totals(problem, totals, prices, carried),
         metrics=metrics,

@@ -57,9 +57,11 @@ class Candidate:
     def baseline(self) -> tuple[float, float] | None:
         """The mean and sd of the total cost at the baseline, if every agent predicts its own."""
         costs = [one.baseline_cost for one in self.forecasts.values() if one.baseline_cost is not None]
-        if len(costs) < len(self.offers):
+        if len(costs) < len(self.offers) or self.problem.is_peak.any():
             return None
         means, sds = np.transpose(costs)
+        if self.problem.study.objective.is_maximum:
+            return _highest(means, sds)
         return float(means.sum()), float(np.linalg.norm(sds))
 
     def over(self, totals: Totals, sds: float) -> Flags:
@@ -102,6 +104,16 @@ class Candidate:
         def total(lines: Sequence[Floats]) -> Floats:
             return np.append(sum(line[0] for line in lines), self.problem.total([line[1:] for line in lines]))
 
-        return Totals(
-            total(means), np.sqrt((1 - shared**2) * total([sd**2 for sd in sds]) + (shared * total(sds)) ** 2)
-        )
+        centres = total(means)
+        spreads = np.sqrt((1 - shared**2) * total([sd**2 for sd in sds]) + (shared * total(sds)) ** 2)
+        if self.problem.study.objective.is_maximum:
+            terms = self.problem.terms_of_cost([line[0] for line in means], centres[1:])
+            doubts = self.problem.terms_of_cost([line[0] for line in sds], spreads[1:])
+            centres[0], spreads[0] = _highest(terms, doubts)
+        return Totals(centres, spreads)
+
+
+def _highest(means: Floats, sds: Floats) -> tuple[float, float]:
+    """Of several uncertain terms. It is as uncertain as the least sure of those that could be the highest."""
+    could_be = ~(means + MARGIN * sds < means.max())
+    return float(means.max()), float(sds[could_be].max())

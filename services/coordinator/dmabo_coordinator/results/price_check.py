@@ -27,8 +27,8 @@ async def with_known_prices(market: FleetMarket, plan: Plan, before: Memory) -> 
     """The plan with NaN for each unknown price. One that passed is shown until the next check, or until it moves."""
     problem, duals = market.problem, market.problem.vector(plan.memory.get("prices"), np.nan)
     known = problem.vector(before.get("known prices"), np.nan)
-    # Where sites move a meter together, the dual function is no sum over them, and no price can be vouched for.
-    if market.round % _EVERY == 0 and not problem.meters and not np.isnan(duals).any():
+    separable = not (problem.meters or problem.study.objective.is_maximum)  # or else L is no sum over the agents
+    if market.round % _EVERY == 0 and separable and not np.isnan(duals).any():
         known = np.where(await _are_known(market, duals), duals, np.nan)
     shown = np.where(np.abs(duals - known) <= _WITHIN * np.abs(known), known, np.nan)
     return replace(plan, prices=shown, memory=plan.memory | {"known prices": problem.keyed(known)})

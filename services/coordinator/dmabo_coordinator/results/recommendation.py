@@ -11,6 +11,7 @@ from dmabo_common.errors import listing
 from dmabo_common.reports import Advice, PredictedLimit, Recommendation
 from dmabo_common.rpc.v1.offers_pb2 import STANCE_EXPLORE
 from dmabo_coordinator.fleet.market import FleetMarket
+from dmabo_coordinator.methods.base import cost_of
 from dmabo_coordinator.methods.clearing.best_plan import best_plan
 from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.results import accounts
@@ -36,7 +37,7 @@ async def room_to_improve(market: FleetMarket, prices: Floats, result: Advice) -
         return None
     offers = await best_plan(replace(market, stance=STANCE_EXPLORE), market.problem, prices)
     sign = market.problem.study.objective.sign
-    return sign * result.recommendation.objective - sum(offer.cost for offer in offers) if offers else None
+    return sign * result.recommendation.objective - cost_of(market.problem, offers) if offers else None
 
 
 def _assess(chosen: Candidate, rounds: int) -> Advice:

@@ -57,7 +57,7 @@ def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Reco
         for report in reports:
             then, tally = with_bounds_of(then, report), tallies[report.round]
             totals = tally.totals(then)
-            metrics, sums = measure(then, sums, totals, tally.total_objective, bounds_only=tally.bounds_only)
+            metrics, sums = measure(then, sums, totals, tally.total_objective(then), bounds_only=tally.bounds_only)
             if report.role == "experiment":  # only tuning runs up debts
                 debt = then.beyond(tally.opening_debt(then, debt) + totals)
                 old_debt = then.beyond(tally.opening_debt(then, old_debt) + old_totals[report.round])
@@ -116,7 +116,8 @@ def _keep_prices(new: Round, old: Round) -> Round:
         limit.price = old.limits[name].price
     for name, balance in new.balances.items():
         balance.price, balance.carried = old.balances[name].price, old.balances[name].carried
-    size = new.round * sum(abs(one.total or 0.0) for one in (*new.limits.values(), *new.balances.values()))
+    totals = [one.total for one in new.limits.values()] + [one.total or 0.0 for one in new.balances.values()]
+    size = new.round * sum(map(abs, totals))
     metrics = _unless_rounding(new.metrics.model_dump(), old.metrics.model_dump(), size)  # differences of totals
     return Round.model_validate(_unless_rounding(new.model_dump(), old.model_dump(), 0.0) | {"metrics": metrics})
 

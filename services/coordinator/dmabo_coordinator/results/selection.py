@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from dmabo_common.margins import MARGIN
 from dmabo_common.rpc.v1.offers_pb2 import STANCE_CONFIRM, RecommendRequest
 from dmabo_coordinator.fleet import replies
 from dmabo_coordinator.fleet.market import FleetMarket, on_wire
-from dmabo_coordinator.methods.base import Offer
+from dmabo_coordinator.methods.base import Offer, cost_of
 from dmabo_coordinator.methods.clearing.best_plan import best_plan, best_plan_by_prices
 from dmabo_coordinator.methods.clearing.column_generation import Auction
 from dmabo_coordinator.methods.clearing.earlier_rounds import earlier_rounds
@@ -27,6 +28,7 @@ async def select(market: FleetMarket, prices: Floats, held: int) -> Candidate | 
     final, and a plan that was never run must be better than those that were by more than its own uncertainty.
     """
     problem, testing = market.problem, market.stance == STANCE_CONFIRM
+    cost = partial(cost_of, problem)
     if any(member.info.share == "minimal" for member in market.fleet.members):
         return await consult(market, await best_plan_by_prices(market, problem))
     earlier = await _earlier_rounds(market)
@@ -37,16 +39,16 @@ async def select(market: FleetMarket, prices: Floats, held: int) -> Candidate | 
         standing = None
     doubt = MARGIN * float(standing.stated.sds[0]) if standing else 0.0
     fitting = [plan for plan in earlier.values() if _fits(problem, plan)]
-    plans = [min(fitting, key=_cost)] if fitting else []
+    plans = [min(fitting, key=cost)] if fitting else []
     # Once a repeat has shown that there is no noise, one reading tells all, and the next round can try a better plan.
     if (not standing or (testing and doubt == 0)) and (fresh := await best_plan(market, problem, prices)):
         plans.append(fresh)
-    plans = [plan for plan in plans if not standing or _cost(plan) < _cost(standing.offers) - doubt]
+    plans = [plan for plan in plans if not standing or cost(plan) < cost(standing.offers) - doubt]
     candidates = [await consult(market, plan) for plan in plans]
 
     def merit(one: Candidate) -> tuple[bool, bool, float, float]:
         upper = one.predicted.means[0] + MARGIN * np.nan_to_num(one.predicted.sds[0])
-        return not one.fits, not one.stands, float(np.abs(one.miss).sum()), _cost(one.offers) if testing else upper
+        return not one.fits, not one.stands, float(np.abs(one.miss).sum()), cost(one.offers) if testing else upper
 
     best = min(candidates, key=merit, default=None)
     return best if best and (best.stands or not standing) else standing
@@ -89,7 +91,3 @@ def _fits(problem: Problem, plan: Sequence[Offer]) -> bool:
     return not (
         any(offer.risky for offer in plan) or beyond[problem.is_limit].any() or problem.significant(beyond).any()
     )
-
-
-def _cost(plan: Sequence[Offer]) -> float:
-    return sum(offer.cost for offer in plan)

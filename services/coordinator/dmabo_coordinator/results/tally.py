@@ -33,6 +33,8 @@ class Tally:
 
     use: dict[str, list[float]] = field(default_factory=dict)  # by row, as exact sums
     objective: list[float] | None = field(default_factory=list)  # None unless every agent reported one
+    #: Under `of: worst`: each agent's term of it.
+    objectives: dict[str, float] = field(default_factory=dict)
     estimates: dict[str, int] = field(default_factory=dict)  # by limit: how many of its terms are not readings
     bounds_only: bool = False  # an agent ran, and gave bounds on its use of a limit in place of readings
     failed: list[str] = field(default_factory=list)
@@ -52,6 +54,7 @@ class Tally:
             for at, value in zip(problem.rows_of[agent].tolist(), use.tolist(), strict=True):
                 terms[at].append(value)
         objectives = [value for one in run.values() if (value := believed_objective(problem, one)) is not None]
+        worst = problem.study.objective.of == "worst"
         return cls(
             use={
                 row.key: exact_sum(values)
@@ -59,6 +62,7 @@ class Tally:
                 if row.kind != "agree" or len(values) == len(row.terms)
             },
             objective=exact_sum(objectives) if len(objectives) == len(run) else None,
+            objectives={one.agent: believed_objective(problem, one) or 0.0 for one in run.values() if worst},
             estimates=Counter(name for one in run.values() for name in _estimated_limits(problem, one)),
             bounds_only=any(one.status == "ok" and one.estimated and bool(one.limits) for one in run.values()),
             failed=[one.agent for one in run.values() if one.status != "ok"],
@@ -68,9 +72,11 @@ class Tally:
     def totals(self, problem: Problem) -> Floats:
         return problem.vector({key: math.fsum(parts) for key, parts in self.use.items()})
 
-    @property
-    def total_objective(self) -> float | None:
-        return None if self.objective is None else math.fsum(self.objective)
+    def total_objective(self, problem: Problem) -> float | None:
+        if self.objective is None:
+            return None
+        sign, terms = problem.study.objective.sign, self.objectives.values() or [math.fsum(self.objective)]
+        return sign * float(problem.terms_of_cost([sign * term for term in terms], self.totals(problem)).max())
 
     def reconsider(self, problem: Problem, agent: int, old: Experiment, new: Experiment) -> None:
         """Count `new` in place of `old`, which is the same experiment with other readings marked as suspect."""
@@ -81,6 +87,7 @@ class Tally:
         was, now = believed_objective(problem, old), believed_objective(problem, new)
         if self.objective is not None and was is not None and now is not None:
             self.objective = exact_sum([*self.objective, -was, now])
+            self.objectives |= {new.agent: now} if self.objectives else {}
         estimates = Counter(self.estimates) + Counter(_estimated_limits(problem, new))
         self.estimates = estimates - Counter(_estimated_limits(problem, old))
         self.suspect = sorted({*self.suspect, new.agent} if new.suspect else {*self.suspect} - {new.agent})

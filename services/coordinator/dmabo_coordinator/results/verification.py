@@ -10,6 +10,7 @@ from pydantic import BaseModel
 
 from dmabo_common.errors import listing
 from dmabo_common.reports import Gain, Role, Round
+from dmabo_common.schema.slots import list_of
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.results.gain import FEWEST_PAIRS, measured_gain, switching_order
 from dmabo_coordinator.storage.store import Store
@@ -50,16 +51,20 @@ class Verification(BaseModel):
         whole = [pair for pair in pairs if all(one.objective is not None for one in pair)]
         if len(whole) < FEWEST_PAIRS:
             return None, [f"only {len(whole)} pairs of rounds had all their readings, and it takes {FEWEST_PAIRS}"]
-        costs = study.objective.sign * np.array([[_as_read(store, one) for one in pair] for pair in whole])
+        costs = study.objective.sign * np.array([[_as_read(study, store, one) for one in pair] for pair in whole])
         levels = np.array([[self.levels[one.round] for one in pair] for pair in whole])
         return measured_gain(costs[:, 0] - costs[:, 1], levels[:, 0] - levels[:, 1]), [*_remarks(rounds)]
 
 
-def _as_read(store: Store, report: Round) -> float | None:
-    """The total with its suspect readings. What the models expected in their place would verify nothing."""
+def _as_read(study: Study, store: Store, report: Round) -> float | None:
+    """The objective with its suspect readings. What the models expected in their place would verify nothing."""
     if not report.suspect:
         return report.objective
-    return sum(one.objective or 0.0 for one in store.experiments_of_round(report.round).values())
+    run, goal = store.experiments_of_round(report.round).values(), study.objective
+    if slots := [name for name in report.limits if list_of(name) == study.peak]:
+        return max(sum(one.limits[name] for one in run) for name in slots)
+    costs = [goal.sign * (one.objective or 0.0) for one in run]
+    return goal.sign * (max(costs) if goal.of == "worst" else sum(costs))
 
 
 def _remarks(rounds: Sequence[Round]) -> Iterator[str]:

@@ -11,6 +11,7 @@ from typing import Any
 from dmabo_common.differences import differences
 from dmabo_common.errors import listing
 from dmabo_common.reports import Advice
+from dmabo_common.schema.slots import list_of
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.problem import written_budgets
 from dmabo_coordinator.results.tally import Tally
@@ -96,7 +97,9 @@ def close_rounds(store: Store) -> None:
 def _keep_moved_budgets(store: Store, study: Study, stored: dict[str, Any], asked: dict[str, Any]) -> None:
     """What `dmabo budget` set stays, unless the file's own entry has changed. A stored plan keeps its bounds too."""
     before, after = (one.get("limits", {}) | one.get("balances", {}) for one in (stored, asked))
-    same = {name for name in after if _bounds(before.get(name, {})) == _bounds(after[name])}
+    study = study.with_slots(store.get("slots", {}))
+    unchanged = {name for name in after if _bounds(before.get(name, {})) == _bounds(after[name])}
+    same = {name for name in written_budgets(study) if {name, list_of(name)} & unchanged}
     store.put("budgets", {name: bounds for name, bounds in store.get("budgets").items() if name in same})
     plan, written = store.get("plan"), {name: vars(bounds) for name, bounds in written_budgets(study).items()}
     store.put("plan", plan | {"budgets": written | {n: b for n, b in plan["budgets"].items() if n in same}})
@@ -109,7 +112,7 @@ def _bounds(budget: dict[str, Any]) -> list[float | None]:
 def _dismiss(store: Store, agents: Collection[str]) -> None:
     """Their experiments stay, and each may come back by another amendment."""
     state = store.get("books", {})
-    for table in ("counted", "owed"):
+    for table in ("counted", "owed", "running"):
         state[table] = {name: one for name, one in state.get(table, {}).items() if name not in agents}
     store.put("books", state)
     for fact in ("equipment", "mismatches", "suspects"):

@@ -22,7 +22,7 @@ from dmabo_coordinator.fleet.member import Enrolment
 from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.storage import plans
 from dmabo_coordinator.storage.store import Store
-from dmabo_coordinator.study import identity
+from dmabo_coordinator.study import identity, lists
 from dmabo_coordinator.study.corrections import Corrections
 from dmabo_coordinator.study.delays import report_delays
 from dmabo_coordinator.study.feasibility import check_balances
@@ -52,23 +52,30 @@ class Coordinator:
         clock: Clock = time.time,
     ) -> None:
         """If `patient`, wait for a person to fix an agent that refuses. Otherwise a refusal ends the run."""
-        self.study, self.store = study, store
+        self.store = store
         self.on_round: Callable[[Round], None] = lambda report: None
+        self._written, self._links, self._clock = study, links, clock
+        self._patient, self._giving_way = patient, False
         with store.transaction():
-            enrolment = Enrolment(identity.claim(store, study, admit), store, patient)
-            self.fleet = Fleet(enrolment.members(study, links, admit), study.absent.deadline if study.absent else None)
-            self.steering = Steering(study, store, self.fleet)
-            self.phases, self.timetable = self.steering.phases, Timetable(study.schedule, store, clock)
-            over = self.phases.ending and not self.phases.following
-            self._finished = bool(over) and store.get("phase")["status"] == "finished"
-            self._set_state("waiting", "for the agents to join")
+            self._enrolment = Enrolment(identity.claim(store, study, admit), store, patient)
+            self._set_up(admit)
+
+    def _set_up(self, admit: Collection[str] = ()) -> None:
+        store = self.store
+        self.study = study = self._written.with_slots(store.get("slots", {}))
+        members = self._enrolment.members(study, self._links, admit)
+        self.fleet = Fleet(members, study.absent.deadline if study.absent else None)
+        self.steering = Steering(study, store, self.fleet)
+        self.phases, self.timetable = self.steering.phases, Timetable(study.schedule, store, self._clock)
+        over = self.phases.ending and not self.phases.following
+        self._finished = bool(over) and store.get("phase")["status"] == "finished"
+        self._set_state("waiting", "for the agents to join")
         self.rounds = Rounds(study.method, store, self.fleet, self.steering.trip)
         self.corrections = Corrections(self.rounds, self._problem_now)
         self.recommender = Recommender(self.rounds, self.phases)
         self.operation = Operation(self.recommender, self.steering)
-        for member in self.fleet.members:
+        for member in members:
             member.too_late = self.timetable.hold_over
-        self._patient, self._giving_way = patient, False
         self._problem: Problem | None = None
 
     async def run(self, *, leave_when_paused: bool = False) -> None:
@@ -77,7 +84,7 @@ class Coordinator:
         A patient coordinator stays after the finish if a site may still correct its results.
         """
         try:
-            while not await self.steering.unless("stopped", self._run_with_background_tasks(leave_when_paused)):
+            while not await self._run_unless_stopped(leave_when_paused):
                 await self.wind_down()
                 if self.steering.hold == "stopped":  # or else it was resumed in the meantime
                     return
@@ -131,6 +138,14 @@ class Coordinator:
         response: InspectResponse = await member.link.call(request, _STOP_SECONDS)
         return response
 
+    async def _run_unless_stopped(self, leave_when_paused: bool) -> bool | None:
+        while True:
+            try:
+                return await self.steering.unless("stopped", self._run_with_background_tasks(leave_when_paused))
+            except lists.Reshaped:
+                with self.store.transaction():
+                    self._set_up()
+
     async def _run_with_background_tasks(self, leave_when_paused: bool) -> bool:
         pings = asyncio.create_task(self.fleet.send_heartbeats(self._agents_to_ping()))
         releases = asyncio.create_task(release_idle_sites(self.fleet, self.steering, self.timetable))
@@ -182,6 +197,9 @@ class Coordinator:
             await asyncio.Event().wait()  # until it is cancelled
         if self.steering.hold:
             return None
+        exploring = self.phases.phase == "tuning" and not self.phases.ending
+        free = len(self.rounds.state.running) < len(self.fleet.members)
+        await self.rounds.collect_slow_results(self._problem_now(), number if exploring and free else None)
         if self.phases.ending:
             if not self.phases.following and any(member.may_hold for member in self.fleet.members):
                 await self.timetable.wait_out_hold()
@@ -211,7 +229,9 @@ class Coordinator:
     async def _plan_experiment(self, problem: Problem, number: int) -> Intent | str | None:
         if number > 1 and await self.recommender.review(problem) and self.phases.phase == "tuning":
             return self.phases.move_on("the stop rule was met: nothing better than the recommendation is in sight")
-        plan = await self.rounds.plan(problem, number, closing=self.recommender.closing(self.study, number))
+        if closing := self.recommender.closing(self.study, number):
+            await self.rounds.collect_slow_results(problem, None)
+        plan = await self.rounds.plan(problem, number, closing=closing)
         return Intent(plan, plans.Purpose())
 
     def _stored_plan(self) -> dict[str, Any] | None:
@@ -231,6 +251,9 @@ class Coordinator:
         observing = self.rounds.observe(problem, number, plan, purpose)
         if (results := await unless(until_put_off(self.fleet, self.steering), observing)) is None:
             return
+        if found := lists.lists_in(self.study, results):
+            lists.reshape(self.store, self.study, found)
+            raise lists.Reshaped
         await self.corrections.collect(agent for agent, result in enumerate(results) if result.has_corrections)
         self.store.database.check_present()
         with self.store.transaction():

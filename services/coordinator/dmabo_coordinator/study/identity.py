@@ -63,7 +63,7 @@ def outline(study: Study, budgets: Mapping[str, Bounds]) -> Outline:
             )
         )
     sense = "maximize" if objective.maximize else "minimize"
-    goal = Goal(name=objective.reading, unit=objective.unit, sense=sense, optimum=objective.optimum)
+    goal = Goal(name=objective.reading, unit=objective.unit, sense=sense, optimum=objective.optimum, of=objective.of)
     return Outline(
         name=study.name,
         method=study.method.name,
@@ -83,7 +83,7 @@ def refuse_other_sites_under_meters(stored: Mapping[str, Any], study: Study) -> 
 
 def problem_of(study: Study) -> dict[str, Any]:
     """The keys that define the problem. Defaults are left out, so that a later version's new keys change nothing."""
-    defining = {"objective": {"minimize", "maximize", "meter"}, "limits": True, "balances": True, "model": True}
+    defining = {"objective": {"minimize", "maximize", "meter", "of"}, "limits": True, "balances": True, "model": True}
     problem = study.model_dump(include=defining, exclude_defaults=True)  # type: ignore[arg-type]
     for budget in (*problem.get("limits", {}).values(), *problem.get("balances", {}).values()):
         budget.pop("unit", None)

@@ -22,7 +22,7 @@ async def release_idle_sites(fleet: Fleet, steering: Steering, timetable: Timeta
             holding = {agent: one for agent, one in enumerate(fleet.members) if one.may_hold and agent not in calls}
             stalled_for = _stalled_for(fleet) if holding else 0.0
             for agent, member in holding.items():
-                idle = agent not in fleet.awaited or member.proposing
+                idle = (agent not in fleet.awaited or member.proposing) and not member.busy
                 if steering.hold == "paused" and (idle or member.waiting):
                     calls[agent] = asyncio.create_task(member.release())
                 elif timetable.hold_over() and (idle or member.waiting):

@@ -138,6 +138,8 @@ class Phases:
             return Gain(**estimate), notes
         if any(member.info.baseline == "released" for member in self.fleet.members):
             return None, notes or ["a released baseline has no model, so only `verify` can tell the gain"]
+        if self.study.objective.of == "peak" and self.study.objective.is_maximum:
+            return None, notes or ["the baseline's peak is not estimated, so only `verify` can tell the gain"]
         return None, notes or ["there is no recommendation from every site yet"]
 
     def _last_round(self) -> int | None:

@@ -27,12 +27,12 @@ from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.results import accounts, suspects
 from dmabo_coordinator.results.metrics import measure
 from dmabo_coordinator.results.price_check import with_known_prices
-from dmabo_coordinator.results.recompute import Recomputed, recompute
+from dmabo_coordinator.results.recompute import Change, Recomputed, recompute
 from dmabo_coordinator.results.tally import Tally, believed_use, use_in
 from dmabo_coordinator.storage import plans
 from dmabo_coordinator.storage.plans import Purpose
 from dmabo_coordinator.storage.store import Store
-from dmabo_coordinator.study.confirmation import after_tuning, closing_plan
+from dmabo_coordinator.study.confirmation import after_tuning, closing_plan, held_since
 from dmabo_coordinator.study.metering import read_meter
 
 _WAIT_SECONDS = 20.0
@@ -47,6 +47,7 @@ class RoundState:
     prices: dict[str, float] = field(default_factory=dict)
     counted: Memory = field(default_factory=dict)  # by agent: the use to count, should it be away
     owed: dict[str, int] = field(default_factory=dict)  # by agent: the round whose result is overdue
+    running: dict[str, int] = field(default_factory=dict)  # by agent with a `pace`: the round of its open experiment
     amends: dict[str, float] = field(default_factory=dict)  # by row: what corrections add to the balances' debts
 
     def recomputed(self, problem: Problem, record: Recomputed) -> RoundState:
@@ -80,6 +81,7 @@ class Rounds:
     async def plan(self, problem: Problem, number: int, *, closing: bool) -> Plan:
         """If `closing`, the round runs the recommendation, provided that there is one."""
         market, memory = self.market(problem, number), self.state.memory
+        market = replace(market, busy={problem.agents.index(name) for name in self.state.running})
 
         async def attempt() -> Plan:
             plan = await closing_plan(market, memory) if closing else None
@@ -97,8 +99,9 @@ class Rounds:
     async def observe(self, problem: Problem, number: int, plan: Plan, purpose: Purpose) -> list[ReportedResult]:
         asking = partial(ObserveRequest, round=number, baseline=purpose.baseline, kept_since=purpose.kept_since)
         requests = [asking(offer=on_wire(offer.ticket)) if offer.ticket else None for offer in plan.offers]
+        paced = purpose.role == "experiment" and not held_since(plan.memory)
         tuned = range(len(requests) - len(problem.meters))
-        results = await together(self._observe(problem, agent, requests[agent]) for agent in tuned)
+        results = await together(self._observe(problem, agent, requests[agent], paced=paced) for agent in tuned)
         sites = list(zip(self.fleet.members, results, strict=False))
         return results + await together(
             read_meter(request, sites, partial(self._observe, problem, meter))
@@ -128,11 +131,35 @@ class Rounds:
                 suspects.log_verdicts(self.store, problem, {}, one)
                 if one.status != "absent":
                     self._count(problem, agent, believed_use(problem, agent, one, uses[agent]), results[agent])
+                elif results[agent].under_way:
+                    self.state.running[one.agent] = number
+                    self.state.counted[one.agent] = problem.keyed(uses[agent], agent)
                 elif plan.offers[agent].ticket:
                     self._owe(problem, number, agent, uses[agent])
             self.store.put("books", vars(self.state))
         self.collect_late_results(problem)
         return report
+
+    async def collect_slow_results(self, problem: Problem, number: int | None) -> None:
+        """Wait for the slow experiments that are due before that round, or with None for all of them."""
+
+        async def collect(agent: int, began: int) -> None:
+            result = await self._observe(problem, agent, ObserveRequest(round=began))
+            with self.store.transaction():
+                if result.status == "absent":
+                    self.state.owed[problem.agents[agent]] = began
+                else:
+                    self._keep_slow_result(problem, began, agent, result)
+                del self.state.running[problem.agents[agent]]
+                self.store.put("books", vars(self.state))
+            self.fleet.members[agent].busy = False
+
+        running = {problem.agents.index(name): began for name, began in self.state.running.items()}
+        for agent in running:
+            self.fleet.members[agent].busy = True
+        due = (a for a, began in running.items() if not number or number >= began + self.fleet.members[a].info.pace)
+        await together(collect(agent, running[agent]) for agent in due)
+        self.collect_late_results(problem)
 
     def collect_late_results(self, problem: Problem) -> None:
         for agent, name in enumerate(problem.agents):
@@ -149,7 +176,9 @@ class Rounds:
         else:
             state.memory = after_tuning(state.memory, number, kept=role == "recommendation" and not tally.failed)
         state.prices = problem.keyed(plan.prices)
-        metrics, state.sums = measure(problem, state.sums, totals, tally.total_objective, bounds_only=tally.bounds_only)
+        metrics, state.sums = measure(
+            problem, state.sums, totals, tally.total_objective(problem), bounds_only=tally.bounds_only
+        )
         ledger = problem.vector(state.memory.get("ledger"))
         tally.debt, tally.sums = problem.keyed(np.where(problem.is_limit, ledger, debt)), state.sums
         self.store.put_tally(number, vars(tally))
@@ -182,10 +211,17 @@ class Rounds:
         if name not in self.state.counted or not self.fleet.members[agent].terms.needs_fallback_use:
             self.state.counted[name] = problem.keyed(planned, agent)
 
-    async def _observe(self, problem: Problem, agent: int, request: ObserveRequest | None) -> ReportedResult:
+    async def _observe(
+        self, problem: Problem, agent: int, request: ObserveRequest | None, *, paced: bool = False
+    ) -> ReportedResult:
+        """If `paced`, a slow site's experiment is only begun."""
         if request is None:
             return ReportedResult("absent")
         try:
+            if paced and (member := self.fleet.members[agent]).info.pace > 1:
+                await self.fleet.within_deadline(agent, member.call(request, bool))
+                member.busy = True
+                return ReportedResult("absent", under_way=True)
             return await self.fleet.within_deadline(agent, self._result(problem, agent, request))
         except AgentGone:
             return ReportedResult("absent")
@@ -215,6 +251,18 @@ class Rounds:
             elif last and not self.fleet.members[agent].terms.needs_fallback_use:  # it never ran the plan
                 self._count(problem, agent, believed_use(problem, agent, last, use_in(problem, agent, last)), result)
             self.store.put("books", vars(self.state))
+
+    def _keep_slow_result(self, problem: Problem, number: int, agent: int, result: ReportedResult) -> None:
+        """It goes into the round in which it began, in place of the use that was planned."""
+        name = problem.agents[agent]
+        use = accounts.counted_use(problem, agent, problem.use_from(self.state.counted.get(name), agent), result)
+        old, new = self.store.experiment(name, number), _experiment(problem, number, agent, use, result)
+        self._revise_suspects(problem, number, {agent: result})
+        self.state = self.state.recomputed(problem, recompute(self.store, problem, [Change(agent, old or new, new)]))
+        if new.error:
+            self.store.log("warning", f"round {number} {new.status}: {new.error}", name)
+        suspects.log_verdicts(self.store, problem, {}, new)
+        self._count(problem, agent, believed_use(problem, agent, new, use), result)
 
     def _keep_late_result(self, problem: Problem, number: int, agent: int, result: ReportedResult) -> None:
         name = problem.agents[agent]

@@ -9,6 +9,7 @@ from typing import Literal, TypeVar
 from dmabo_common import size_limits
 from dmabo_common.errors import BadInput, DmaboError, listing, suggest
 from dmabo_common.reports import Bounds
+from dmabo_common.schema.slots import list_of
 from dmabo_common.schema.study import Study
 from dmabo_common.tasks import unless
 from dmabo_coordinator.fleet.fleet import Fleet
@@ -81,19 +82,20 @@ class Steering:
     def set_budget(
         self, name: str, *, min: float | None = None, max: float | None = None, equals: float | None = None
     ) -> None:
-        """Change the bounds of a limit or balance, from the first round whose experiments have not begun."""
+        """Change the bounds of a limit, all its slots, or a balance, from the first round that has not begun."""
         self._refuse_if_over("changed")
-        new = self._new_bounds(name, min, max, equals)
-        budgets = self.budgets | {name: new}
+        names = [one for one in self.budgets if list_of(one) == name and name not in self.budgets] or [name]
+        moved = {one: self._new_bounds(one, min, max, equals) for one in names}
+        budgets, new = self.budgets | moved, moved[names[0]]
         if all(member.journal for member in self.fleet.members):
             if found := obstacle(Problem(self.study, budgets, self.fleet.knobs)):
                 raise BadInput(found.cause, found.fix, found.balance)
         elif name in self.study.balances:
             raise Conflict("a balance cannot be checked before every agent has joined", "try again when they have")
         with self.store.transaction():
-            self.store.put("budgets", self.store.get("budgets") | {name: vars(new)})
+            self.store.put("budgets", self.store.get("budgets") | {one: vars(bounds) for one, bounds in moved.items()})
             self.store.put("outline", outline(self.study, budgets))
-            self.store.log("info", f"{name} changed from {_describe(self.budgets[name])} to {_describe(new)}")
+            self.store.log("info", f"{name} changed from {_describe(self.budgets[names[0]])} to {_describe(new)}")
             self.phases.note_change(f"'{name}' was changed after round {self.store.completed()}")
         self.budgets = budgets
 
@@ -123,7 +125,11 @@ class Steering:
         keys = [key for key in ("equals", "min", "max") if getattr(written, key, None) is not None]
         given = {key: v for key, v in (("equals", equals), ("min", low), ("max", high)) if v is not None}
         if not keys:
-            raise BadInput(f"'{name}' is an agreement, which has no total to change")
+            raise BadInput(
+                f"'{name}' is an agreement, which has no total to change"
+                if name in self.study.balances
+                else f"'{name}' has no bound"
+            )
         if not given or not given.keys() <= set(keys):
             raise BadInput(f"'{name}' is set by {' and '.join(keys)}", f"give {' or '.join(keys)}")
         if not all(abs(value) < size_limits.MAGNITUDE for value in given.values()):

@@ -64,6 +64,8 @@ class Series:
 
         Among many agents some fail in most rounds, and the study's progress would not show at all.
         """
+        if records.get("outline")["objective"].get("of", "total") != "total":
+            return [None] * len(batch)
         gaps, totals = {one["round"] for one in batch if one["objective"] is None and one["failed"]}, {}
         for number, group in groupby(records.objectives(gaps | {gap - 1 for gap in gaps}), itemgetter(0)):
             results = {agent: result for _, agent, result in group}

@@ -34,9 +34,8 @@ def snapshot(source: Source, records: Records) -> Snapshot:
         status, agents = records.status(), records.agent_statuses()
         events = records.events(records.last_event() - _EVENTS)
         course = Course(**records.get("course", {}))
-        readings = {
-            name: one.get("reading", name) for name, one in records.get("problem", {}).get("limits", {}).items()
-        }
+        limits = records.get("problem", {}).get("limits", {})
+    readings = {name: one.get("reading", name) for name, one in limits.items()}
     columns = source.series.read(records, status.rounds)
     balances = source.coordinator.study.balances if source.coordinator else {}
     units = {readings.get(one.name, one.name): one.unit for one in status.budgets if one.kind == "limit"}

@@ -13,7 +13,7 @@ from dmabo_common.numerics import LADDER, RATIO
 from dmabo_coordinator.methods.base import Market, Menu, Offer, Question
 from dmabo_coordinator.methods.clearing.column_generation import Auction
 from dmabo_coordinator.methods.clearing.primal_recovery import recover_plan
-from dmabo_coordinator.methods.clearing.trust_region import open_auction, whole_plan
+from dmabo_coordinator.methods.clearing.reformulation import open_auction, whole_plan
 from dmabo_coordinator.methods.price_scale import calibrate
 from dmabo_coordinator.problem import Problem
 
@@ -23,7 +23,7 @@ _STEPS = np.append(LADDER, [RATIO, 1000])  # of a price's scale. The last finds 
 
 async def best_plan(market: Market, problem: Problem, prices: Floats) -> list[Offer] | None:
     """None while any agent's costs are no bounds: it is starting up, or has seen no effect on them."""
-    auction = open_auction(market, problem, prices, precise=True)
+    auction = open_auction(market, problem, problem.keyed(prices), precise=True)
     await auction.survey()
     if auction.starting or auction.flat:
         return None

@@ -12,7 +12,7 @@ from dmabo_common.schema import method
 from dmabo_coordinator.methods.base import Market, Memory, Plan
 from dmabo_coordinator.methods.clearing.adaptive_beta import RaisedBeta, next_strain
 from dmabo_coordinator.methods.clearing.column_generation import Auction
-from dmabo_coordinator.methods.clearing.trust_region import open_auction, whole_plan
+from dmabo_coordinator.methods.clearing.reformulation import open_auction, whole_plan
 from dmabo_coordinator.problem import Problem
 
 _REMEMBERED = "prices", "ledger", "strain"
@@ -34,11 +34,12 @@ class ClearingMethod:
                 return replace(plan, offers=bolder.offers)
         return plan
 
-    async def _plan(self, market: Market, problem: Problem, round: int, memory: Memory) -> Plan:
-        prices, ledger, strain = (problem.vector(memory.get(name)) for name in _REMEMBERED)
-        auction = open_auction(market, problem, prices)
+    async def _plan(self, market: Market, posed: Problem, round: int, memory: Memory) -> Plan:
+        auction = open_auction(market, posed, memory.get("prices", {}))
+        problem = auction.problem
+        ledger, strain = problem.vector(memory.get("ledger")), problem.vector(memory.get("strain"))
         await auction.survey()
-        settled = len(auction.starting) < len(auction.menus)
+        settled = len(auction.starting) < len(posed.study.tuned)
         payment, ledger = self._payment(auction, ledger) if settled else (np.zeros_like(ledger), ledger)
         due = np.where(problem.is_limit, payment, ledger)
         auction.lower, auction.upper = problem.lower - due, problem.upper - due
@@ -49,7 +50,8 @@ class ClearingMethod:
             strain = next_strain(
                 strain, problem.is_limit & (auction.mixture.totals - problem.upper > HAIR * auction.scales)
             )
-        return Plan(offers, prices, dict(zip(_REMEMBERED, map(problem.keyed, (prices, ledger, strain)), strict=True)))
+        memory = dict(zip(_REMEMBERED, map(problem.keyed, (prices, ledger, strain)), strict=True))
+        return Plan(offers, posed.vector(memory["prices"], np.nan), memory)
 
     def account(self, problem: Problem, plan: Plan, totals: Floats) -> Memory:
         """The ledger is a virtual queue, Q <- max(0, Q + total - cap). It also holds what discrete balances miss by."""

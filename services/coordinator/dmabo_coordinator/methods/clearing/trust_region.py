@@ -10,29 +10,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dmabo_common.arrays import Floats
-from dmabo_coordinator.methods.base import Market, Offer
+from dmabo_coordinator.methods.base import Offer
 from dmabo_coordinator.methods.clearing.column_generation import Auction, Merit
 from dmabo_coordinator.methods.clearing.earlier_rounds import earlier_rounds
 from dmabo_coordinator.methods.clearing.primal_recovery import recover_plan
 from dmabo_coordinator.methods.clearing.separable_market import SeparableMarket
-from dmabo_coordinator.problem import Problem
 
 _WIDEST = 0.4  # of each range: the first region, after a step over the whole of it
 _STEPS_PER_ZOOM = 4  # a zoom of the plain auction narrows the search as much as two steps that fail
 _OVERPRICED = 2  # an exact penalty for passing a limit must exceed the limit's price
 
 
-def open_auction(market: Market, problem: Problem, prices: Floats, *, precise: bool = False) -> Auction:
-    if problem.meters:
-        market, problem = SeparableMarket(market, problem), problem.separable
-    return Auction(market, problem, prices, precise=precise)
-
-
-async def whole_plan(auction: Auction, zooms: int, turn: int) -> list[Offer]:
-    """One offer for each agent, meters too, from an auction of `open_auction` that has been priced."""
-    if not isinstance(market := auction.market, SeparableMarket):
-        return await recover_plan(auction, zooms, turn)
+async def joint_plan(auction: Auction, market: SeparableMarket, zooms: int, turn: int) -> list[Offer]:
+    """One offer for each site and meter, from an auction in that market that has been priced."""
     proposal = market.plain(await recover_plan(auction, 0, turn))
     if market.starting or auction.starting:
         return (await market.completed([proposal]))[0]

@@ -4,6 +4,7 @@ import { canSteer, changeButton } from "./controls.js";
 import { h } from "./dom.js";
 import { breach, judgeBudget, useOf } from "./judgements.js";
 import { badge, card, empty, folded, legend } from "./parts.js";
+import { lists, profileCard } from "./profiles.js";
 import { averageSeries, eachRoundSeries } from "./series.js";
 import { amount, count, number, percent, wanted, worth } from "./words.js";
 import { across, plotted } from "./zoom.js";
@@ -12,8 +13,11 @@ const SHARES_SHOWN = 5;
 const NOISE = 1e-7; // or a chart would magnify the rounding error of a balance that is met exactly
 
 export function budgets(snapshot) {
-  const [shown, more] = folded("budgets", [...snapshot.status.budgets.keys()], 6);
-  return h(".stack", { id: "budgets" }, shown.map((at) => budgetCard(snapshot, at)), more);
+  const profiles = [...lists(snapshot.status)];
+  const slots = new Set(profiles.flatMap(([, places]) => places));
+  const [shown, more] = folded("budgets", [...snapshot.status.budgets.keys()].filter((at) => !slots.has(at)), 6);
+  const cards = [profiles.map((one) => profileCard(snapshot, ...one)), shown.map((at) => budgetCard(snapshot, at))];
+  return h(".stack", { id: "budgets" }, cards, more);
 }
 
 function budgetCard(snapshot, at) {

@@ -51,6 +51,7 @@ export function judgeSite(agent, { equipment }) {
   const error = failure
     ? `Round ${failure.round}: ${failure.error || failure.status}`
     : agent.error && `Earlier: ${agent.error}`;
+  if (latest?.status === "absent" && agent.pace > 1) return { agent, tone: "good", label: "under way" };
   if (latest && latest.status !== "ok") {
     return { agent, tone: latest.status === "tripped" ? "bad" : "warn", label: latest.status, error };
   }

@@ -11,7 +11,7 @@ export const pointing = (x) => ({
   onmousedown: (event) => x.select && event.button === 0 && drag(event, x),
 });
 
-function showTip({ currentTarget: area, clientX, clientY }, { when }) {
+function showTip({ currentTarget: area, clientX, clientY }, { when, counts = "round" }) {
   const box = area.getBoundingClientRect();
   const all = area.series().flatMap(({ points }) => points).filter(({ cut }) => !cut).map((point) => {
     const [x, y] = [box.left + (box.width * point.left) / 100, box.top + (box.height * point.top) / 100];
@@ -20,7 +20,7 @@ function showTip({ currentTarget: area, clientX, clientY }, { when }) {
   const [nearest] = all.filter(({ distance }) => distance <= REACH).sort((one, other) => one.distance - other.distance);
   tip.hidden = !nearest;
   if (!nearest) return;
-  const where = [`round ${number(nearest.round)}`, when?.(nearest.round)].filter(Boolean).join(", ");
+  const where = [`${counts} ${number(nearest.round)}`, when?.(nearest.round)].filter(Boolean).join(", ");
   tip.textContent = `${where}: ${number(nearest.value, 5)}`;
   const left = nearest.x < innerWidth / 2 ? nearest.x + 8 : nearest.x - 8 - tip.offsetWidth;
   Object.assign(tip.style, { left: `${scrollX + left}px`, top: `${scrollY + nearest.y}px` });

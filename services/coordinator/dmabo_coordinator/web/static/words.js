@@ -45,6 +45,7 @@ export function setting(value, knob) {
 
 export function wanted({ kind, min, max, unit, agents }) {
   if (kind === "agree") return `the same at ${agents ? count(agents.length, "site") : "every site"}`;
+  if (min == null && max == null) return "";
   if (min === max) return `exactly ${exact(min, unit)}`;
   if (min != null && max != null) return `${exact(min)} to ${exact(max, unit)}`;
   return max != null ? `at most ${exact(max, unit)}` : `at least ${exact(min, unit)}`;

@@ -1,0 +1,34 @@
+"""A site whose experiments last several rounds."""
+
+import pytest
+
+import dmabo
+from tests.coordinator.study.rig import play
+from tests.studies import agent, bowl, kept, study
+
+
+def test_the_others_go_on_and_the_balance_counts_what_it_runs_also_through_a_restart(tmp_path):
+    async def scene(rig):
+        await rig.south.start(pace=3)
+        gate = rig.south.hold(4)
+        for _ in range(2):
+            async with rig.coordinator(rounds=10) as run:
+                await run.until(lambda: run.store.completed() == 6 and run.coordinator.fleet.awaited)
+                assert run.store.agents()[1].health in ("ok", "waiting")
+        gate.set()
+        async with rig.coordinator(rounds=10) as run:
+            rounds = await run.finish()
+            assert (sorted(rig.south.runs.elements()), len(rig.north.runs)) == ([1, 4, 7, 9, 10], 10)
+            assert [one.objective is not None for one in rounds] == [one.round in rig.south.runs for one in rounds]
+            south = [one.balances["load"] for one in run.store.experiments("south")]
+            assert south[3:6] == [rig.south.agent.journal.entry(4).settings["load"]] * 3
+            assert [one.balances["load"].total for one in rounds] == pytest.approx([2] * 10)
+
+    play(tmp_path, scene)
+
+
+@pytest.mark.parametrize("method", ["clearing", "primal-dual"])
+def test_a_shared_limit_is_found_with_a_slow_site(method):
+    sites = agent(bowl(0.7)), agent(bowl(0.7)), agent(bowl(0.7), {"pace": 4})
+    result = dmabo.run(study(*sites, rounds=32, limits={"g": {"max": 1.5}}), method=method)
+    assert kept(result) == pytest.approx([0.5] * 3, abs=0.03)
