@@ -1,6 +1,7 @@
 """Readings that are taken in one place, and moved by every site."""
 
 import random
+import threading
 
 import numpy as np
 import pytest
@@ -112,6 +113,24 @@ def test_a_round_in_which_a_site_fails_has_no_reading_and_a_resumed_study_goes_o
     ):
         with pytest.raises(BadInput, match=words):
             dmabo.run(plan | {"agents": study(*sites)["agents"]}, rounds=12, state=tmp_path, amend=True)
+
+
+@pytest.mark.parametrize("pull", [0.3, 0])
+def test_sites_that_are_coupled_and_have_no_meter_are_told_so(pull):
+    settings, everyone = [0, 0], threading.Barrier(2, timeout=60)
+
+    def site(at):
+        def oracle(x, y, seed):
+            settings[at] = x
+            everyone.wait()
+            cost = (x - 0.7) ** 2 + (y - 0.3) ** 2 + pull * settings[1 - at] + random.Random(seed).gauss(0, 0.01)
+            everyone.wait()
+            return {"f": cost}
+
+        return agent(oracle, x=UNIT, y=UNIT)
+
+    doubts = dmabo.run(study(site(0), site(1), rounds=30)).recommendation.doubts
+    assert any("seem to be coupled" in doubt for doubt in doubts) == bool(pull)
 
 
 @pytest.mark.parametrize(

@@ -20,6 +20,7 @@ def test_the_others_go_on_and_the_balance_counts_what_it_runs_also_through_a_res
             rounds = await run.finish()
             assert (sorted(rig.south.runs.elements()), len(rig.north.runs)) == ([1, 4, 7, 9, 10], 10)
             assert [one.objective is not None for one in rounds] == [one.round in rig.south.runs for one in rounds]
+            assert run.store.agent_statuses()[1].failures == 0
             south = [one.balances["load"] for one in run.store.experiments("south")]
             assert south[3:6] == [rig.south.agent.journal.entry(4).settings["load"]] * 3
             assert [one.balances["load"].total for one in rounds] == pytest.approx([2] * 10)

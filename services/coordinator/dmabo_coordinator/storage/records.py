@@ -118,11 +118,12 @@ class Records:
 
     def agent_statuses(self) -> list[AgentStatus]:
         own = "FROM experiments WHERE agent = name"
+        failed = "status != 'ok' AND (status != 'absent' OR coalesce(json_extract(agents.report, '$.pace'), 1) = 1)"
         sql = f"""
             SELECT report,
                 (SELECT report {own} ORDER BY round DESC LIMIT 1),
-                (SELECT report {own} AND status != 'ok' ORDER BY round DESC LIMIT 1),
-                (SELECT count(*) {own} AND status != 'ok')
+                (SELECT report {own} AND {failed} ORDER BY round DESC LIMIT 1),
+                (SELECT count(*) {own} AND {failed})
             FROM agents ORDER BY position
         """
         statuses = [

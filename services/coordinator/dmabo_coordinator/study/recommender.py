@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 from dmabo_common.arrays import Floats
@@ -12,6 +13,7 @@ from dmabo_common.rpc.v1.offers_pb2 import STANCE_RECOMMEND, Stance
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.fleet.market import FleetMarket, retry_on_dropout
 from dmabo_coordinator.problem import Problem
+from dmabo_coordinator.results import coupling
 from dmabo_coordinator.results.candidate import Candidate
 from dmabo_coordinator.results.gain import estimated_gain
 from dmabo_coordinator.results.recommendation import recommend, room_to_improve
@@ -23,12 +25,17 @@ from dmabo_coordinator.study.rounds import Rounds
 
 _TIME_SHARE = 0.1  # the largest share of the time that is spent on refreshing
 _STOP_STREAK = 3  # rounds in a row that must meet the stop rule, since an early model can be confidently wrong
+_COUPLED = (
+    "the sites seem to be coupled: the readings of {sites} follow the other sites' settings, so better ones may have"
+    " been missed. Put such readings under `meters`"
+)
 
 
 class Recommender:
     def __init__(self, rounds: Rounds, phases: Phases) -> None:
         self.rounds, self.store, self.phases = rounds, rounds.store, phases
         self._due = 0.0
+        self._looked_at = self._restatements = 0
 
     def mark_stale(self) -> None:
         self._due = 0.0
@@ -37,11 +44,8 @@ class Recommender:
         """The advice, and the plan that was considered for it, even if that does not fit."""
         started, market = time.monotonic(), self.rounds.market(problem, self.store.completed() + 1)
         result, chosen = await retry_on_dropout(lambda: self._recommend(replace(market, stance=stance)))
-        if result.recommendation and (alarmed := self.store.get("mismatches")):
-            doubt = (
-                f"the readings of {listing(alarmed, most=5)} have left their models, so these figures may be far off"
-            )
-            result.recommendation.doubts.insert(0, doubt)
+        if result.recommendation:
+            result.recommendation.doubts[:0] = self._doubts(problem)
         with self.store.transaction():
             self.store.put("advice", result)
             self.store.put("estimate", estimated_gain(chosen) if chosen and result.recommendation else None)
@@ -66,6 +70,27 @@ class Recommender:
     def prices(self, problem: Problem) -> Floats:
         """Where the search for the recommendation's prices begins."""
         return problem.vector(self.rounds.state.memory.get("prices", self.rounds.state.prices))
+
+    def _doubts(self, problem: Problem) -> Iterator[str]:
+        """Those that no one agent's forecast shows."""
+        if alarmed := self.store.get("mismatches"):
+            yield f"the readings of {listing(alarmed, most=5)} have left their models, so these figures may be far off"
+        if coupled := [] if problem.meters else self._coupled_sites():
+            yield _COUPLED.format(sites=listing(coupled, most=5))
+
+    def _coupled_sites(self) -> list[str]:
+        """They are sought again only when the rounds that are looked at have changed."""
+        rounds, unchanged = (
+            min(self.store.completed(), coupling.ROUNDS),
+            self.store.unchanged_rounds(self._restatements),
+        )
+        if rounds != self._looked_at or (unchanged is not None and unchanged < rounds):
+            found = coupling.coupled_sites(self.store, [member.info for member in self.rounds.fleet.members])
+            if found and not self.store.get("coupled"):
+                self.store.log("warning", _COUPLED.format(sites=listing(found, most=5)))
+            self.store.put("coupled", found)
+        self._looked_at, self._restatements = rounds, self.store.get("restatements", 0)
+        return list(self.store.get("coupled", []))
 
     async def _recommend(self, market: FleetMarket) -> tuple[Advice, Candidate | None]:
         problem, memory = market.problem, self.rounds.state.memory
