@@ -31,6 +31,7 @@ PARTS = {
     "paper": paper.main,
     "cautious": adapting.cautious,
     "weather": adapting.weather,
+    "profile": adapting.profile,
     "drift": adapting.drift,
     "coverage": operation.coverage,
     "alarms": operation.alarms,

@@ -1,4 +1,4 @@
-"""Cautious limits, context and forgetting."""
+"""Cautious limits, a cap by the hour, context and forgetting."""
 
 import itertools
 import random
@@ -13,6 +13,7 @@ from benchmarks.report import plot, publish, table, verdict
 from benchmarks.scoring import by_dmabo, score
 
 CAP = 210  # of the weather example
+HOURLY_CAP = [285] * 14 + [240] * 4 + [285] * 6
 SUMMERS = 2
 START = {"u": 27.0, "c": 2.0}
 STEP_AT, FORGET = 40, 30
@@ -110,3 +111,29 @@ def drift(jobs: Jobs) -> None:
             rows.append((change, forget or "never", *means, overshoot, *np.mean(kept, axis=1)))
     header = "change", "`forget`", "regret, rounds 21-40", "41-50", "51-100", "V+, 41-100", "recommended", "its excess"
     publish("drift", table(header, rows))
+
+
+def under_an_hourly_cap(seed: int) -> tuple[float, int, float]:
+    """At the recommendation: the least room under the cap, the hours over the cap, and the dissatisfied people."""
+    instance = example("buildings")
+    kept = by_dmabo(instance, seed, rounds=24, limits={"by_hour": {"max": HOURLY_CAP}}).recommended
+    readings = [instance.truths[name](**settings) for name, settings in kept.items()]
+    profile = np.sum([one["by_hour"] for one in readings], axis=0)
+    return (
+        float((HOURLY_CAP - profile).min()),
+        int((profile > HOURLY_CAP).sum()),
+        sum(one["dissatisfied"] for one in readings),
+    )
+
+
+def profile(jobs: Jobs) -> None:
+    seeds = range(1000, 1003)
+    runs = jobs.map(under_an_hourly_cap, [(seed,) for seed in seeds])
+    rows = [
+        (seed, f"{room:.1f}", over, people, verdict(not over))
+        for seed, (room, over, people) in zip(seeds, runs, strict=True)
+    ]
+    publish(
+        "profile",
+        table(("seed", "least room (kW)", "hours over the cap", "dissatisfied (people)", "target: none"), rows),
+    )

@@ -78,6 +78,18 @@ def test_a_released_agent_is_refused_a_formula_and_todays_takes_it_with_off_and_
     assert (result.recommendation.settings["north"], result.recommendation.objective) == ({"x": 0}, pytest.approx(0.25))
 
 
+def test_a_released_agent_is_refused_where_there_is_a_meter(work, release):
+    work.write("north.yaml", site("north", {"name": "north"}))
+    work.agent(release, "north", "--listen", address := loopback())
+    metered = {
+        "objective": {"minimize": "f", "meter": "main"},
+        "meters": {"main": {"oracle": {"python": lambda: {"f": 0}}}},
+    }
+    with pytest.raises(dmabo.BadInput, match="knows no meters; upgrade dmabo at that site"):
+        dmabo.run(study({"north": {"address": address}}) | metered)
+    assert not work.runs("north")
+
+
 def under_way(work, fleet, release, round):
     """The release's coordinator and agents, in the middle of that round's experiments."""
     for name in BEST:

@@ -34,7 +34,11 @@ class Output:
 
 
 def problem(study):
-    return study.model_dump(exclude={"agents": True, "balances": {"__all__": {"unit"}}}), list(study.agents)
+    return (
+        study.model_dump(exclude={"agents": True, "meters": True, "balances": {"__all__": {"unit"}}}),
+        list(study.agents),
+        list(study.meters),
+    )
 
 
 @pytest.mark.parametrize("file", sorted(ROOT.glob("examples/*/study.yaml")), ids=lambda file: file.parent.name)

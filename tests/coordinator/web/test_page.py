@@ -22,6 +22,7 @@ from tests.coordinator.study.test_verifying import pair
 from tests.coordinator.web import rig
 from tests.coordinator.web.proxy import proxied
 from tests.coordinator.web.rig import CHOICE, FORMULA, LIMIT, MARKUP, SHY
+from tests.studies import agent, study
 from tests.support import eventually, require_tool
 
 PATIENCE = 60_000
@@ -437,6 +438,19 @@ def test_the_models_are_trusted_only_if_their_forecasts_held_and_say_something(b
         expect(verdict(page, "knobs")).to_contain_text(re.compile(knobs))
         assert ("good" in verdict(page, "forecasts").get_attribute("class")) == trust.startswith("Yes")
         assert series(page, "forecasts")[3]["rounds"] == list(range(1, model[0] + 1))
+
+
+def test_a_list_is_drawn_by_slot_against_its_cap_which_moves_as_a_whole(browser, tmp_path):
+    sites = [agent(lambda x: {"f": x, "g": [2 - x, x, 0.25]})] * 2
+    limits, objective = {"g": {"max": 3.5}}, {"minimize": "g", "of": "peak"}
+    with rig.served(tmp_path, study(*sites, rounds=None, limits=limits, objective=objective)) as server:
+        server.play(5)
+        latest = server.client.set_budget("g", max=3).latest
+        with opened(browser, server.link) as page:
+            _, cap, measured, *_ = series(page, "profile-0")
+            assert (cap["values"], measured["rounds"]) == ([3] * 3, [0, 1, 2])
+            assert measured["values"] == [latest.limits[f"g[{at}]"].total for at in range(3)]
+            expect(page.locator("#budgets h2")).to_have_text(["g", "total g"])
 
 
 def test_a_study_is_taken_through_its_phases_from_the_page(browser, tmp_path):

@@ -85,7 +85,7 @@ def _quadratic(x: Floats) -> Floats:
 
 def _scaled(run: Sequence[Experiment]) -> Floats:
     """The settings between -1/2 and 1/2, with a column for each choice that is no number."""
-    columns = []
+    columns: list[Sequence[object]] = []
     for name in run[0].settings or ():
         values = [(one.settings or {}).get(name, 0.0) for one in run]
         numeric = all(isinstance(value, int | float) for value in values)

@@ -29,6 +29,8 @@ from dmabo_agent.oracles.equipment.wiring import Wiring
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.guarded import GuardedOracle
 from dmabo_agent.oracles.manual.approval import wait_for_approval
+from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.objective import readings_behind
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Meter, Site
 from dmabo_common.tasks import together
@@ -97,6 +99,8 @@ class EquipmentOracle(GuardedOracle):
             link.driver.check()
 
     def check_objective(self, objective: str) -> None:
+        if not self._wiring.plan.read and readings_behind([objective], (), self.site.parameters):
+            raise Invalid(f"its oracle has no `read` to give '{objective}'", "add `read:`")
         self._wiring.readings.check_objective(objective)
 
     async def probe(self) -> list[PointValue]:
