@@ -34,7 +34,7 @@ COORDINATOR_STEPS = (
     Step("plan made", f"{_ROUNDS}.commit_plan", "before"),
     Step("plan written, not committed", f"{_STORE}.put", key="plan"),
     Step("plan committed", f"{_ROUNDS}.commit_plan"),
-    Step("one result in", f"{_ROUNDS}._result"),
+    Step("one result in", "dmabo_coordinator.study.observer:Observer.result_of"),
     Step("all results in", f"{_ROUNDS}.commit_round", "before"),
     Step("round written, prices not", f"{_STORE}.put_round"),
     Step("prices written, not committed", f"{_STORE}.put", key="books"),

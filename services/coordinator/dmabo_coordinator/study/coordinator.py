@@ -27,7 +27,9 @@ from dmabo_coordinator.study.corrections import Corrections
 from dmabo_coordinator.study.delays import report_delays
 from dmabo_coordinator.study.feasibility import check_balances
 from dmabo_coordinator.study.idle_sites import release_idle_sites, until_put_off
+from dmabo_coordinator.study.observer import Observer
 from dmabo_coordinator.study.operation import Intent, Operation
+from dmabo_coordinator.study.overdue import OverdueResults
 from dmabo_coordinator.study.recommender import Recommender
 from dmabo_coordinator.study.rounds import Rounds
 from dmabo_coordinator.study.steering import Steering
@@ -70,7 +72,9 @@ class Coordinator:
         over = self.phases.ending and not self.phases.following
         self._finished = bool(over) and store.get("phase")["status"] == "finished"
         self._set_state("waiting", "for the agents to join")
-        self.rounds = Rounds(study.method, store, self.fleet, self.steering.trip)
+        self.rounds = Rounds(study.method, store, self.fleet)
+        self.observer = Observer(self.fleet, self.steering.trip)
+        self.overdue = OverdueResults(self.rounds, self.observer)
         self.corrections = Corrections(self.rounds, self._problem_now)
         self.recommender = Recommender(self.rounds, self.phases)
         self.operation = Operation(self.recommender, self.steering)
@@ -179,7 +183,7 @@ class Coordinator:
             check_balances(self.study, self.fleet.knobs)
         self._set_state("running")
         self.phases.publish()
-        self.rounds.collect_late_results(self._problem_now())
+        self.overdue.collect_late(self._problem_now())
         while True:
             await self._run_stored_plan()
             if self.steering.hold == "paused":
@@ -199,7 +203,7 @@ class Coordinator:
             return None
         exploring = self.phases.phase == "tuning" and not self.phases.ending
         free = len(self.rounds.state.running) < len(self.fleet.members)
-        await self.rounds.collect_slow_results(self._problem_now(), number if exploring and free else None)
+        await self.overdue.collect_slow(self._problem_now(), number if exploring and free else None)
         if self.phases.ending:
             if not self.phases.following and any(member.may_hold for member in self.fleet.members):
                 await self.timetable.wait_out_hold()
@@ -230,7 +234,7 @@ class Coordinator:
         if number > 1 and await self.recommender.review(problem) and self.phases.phase == "tuning":
             return self.phases.move_on("the stop rule was met: nothing better than the recommendation is in sight")
         if closing := self.recommender.closing(self.study, number):
-            await self.rounds.collect_slow_results(problem, None)
+            await self.overdue.collect_slow(problem, None)
         plan = await self.rounds.plan(problem, number, closing=closing)
         return Intent(plan, plans.Purpose())
 
@@ -248,7 +252,7 @@ class Coordinator:
         number = stored["round"]
         problem = self._problem_with({name: Bounds(**bounds) for name, bounds in stored["budgets"].items()})
         plan, purpose = plans.from_json(problem, stored, self.fleet.journals), plans.purpose_of(stored)
-        observing = self.rounds.observe(problem, number, plan, purpose)
+        observing = self.observer.observe_round(problem, number, plan, purpose)
         if (results := await unless(until_put_off(self.fleet, self.steering), observing)) is None:
             return
         if found := lists.lists_in(self.study, results):
@@ -260,6 +264,7 @@ class Coordinator:
             report = self.rounds.commit_round(problem, number, plan, purpose.role, results)
             self.operation.note_results(report, purpose, results)
             self.phases.publish()
+        self.overdue.collect_late(problem)
         log.info("round %d ended%s", number, "" if report.objective is None else f": {report.objective:.6g}")
         self.on_round(report)
 

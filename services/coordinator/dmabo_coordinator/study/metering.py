@@ -16,8 +16,12 @@ Site = tuple[Member, ReportedResult]
 
 
 async def read_meter(
-    request: ObserveRequest, sites: Sequence[Site], observe: Callable[[ObserveRequest], Awaitable[ReportedResult]]
+    request: ObserveRequest | None,
+    sites: Sequence[Site],
+    observe: Callable[[ObserveRequest], Awaitable[ReportedResult]],
 ) -> ReportedResult:
+    if request is None:
+        return ReportedResult("absent")
     if all(len(result.position) == member.frame.coordinates for member, result in sites):
         request.plan.extend(number for _, result in sites for number in result.position)
     for member, result in sites:
