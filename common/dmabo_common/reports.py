@@ -114,6 +114,7 @@ class Goal(Quantity):
     sense: Literal["minimize", "maximize"]
     optimum: float | None
     of: Literal["total", "worst", "peak"] = "total"
+    meter: str | None = None
 
 
 class Budget(Quantity, Bounds):

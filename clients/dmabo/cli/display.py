@@ -175,7 +175,8 @@ def _show_site_limits(limits: Mapping[str, Mapping[str, PredictedLimit]]) -> Non
 def _totals(status: Status, advice: Recommendation) -> Iterator[tuple[str, str, str, str]]:
     goal = status.objective
     if advice.objective is not None:
-        yield goal.name, amount(advice.objective, goal.unit, advice.objective_sd), goal.sense, ""
+        name = {"worst": f"{goal.name}, at the worst site", "peak": f"{goal.name}, at its peak"}.get(goal.of, goal.name)
+        yield name, amount(advice.objective, goal.unit, advice.objective_sd), goal.sense, ""
     last = status.latest
     prices = {name: t.price for part in (last.limits, last.balances) for name, t in part.items()} if last else {}
     for budget in status.budgets:

@@ -72,7 +72,9 @@ def budget(
         raise BadInput("no new bound is given", "add --max, --min or --equals")
     with connect(state, url) as client:
         status = client.set_budget(name, **bounds)
-    display.show_budget(next(one for one in status.budgets if one.name == name))
+    for one in [one for one in status.budgets if one.name == name] or status.budgets:
+        if name in (one.name, one.name.rpartition("[")[0]):  # a list moves with all its slots
+            display.show_budget(one)
 
 
 @app.command()

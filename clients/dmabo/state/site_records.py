@@ -37,7 +37,7 @@ class SiteRecords:
 
     def recommendation(self) -> SiteRecommendation | None:
         note = self.journal.recall("recommendation")
-        return None if note is None else SiteRecommendation(**note)
+        return None if note is None else SiteRecommendation(**note | ({} if self.units else {"settings": {}}))
 
     def experiments(self) -> list[Experiment]:
         return self._ended(self.journal.entries())
@@ -63,6 +63,8 @@ class SiteRecords:
             if entry.status != "running":
                 now = entered.get(entry.round, entry)
                 ended.append(as_experiment(name, now, suspects.get(str(entry.round)) if now == entry else None))
+                if not self.units:  # a meter's journal holds the sites' positions in place of settings
+                    ended[-1].settings = {}
         return ended
 
 

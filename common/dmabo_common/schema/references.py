@@ -9,7 +9,7 @@ from dmabo_common.errors import suggest
 from dmabo_common.reports import Baseline
 from dmabo_common.schema.budgets import Balance, Limit
 from dmabo_common.schema.method import LemmaBeta, PrimalDual
-from dmabo_common.schema.objective import NO_OBJECTIVE, readings_behind
+from dmabo_common.schema.objective import NO_OBJECTIVE, looks_like_arithmetic, readings_behind
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.study import Study
@@ -74,6 +74,9 @@ def _check_meters(study: Study) -> None:
             fix = f"add `meter: {name}` to the objective or a limit"
             raise study.origin.error(f"nothing uses the meter '{name}'", fix, "meters", name)
     for site in study.sites.values():
+        if study.meters and not site.has_oracle and site.share != "all":
+            cause = "it has no oracle, so its settings take effect only if a simulated meter gets them"
+            raise site.origin.error(cause, "use `share: all`, or add `oracle:`", "share")
         if study.meters and site.pace > 1:
             raise site.origin.error("a meter is read once every site has ended its experiment", "remove `pace`", "pace")
     if study.meters and (isinstance(study.method, PrimalDual) or study.model.length_scale):
@@ -83,6 +86,10 @@ def _check_meters(study: Study) -> None:
 
 def _check_maximum(study: Study) -> None:
     goal, origin = study.objective, study.origin / "objective" / "of"
+    if goal.of == "peak" and looks_like_arithmetic(goal.reading):
+        raise origin.error(
+            "a formula takes no lists, so it has no peak", "return the list from the oracle, and name it"
+        )
     if not goal.is_maximum:
         return
     if isinstance(study.method, PrimalDual):

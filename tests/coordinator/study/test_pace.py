@@ -33,3 +33,13 @@ def test_a_shared_limit_is_found_with_a_slow_site(method):
     sites = agent(bowl(0.7)), agent(bowl(0.7)), agent(bowl(0.7), {"pace": 4})
     result = dmabo.run(study(*sites, rounds=32, limits={"g": {"max": 1.5}}), method=method)
     assert kept(result) == pytest.approx([0.5] * 3, abs=0.03)
+
+
+@pytest.mark.parametrize("paces", [(2, 2), (1, 3)])
+def test_the_lists_of_slow_sites_are_found_with_their_first_results(caplog, paces):
+    def site(hours, pace):
+        return agent(lambda x: {"f": (x - 0.9) ** 2, "g": [x * share for share in hours]}, {"pace": pace})
+
+    result = dmabo.run(study(site([1, 0], paces[0]), site([0, 1], paces[1]), rounds=18, limits={"g": {"max": 1}}))
+    assert (list(result.history[2].limits), kept(result)) == (["g[0]", "g[1]"], pytest.approx([0.9, 0.9], abs=0.03))
+    assert "unreachable" not in caplog.text

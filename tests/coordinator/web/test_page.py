@@ -18,6 +18,7 @@ from benchmarks.dashboard import write_study
 from dmabo_common.reports import Experiment
 from dmabo_common.rpc.v1.slices_pb2 import InspectResponse
 from dmabo_coordinator.storage.store import Store
+from tests.coordinator.methods.test_meters import BARE, METERED, coupled, meter
 from tests.coordinator.study.test_verifying import pair
 from tests.coordinator.web import rig
 from tests.coordinator.web.proxy import proxied
@@ -451,6 +452,17 @@ def test_a_list_is_drawn_by_slot_against_its_cap_which_moves_as_a_whole(browser,
             assert (cap["values"], measured["rounds"]) == ([3] * 3, [0, 1, 2])
             assert measured["values"] == [latest.limits[f"g[{at}]"].total for at in range(3)]
             expect(page.locator("#budgets h2")).to_have_text(["g", "total g"])
+
+
+def test_a_meters_forecasts_are_shown_and_no_site_is_given_a_part_of_its_objective(browser, tmp_path):
+    with rig.served(tmp_path, study(BARE, BARE, rounds=None, objective=METERED, meters=meter(coupled))) as server:
+        server.play(9)
+        with opened(browser, server.link) as page:
+            expect(verdict(page, "forecasts")).to_contain_text(re.compile("of the last 7 readings|forecasts of m"))
+            expect(verdict(page, "knobs")).to_contain_text("No one site's model")
+            expect(page.locator("#sites tbody tr").first.locator("td").nth(1)).to_have_text("\N{EN DASH}")
+            press(page, "m")
+            expect(page.locator("#site")).to_contain_text("A meter has no settings")
 
 
 def test_a_study_is_taken_through_its_phases_from_the_page(browser, tmp_path):

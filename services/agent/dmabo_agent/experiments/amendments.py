@@ -108,7 +108,7 @@ def _problem(oracle: Oracle) -> dict[str, Any]:
 
 def _terms(site: Site) -> dict[str, Any]:
     limits = {name: limit.model_dump(exclude={"unit"}, exclude_defaults=True) for name, limit in site.limits.items()}
-    return {"limits": limits, "rules": site.rules, "start": site.start, "baseline": site.baseline}
+    return {"limits": limits, "rules": site.rules, "start": site.start, "baseline": site.baseline, "pace": site.pace}
 
 
 def _problem_of(site: Site) -> dict[str, Any]:

@@ -9,10 +9,12 @@ from pydantic import BaseModel
 
 from dmabo_agent.inbox import STRUCK, Inbox
 from dmabo_agent.journal import Entry, Journal
+from dmabo_agent.oracles.reply import lists_among
 from dmabo_common import size_limits
 from dmabo_common.errors import BadInput, listing, suggest
 from dmabo_common.schema.objective import readings_behind
 from dmabo_common.schema.readings import Plausible
+from dmabo_common.schema.slots import list_of, slot
 
 _NOTE = "corrections"
 
@@ -55,14 +57,18 @@ class Corrector:
 
     def change(self, values: Mapping[str, float]) -> Entry:
         """Replace these readings, and keep the others. A round that had none then counts as one that ran."""
+        lists = lists_among(self.current.readings or self.original.readings)
         for name, value in values.items():
             if name not in self.units:
                 raise BadInput(f"round {self.current.round} has no reading {name!r:.60}", suggest(name, self.units))
+            if name in lists:
+                raise BadInput(f"'{name}' is a list", f"correct its slots, such as '{slot(name, 0)}'")
             if not abs(value) < size_limits.MAGNITUDE:
                 raise BadInput(f"'{name}' must be a finite number", "give one below 1e30 in size")
         entry = replace(self.current, context={name: values.get(name, v) for name, v in self.current.context.items()})
         if given := {name: value for name, value in values.items() if name not in entry.context}:
             readings = {**(entry.readings or self.original.readings), **given}
+            readings |= {name: max(float(readings[slot(name, at)]) for at in range(n)) for name, n in lists.items()}
             names = self._needed(readings)
             needed = {name: v for name, v in readings.items() if name in names and not isinstance(v, str)}
             usable = {name: float(value) for name, value in needed.items() if abs(value) < size_limits.MAGNITUDE}
@@ -86,8 +92,9 @@ class Corrector:
         return readings_behind([objective, *(n for n in names if n != objective)], measured, self.current.given)
 
     def _check_plausible(self, values: Mapping[str, object]) -> None:
-        for name, allowed in self.rules.plausible.items():
-            if isinstance(value := values.get(name), int | float) and allowed.excludes(value):
+        for name, value in values.items():
+            allowed = self.rules.plausible.get(name) or self.rules.plausible.get(list_of(name) or "")
+            if allowed and isinstance(value, int | float) and allowed.excludes(value):
                 fix = f"give a value that is {allowed.describe()}, or change `plausible` at the site"
                 raise BadInput(f"{name} = {value:g} is not plausible", fix)
 

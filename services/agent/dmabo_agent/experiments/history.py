@@ -24,6 +24,7 @@ from dmabo_common.schema.objective import (
 )
 from dmabo_common.schema.parameter import Parameter, Value, is_number
 from dmabo_common.schema.site import Site
+from dmabo_common.schema.slots import list_of
 
 _FAILED = {"failed", "fail", "failure", "error", "tripped"}
 _UNINFORMATIVE = {"unreachable", "interrupted", "absent"}
@@ -135,6 +136,9 @@ class _History:
         if header.cells[:2] + header.cells[-1:] == ["round", "status", "error"]:
             inner = [column for column in columns if 2 <= column.index < len(header.cells) - 1]
             columns = [(inner or columns)[in_export]]
+        if all(list_of(header.cells[column.index]) == name for column in columns[:2]) and len(columns) > 1:
+            fix = f"add a column '{name}' with the highest of each row, or give its limit's bound as a list"
+            raise self.table.error(header, f"'{name}' has a column for each slot, and its length is not known yet", fix)
         if any(len({row[column.index] for column in columns}) > 1 for row in self.table.rows):
             raise self.table.error(header, f"{len(columns)} columns are headed '{name}'", "rename all but one")
         column = replace(columns[0], unit=self.table.unit(columns[0]))

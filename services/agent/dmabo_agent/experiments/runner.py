@@ -65,6 +65,7 @@ class Runner:
         self._unsaved: Entry | None = None
         self._inbox = Inbox(journal)
         self._remarked = False
+        self._successor: ResultLearner | None = None
 
     async def open(self) -> None:
         """Clean up after a crash, if there was one."""
@@ -158,6 +159,11 @@ class Runner:
             return
         self.latest = Entry(experiment.round, "running", experiment.settings, experiment.context)
         self._running = asyncio.create_task(self._run(experiment, self.latest, learner))
+        self._successor = None
+
+    def hand_over(self, learner: ResultLearner) -> None:
+        """The study's terms have changed, so the result of any experiment under way goes to this learner instead."""
+        self._successor = learner
 
     async def wait(self, seconds: float) -> None:
         if self._running and self.busy:
@@ -224,7 +230,7 @@ class Runner:
         longest = _LONGEST_BACK_OFF[self.oracle.repeatable]
         self._back_off = min(2 * self._back_off + 0.1, longest) if entry.status == "unreachable" else 0.0
         await self._record_with_retries(entry)
-        learner.learn(entry)
+        (self._successor or learner).learn(entry)
 
     def _screened(self, entry: Entry, learner: ResultLearner) -> Entry:
         if entry.status == "ok" and (fault := implausible(entry.readings, self.site.plausible)):

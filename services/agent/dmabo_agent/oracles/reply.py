@@ -45,11 +45,15 @@ def by_slot(returned: Any, needed: Sequence[str]) -> Any:
     readings, due = dict(returned), lengths(needed)
     for name in {*needed, *due} & returned.keys():
         values = returned[name].tolist() if getattr(returned[name], "ndim", 0) == 1 else returned[name]
+        if not isinstance(values, list | tuple) and name in due and slot(name, 0) not in returned:
+            values = [values]
         if not isinstance(values, list | tuple) or (len(values) == 1 and name not in due):
             continue
         if not 0 < len(values) == due.get(name, len(values)) <= size_limits.LIMITS:
             wanted = due.get(name, f"1 to {size_limits.LIMITS}")
-            message = f"'{name}' has {len(values)} slots, where {wanted} are due; make every site's list that long"
+            message = (
+                f"'{name}' has {len(values)} slots, where {wanted} are due; make it fit its limit and the other sites"
+            )
             raise Unreachable(message, message)
         slots = {slot(name, at): _number(slot(name, at), value) for at, value in enumerate(values)}
         readings = {**slots, **readings, name: max(slots.values())}
@@ -96,5 +100,7 @@ def _number(name: str, value: Any) -> float:
     number = _as_float(value)
     if not abs(number) < size_limits.MAGNITUDE:
         public = f"the reading {name} is not a usable number"
+        if isinstance(value, list | tuple) or getattr(value, "ndim", 0) > 0:
+            public += ". A list cannot be in a formula, and a site's own `min` on one must be a list too"
         raise ExperimentFailed(f"{public}: {value!r:.80}", public)
     return number

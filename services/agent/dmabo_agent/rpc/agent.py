@@ -103,12 +103,11 @@ class Agent:
     async def join(self, request: JoinRequest) -> JoinResponse:
         admission.check_journal(self.runner, request)
         if self._learner is None or self.problem.terms != request.terms:
-            if self.runner.busy:
-                raise Unavailable("its experiment under the earlier terms is still running")
             problem = self._problem_under(request.terms)
             admission.check_terms(problem, self.runner.oracle)
             try:
                 self._learner, self._search = Learner(problem, self.journal), None
+                self.runner.hand_over(self._learner)
             except BadInput as error:
                 log.error("%s", error)
                 public = "it cannot read its history file; its log says why"

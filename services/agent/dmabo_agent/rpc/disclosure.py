@@ -24,7 +24,7 @@ from dmabo_common.rpc.v1.offers_pb2 import Prediction, ProposeResponse, Recommen
 from dmabo_common.schema.objective import NO_OBJECTIVE, with_objective
 from dmabo_common.schema.site import Meter, Site
 
-_LACKING = "it was run before the study was amended, and lacks a reading that is needed now"
+_LACKING = "it lacks a reading that is needed now: a limit was added since, or its list is not as long as the others'"
 
 
 def description(problem: LocalProblem, journal_id: str, oracle: Oracle, changes: Sequence[str]) -> JoinResponse:

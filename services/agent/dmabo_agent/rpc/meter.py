@@ -17,6 +17,7 @@ from dmabo_agent.oracles.base import ExperimentRequest
 from dmabo_agent.oracles.reply import printable
 from dmabo_agent.rpc import disclosure
 from dmabo_agent.rpc.agent import Agent
+from dmabo_agent.rpc.model_slices import forecasts
 from dmabo_agent.rpc.offer_token import OfferTokens
 from dmabo_common import size_limits
 from dmabo_common.arrays import Floats, Ints
@@ -34,7 +35,9 @@ class MeterAgent(Agent):
         return await super().observe(request)
 
     async def inspect(self, request: InspectRequest) -> InspectResponse:
-        return InspectResponse()  # positions mean nothing to people
+        if self.site.share != "all" or self.runner.latest is None:
+            return InspectResponse()
+        return forecasts(self.learner.policy.recommending(self.learner.context_vector(self.runner.latest.context)))
 
     def _problem_under(self, terms: Terms) -> LocalProblem:
         problem = meter_problem(self.site, terms)

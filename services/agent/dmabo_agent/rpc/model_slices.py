@@ -11,6 +11,7 @@ from dmabo_common.arrays import Floats
 from dmabo_common.errors import suggest
 from dmabo_common.rpc.protocol import Unfit
 from dmabo_common.rpc.v1.slices_pb2 import Axis, InspectResponse, Slice
+from dmabo_common.schema.objective import NO_OBJECTIVE
 
 _SWEEP = 21  # points along a parameter's range
 
@@ -37,7 +38,19 @@ def slices(acquisition: Acquisition, through: Floats, names: Sequence[str]) -> I
         response.slices.append(Slice(reading=reading, means=mean, sds=sd))
     _add_forecasts(acquisition, response.slices)
     _add_effects(acquisition, through, response.slices)
-    return response
+    return _without_no_objective(response)
+
+
+def forecasts(acquisition: Acquisition) -> InspectResponse:
+    """For a meter, whose inputs mean nothing to people."""
+    response = InspectResponse(slices=[Slice(reading=reading) for reading in acquisition.problem.readings])
+    _add_forecasts(acquisition, response.slices)
+    return _without_no_objective(response)
+
+
+def _without_no_objective(response: InspectResponse) -> InspectResponse:
+    real = [one for one in response.slices if one.reading != NO_OBJECTIVE]
+    return InspectResponse(axes=response.axes if real else [], slices=real)
 
 
 def _add_forecasts(acquisition: Acquisition, by_reading: Sequence[Slice]) -> None:

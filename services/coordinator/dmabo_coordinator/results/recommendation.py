@@ -92,6 +92,9 @@ def _notes(chosen: Candidate) -> list[str]:
     thin = [problem.rows[at].budget for at in np.flatnonzero(chosen.over(chosen.predicted, 1))]
     thin += [f"a limit of {problem.agents[agent]}" for agent, one in chosen.forecasts.items() if one.thin]
     notes = [f"{name} is expected to hold, but with little margin" for name in thin]
+    for at in np.flatnonzero(chosen.over(chosen.stated, 0)).tolist():
+        budget = problem.rows[at].budget
+        notes.append(f"{budget} was measured beyond its bound, by no more than noise; the models expect it to hold")
     for at in np.flatnonzero(chosen.miss).tolist():
         cause = "no combination of steps that fits exactly was found" if problem.discrete[at] else "as it was applied"
         notes.append(f"{cause}: {_shortfall(problem, at, chosen.miss[at])}")

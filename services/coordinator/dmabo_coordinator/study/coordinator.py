@@ -255,9 +255,7 @@ class Coordinator:
         observing = self.observer.observe_round(problem, number, plan, purpose)
         if (results := await unless(until_put_off(self.fleet, self.steering), observing)) is None:
             return
-        if found := lists.lists_in(self.study, results):
-            lists.reshape(self.store, self.study, found)
-            raise lists.Reshaped
+        lists.take_up_lists(self.store, self.study, dict(zip(problem.agents, results, strict=True)))
         await self.corrections.collect(agent for agent, result in enumerate(results) if result.has_corrections)
         self.store.database.check_present()
         with self.store.transaction():

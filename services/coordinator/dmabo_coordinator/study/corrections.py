@@ -118,6 +118,10 @@ class Corrections:
             store.put("books", vars(state))
             for change in changes:
                 store.log("info", f"its result of round {change.new.round} was corrected", last.agent)
+                if change.new.settings != change.old.settings:
+                    for meter in problem.study.meters:
+                        fix = f"dmabo correct --agent {meter} --round {change.new.round} --strike"
+                        store.log("warning", f"it has learned that round at the old settings, so run `{fix}`", meter)
         self.rounds.state = state
 
 

@@ -63,7 +63,14 @@ def outline(study: Study, budgets: Mapping[str, Bounds]) -> Outline:
             )
         )
     sense = "maximize" if objective.maximize else "minimize"
-    goal = Goal(name=objective.reading, unit=objective.unit, sense=sense, optimum=objective.optimum, of=objective.of)
+    goal = Goal(
+        name=objective.reading,
+        unit=objective.unit,
+        sense=sense,
+        optimum=objective.optimum,
+        of=objective.of,
+        meter=objective.meter,
+    )
     return Outline(
         name=study.name,
         method=study.method.name,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
 from dmabo_common import size_limits
 from dmabo_common.errors import listing
@@ -19,9 +19,16 @@ class Reshaped(Exception):
     """The study has gained limits, so the coordinator has to set itself up again. Its round then goes on."""
 
 
-def lists_in(study: Study, results: Sequence[ReportedResult]) -> dict[str, int]:
-    """The lengths of the lists that the study took for numbers. Raises `BadInput` if the sites do not agree."""
-    by_agent = {name: result for name, result in zip(study.agents, results, strict=True) if result.status == "ok"}
+def take_up_lists(store: Store, study: Study, results: Mapping[str, ReportedResult]) -> None:
+    """Raise `Reshaped` if these results, by agent, hold lists that the study took for numbers."""
+    if found := _lists_in(study, results):
+        _reshape(store, study, found)
+        raise Reshaped
+
+
+def _lists_in(study: Study, results: Mapping[str, ReportedResult]) -> dict[str, int]:
+    """Their lengths. Raises `BadInput` if the sites do not agree."""
+    by_agent = {name: result for name, result in results.items() if result.status == "ok"}
     found, goal = dict[str, int](), study.objective
     for name, limit in study.limits.items():
         measuring = {agent: by_agent[agent] for agent in study.members(limit) if agent in by_agent}
@@ -41,7 +48,7 @@ def lists_in(study: Study, results: Sequence[ReportedResult]) -> dict[str, int]:
     return found
 
 
-def reshape(store: Store, study: Study, found: dict[str, int]) -> None:
+def _reshape(store: Store, study: Study, found: dict[str, int]) -> None:
     """Record the lengths. Each slot takes over its list's bounds, also if those were moved or are in a stored plan."""
     bounds = {name: vars(one) for name, one in written_budgets(study.with_slots(found)).items()}
     with store.transaction():

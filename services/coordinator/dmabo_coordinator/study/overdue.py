@@ -12,6 +12,7 @@ from dmabo_coordinator.problem import Problem
 from dmabo_coordinator.results import accounts, suspects
 from dmabo_coordinator.results.recompute import Change, recompute
 from dmabo_coordinator.results.tally import believed_use, use_in
+from dmabo_coordinator.study.lists import take_up_lists
 from dmabo_coordinator.study.observer import Observer
 from dmabo_coordinator.study.rounds import Rounds, marked_experiment
 
@@ -25,6 +26,7 @@ class OverdueResults:
 
         async def collect(agent: int, began: int) -> None:
             result = await self.observer.observe(problem, agent, ObserveRequest(round=began))
+            take_up_lists(self.store, problem.study, {problem.agents[agent]: result})
             with self.store.transaction():
                 if result.status == "absent":
                     self.rounds.state.owed[problem.agents[agent]] = began

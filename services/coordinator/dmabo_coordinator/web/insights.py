@@ -45,7 +45,7 @@ async def insights(source: Source) -> list[Insight]:
     for agent in await asyncio.to_thread(_sample, source):
         response, _ = await source.inspect(agent.name, [knob.name for knob in agent.parameters[:1]])  # a small grid
         slices = MessageToDict(response, always_print_fields_with_no_presence=True)["slices"]
-        if any(one["effects"] for one in slices):  # an agent of an older release gives none
+        if any(one["effects"] or one["forecasts"] for one in slices):  # an agent of an older release gives none
             with contextlib.suppress(ValidationError):
                 found.append(Insight(site=agent.name, readings=slices))
     return found

@@ -12,7 +12,7 @@ from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Notes, Oracle, Outcome, Unreachable
 from dmabo_agent.oracles.manual.request import NOTE, ManualRequest
 from dmabo_common.schema.base import Section
-from dmabo_common.schema.objective import readings_behind
+from dmabo_common.schema.objective import NO_OBJECTIVE, readings_behind
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
 
@@ -63,7 +63,11 @@ class ManualOracle(Oracle):
         listed, given = self.site.readings, [*self.site.parameters, *self.site.context]
         parts = readings_behind(experiment.readings[:1], listed, given)
         is_formula = parts and all(name in listed for name in parts)
-        return readings_behind(experiment.readings, listed, given) if is_formula else experiment.readings
+        return (
+            readings_behind(experiment.readings, listed, given)
+            if is_formula
+            else [name for name in experiment.readings if name != NO_OBJECTIVE]
+        )
 
     def _publish_request(self, **wanted: Any) -> None:
         known = self.notes.recall(NOTE) or {}

@@ -38,6 +38,7 @@ export function detail(snapshot) {
   const kept = status.recommendation?.settings[agent.name];
   const experiments = state.detail.experiments.filter((one) => one.settings);
   const csv = downloadButton("CSV", `export?${new URLSearchParams({ agent: agent.name })}`, `${agent.name}.csv`);
+  if (agent.meter) return show(csv, suspects(state.detail.experiments), empty("A meter has no settings."));
   return show(
     [h("p.grow", "settings and model"), correctButton(agent, experiments, snapshot), csv],
     suspects(experiments),

@@ -44,6 +44,7 @@ export function trust(snapshot) {
   const poor = all.filter((one) => one.poor).map(({ site, reading }) => `${reading} at ${site}`);
   if (poor.length) return ["warn", "Not everywhere", `${score} Often missed: ${listing(poor, 2)}.`];
   if (misses > ALLOWED * made) return ["warn", "Too sure of themselves", score];
+  if (!all.some((one) => one.reading === goal.name && one.effects.length)) return ["good", "Yes, lately", score];
   if (!effects(goal).some(({ least }) => least > 0)) {
     return ["quiet", "Honest, but vague", `${score} They show no clear effect on ${goal.name}.`];
   }

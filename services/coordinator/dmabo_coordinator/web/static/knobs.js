@@ -21,6 +21,7 @@ export function whyNoInsights({ agents, status, steerable }) {
   if (!agents.some(({ share }) => share === "all")) return "Every site keeps its models to itself.";
   if (!state.insights) return "Asking the sites…";
   if (state.insights.problem) return state.insights.problem;
+  if (state.insights.sites.length) return `No one site's model shows the effects on ${status.objective.name}.`;
   return steerable
     ? "The models need a few results first, and sites that run this release of dmabo."
     : "No figures on the models are stored. They are stored when a study ends.";

@@ -8,7 +8,9 @@ import { state, update } from "./state.js";
 export function model(agent, experiments, kept, status) {
   const { axes = [], slices = [], stored, problem } = state.detail.model ?? {};
   if (!axes.length || !slices.length) {
-    const why = stored
+    const why = status.objective.meter && status.recommendation
+      ? "The meter models the objective, and this site has no readings of its own."
+      : stored
       ? "The site cannot be asked from here, and its model is stored only when the study ends."
       : "The model needs a few results first.";
     return h(".column", h("h3", "Model"), empty(problem ?? why));

@@ -13,7 +13,7 @@ import { card, earned } from "./parts.js";
 import { sites } from "./sites.js";
 import { state } from "./state.js";
 import { answers } from "./verdicts.js";
-import { count, date, listing, number, sentence } from "./words.js";
+import { count, date, listing, number, objectiveName, sentence } from "./words.js";
 
 const DOING = {
   tuning: "still looking",
@@ -58,7 +58,7 @@ function heading(snapshot) {
   const { status: { name, status, phase, rounds, objective: goal }, agents, times } = snapshot;
   const [from, to] = [times.values[0], times.values.at(-1)].map(date);
   const period = rounds ? (from === to ? ` on ${from}` : ` from ${from} to ${to}`) : "";
-  const aim = `the ${goal.sense === "maximize" ? "highest" : "lowest"} total ${goal.name}`;
+  const aim = `the ${goal.sense === "maximize" ? "highest" : "lowest"} ${objectiveName(goal)}`;
   return h(
     "header.top",
     h(".title", h("h1", name), stateBadge(snapshot)),

@@ -29,6 +29,11 @@ export function sites(snapshot) {
   );
 }
 
+/** A meter's objective, or the peak of a total, has no part that is one site's. */
+function addsTo({ meter, of }, { name, meter: isMeter }) {
+  return meter ? meter === name : of !== "peak" && !isMeter;
+}
+
 function row({ agent, tone, label, error }, { objective, budgets }, picked) {
   const pick = () => {
     update({ site: agent.name, parameters: [], reading: null, order: LATEST_FIRST });
@@ -43,7 +48,7 @@ function row({ agent, tone, label, error }, { objective, budgets }, picked) {
     picked ? "tr.picked" : "tr",
     h("th", { scope: "row" }, button(agent.name, pick, { class: "link", "aria-pressed": `${picked}` })),
     h("td", badge(tone, label)),
-    figure(agent.latest?.objective, objective.unit),
+    figure(addsTo(objective, agent) ? agent.latest?.objective : null, objective.unit),
     budgets.map(use),
     h("td.muted.unbroken", SHARING[agent.share] ?? "–"),
     h("td.figures", number(agent.failures)),

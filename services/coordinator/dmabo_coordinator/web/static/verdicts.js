@@ -6,7 +6,7 @@ import { breach, judgeBudget, judgeSite, worstFirst } from "./judgements.js";
 import { mattering } from "./knobs.js";
 import { nextStep } from "./next.js";
 import { earned } from "./parts.js";
-import { amount, count, estimate, listing, number, percent, sentence } from "./words.js";
+import { amount, count, estimate, listing, number, objectiveName, percent, sentence } from "./words.js";
 
 export function progress({ status, trend, objective }) {
   const goal = status.objective;
@@ -82,7 +82,7 @@ function advice({ status: { recommendation: kept, reason, objective: goal, statu
   return [
     "good",
     estimate(kept.objective, kept.objective_sd, goal.unit),
-    `The total ${goal.name} that the settings to keep are expected to give.`,
+    `The ${objectiveName(goal)} that the settings to keep are expected to give.`,
   ];
 }
 

@@ -74,3 +74,7 @@ export function clock(seconds) {
   const today = time.toDateString() === new Date().toDateString();
   return time.toLocaleString([], today ? { timeStyle: "medium" } : { dateStyle: "medium", timeStyle: "short" });
 }
+
+/** What the objective is of its reading. */
+export const objectiveName = ({ name, of }) =>
+  ({ worst: `${name} at the worst site`, peak: `peak of ${name}` })[of] ?? `total ${name}`;
