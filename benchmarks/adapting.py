@@ -116,9 +116,11 @@ def drift(jobs: Jobs) -> None:
 def under_an_hourly_cap(seed: int) -> tuple[float, int, float]:
     """At the recommendation: the least room under the cap, the hours over the cap, and the dissatisfied people."""
     instance = example("buildings")
-    kept = by_dmabo(instance, seed, rounds=24, limits={"by_hour": {"max": HOURLY_CAP}}).recommended
-    readings = [instance.truths[name](**settings) for name, settings in kept.items()]
-    profile = np.sum([one["by_hour"] for one in readings], axis=0)
+    for site in instance.study["agents"].values():
+        site["oracle"]["args"] = {"by_hour": True}
+    kept = by_dmabo(instance, seed, rounds=24, limits={"power": {"max": HOURLY_CAP}}).recommended
+    readings = [instance.truths[name](**settings, by_hour=True) for name, settings in kept.items()]
+    profile = np.sum([one["power"] for one in readings], axis=0)
     return (
         float((HOURLY_CAP - profile).min()),
         int((profile > HOURLY_CAP).sum()),

@@ -21,8 +21,8 @@ PPD = "Zone Thermal Comfort Fanger Model PPD"  # the percentage of occupants who
 REPLACED = ("SimulationControl", "RunPeriod", "Output:", "UtilityCost:", "Schedule:Compact,CLGSETP_SCH,")
 
 
-def evaluate(precool: float, event: float, building: str, month: int = 7, day: int = 19) -> dict:
-    """From two set-points in °C: the power in kW, in the event and by hour, and the mean of dissatisfied people."""
+def evaluate(precool: float, event: float, building: str, month: int = 7, day: int = 19, by_hour: bool = False) -> dict:
+    """From two set-points in °C: the mean power in the event in kW, or each hour's, and the dissatisfied people."""
     model = [item for item in energyplus.read_model(ref_models[building]) if not item.startswith(REPLACED)]
     model += [
         "SimulationControl,Yes,Yes,Yes,No,Yes",  # size the equipment, then run the weather file
@@ -37,12 +37,9 @@ def evaluate(precool: float, event: float, building: str, month: int = 7, day: i
         fmean(n * ppd / 100 for n, ppd in zip(occupants[OPEN], hourly[PPD][zone][OPEN], strict=True))
         for zone, occupants in hourly[OCCUPANTS].items()
     )
-    by_hour = [watts / 1000 for watts in hourly[POWER]["Whole Building"]]
-    return {
-        "power": fmean(hourly[POWER]["Whole Building"][EVENT]) / 1000,
-        "by_hour": by_hour,
-        "dissatisfied": dissatisfied,
-    }
+    watts = hourly[POWER]["Whole Building"]
+    power = [one / 1000 for one in watts] if by_hour else fmean(watts[EVENT]) / 1000
+    return {"power": power, "dissatisfied": dissatisfied}
 
 
 def set_points(precool: float, event: float) -> str:
