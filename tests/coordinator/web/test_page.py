@@ -452,6 +452,7 @@ def test_a_list_is_drawn_by_slot_against_its_cap_which_moves_as_a_whole(browser,
             assert (cap["values"], measured["rounds"]) == ([3] * 3, [0, 1, 2])
             assert measured["values"] == [latest.limits[f"g[{at}]"].total for at in range(3)]
             expect(page.locator("#budgets h2")).to_have_text(["g", "total g"])
+            expect(page.locator("#sites thead th", has_text="[")).to_have_count(2)  # one slot of each
 
 
 def test_a_meters_forecasts_are_shown_and_no_site_is_given_a_part_of_its_objective(browser, tmp_path):

@@ -2,9 +2,10 @@
 import { chart } from "./chart.js";
 import { h } from "./dom.js";
 import { card, empty, folded, legend, table } from "./parts.js";
+import { withOneSlotEach } from "./profiles.js";
 import { objectiveSeries } from "./series.js";
 import { progress } from "./verdicts.js";
-import { amount, count, estimate, listing, sentence, setting, wanted } from "./words.js";
+import { amount, count, estimate, listing, objectiveName, sentence, setting, wanted } from "./words.js";
 import { across, plotted, zoomControls } from "./zoom.js";
 
 const PARAMETER_COLUMNS = 4;
@@ -12,7 +13,7 @@ const PARAMETER_COLUMNS = 4;
 export function objective(snapshot) {
   const { status, agents } = snapshot;
   const goal = status.objective;
-  const title = `Total ${goal.name} in each round`;
+  const title = `${objectiveName(goal).replace(/^total /, "Total ").replace(/^peak /, "Peak ")} in each round`;
   const aside = h(
     "p",
     [goal.unit, goal.sense === "maximize" ? "higher is better" : "lower is better"].filter(Boolean).join(" · "),
@@ -119,6 +120,6 @@ function expectations({ recommendation: kept, objective: goal, budgets }) {
   const aim = goal.sense === "maximize" ? "highest" : "lowest";
   return [
     kept.objective != null && row(goal.name, estimate(kept.objective, kept.objective_sd, goal.unit), aim),
-    budgets.map(budgetRow),
+    withOneSlotEach(budgets, kept.limits).map(budgetRow),
   ];
 }

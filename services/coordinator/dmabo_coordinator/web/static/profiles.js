@@ -16,6 +16,18 @@ export function lists({ budgets }) {
   return found;
 }
 
+/** The budgets for a table, in which one slot stands for each list: the nearest to its bound, or else the highest. */
+export function withOneSlotEach(budgets, totals) {
+  const strain = (at) => {
+    const { name, min, max } = budgets[at];
+    const total = own(totals, name)?.total ?? 0;
+    return min == null ? total - (max ?? 0) : Math.max(min - total, total - (max ?? Infinity));
+  };
+  const tightestFirst = (places) => places.toSorted((one, other) => strain(other) - strain(one));
+  const hidden = new Set([...lists({ budgets }).values()].flatMap((places) => tightestFirst(places).slice(1)));
+  return budgets.filter((_, at) => !hidden.has(at));
+}
+
 export function profileCard({ status, budgets: curves }, name, places) {
   const slots = places.map((at) => status.budgets[at]);
   const [worst] = places.map((at) => judgeBudget(status.budgets[at], curves[at], status.latest)).sort(worstFirst);

@@ -2,6 +2,7 @@
 import { h } from "./dom.js";
 import { judgeSite, useOf, worstFirst } from "./judgements.js";
 import { badge, button, card, empty, folded, table } from "./parts.js";
+import { withOneSlotEach } from "./profiles.js";
 import { LATEST_FIRST, pickedSite, state, update } from "./state.js";
 import { amount, number } from "./words.js";
 
@@ -9,7 +10,8 @@ const FEW = 8;
 const SHARING = { all: "all", totals: "totals only", minimal: "the minimum" };
 
 export function sites(snapshot) {
-  const { agents, status } = snapshot;
+  const { agents, status: { budgets, latest } } = snapshot;
+  const status = { ...snapshot.status, budgets: withOneSlotEach(budgets, latest?.limits) };
   const found = agents.filter(({ name }) => name.toLowerCase().includes(state.filter.trim().toLowerCase()));
   const [shown, more] = folded("sites", found.map((agent) => judgeSite(agent, status)).sort(worstFirst), FEW);
   const oninput = (event) => update({ filter: event.target.value });
