@@ -125,8 +125,8 @@ def first_alarm(seed: int, step: float) -> int | None:
 
 def summer(seed: int) -> tuple[Operated, float]:
     instance = example("weather")
-    for name, start in SAFE.items():
-        instance.study["agents"]["office"]["parameters"][name]["start"] = start  # the agents share this mapping
+    for site in instance.study["agents"].values():
+        site["parameters"] = {name: one | {"start": SAFE[name]} for name, one in site["parameters"].items()}
     study = instance.study | {
         "rounds": SUMMER_TUNING,
         "seed": seed,
