@@ -6,6 +6,8 @@ from tests.support import ROOT
 # `make quick` leaves out what needs a browser, Docker, a simulated device, a simulator or `dmabo` as a process.
 SLOW_FIXTURES = {"browser", "image", "plc", "rigs", "services"}
 SLOW_FOLDERS = ["clients/cli", "clients/runtime", "containers", "examples", "released", "benchmarks"]
+# It also leaves out the folders whose tests run whole studies by the dozen.
+SLOW_FOLDERS += ["agent/oracles/equipment", "coordinator/methods", "coordinator/results", "coordinator/web"]
 
 
 def pytest_collection_modifyitems(items):
