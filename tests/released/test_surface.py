@@ -18,7 +18,12 @@ def removed(old, new):
 
 def newly_required(old, new):
     """What an existing command, call or mapping now needs. Something that is itself new may need what it likes."""
-    return sorted(line for line in new - old if line.endswith(REQUIRED) and line.rsplit(" ", 2)[0] in old)
+    return sorted(line for line in new - old if line.endswith(REQUIRED) and existed(line.rsplit(" ", 2)[0], old))
+
+
+def existed(owner, old):
+    """A file's key that took only a plain value may gain a long form, which is a new mapping."""
+    return any(line.startswith(f"{owner} ") for line in old) if owner.startswith("file ") else owner in old
 
 
 @pytest.fixture(scope="module")
@@ -39,3 +44,5 @@ def test_only_changes_that_break_a_user_are_found():
     new = {"run", "run --seed", "run --seed required", "run --state", "keep", "keep --for", "keep --for required"}
     assert removed(old, new) == ["run --port"]
     assert newly_required(old, new) == ["run --seed required"]
+    old, added = {"file site", "file site history"}, {"file site kind required", "file site history file required"}
+    assert newly_required(old, old | added) == ["file site kind required"]

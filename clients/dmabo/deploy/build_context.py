@@ -14,6 +14,7 @@ from dmabo.state.layout import SITE_JOURNAL
 from dmabo_common.errors import BadInput
 from dmabo_common.files.yamlfile import KeyPath
 from dmabo_common.rpc.channels import is_loopback
+from dmabo_common.schema.history import History, long_form
 from dmabo_common.schema.site import Site
 from dmabo_coordinator.storage import records
 
@@ -24,7 +25,7 @@ _MOST_FILES, _MOST_BYTES = 20_000, 2**30
 # A folder that holds one of these is not copied.
 _PRIVATE_FOLDERS = {MARK, AUTHORITY, records.FILE, SITE_JOURNAL, "pyvenv.cfg", "conda-meta"}
 _PRIVATE_ENDINGS = (".pem", ".key", ".p12", ".pfx", "__pycache__")
-_PYTHON_KEYS, _FILE_KEYS, _SECRET_KEYS = ("python", "context"), ("history", "fmu"), ("file", "key", "certificate")
+_PYTHON_KEYS, _FILE_KEYS, _SECRET_KEYS = ("python", "context"), ("fmu",), ("file", "key", "certificate")
 _ADDRESS_KEYS = ("address", "modbus")
 _FREE_FORM = {"args", "env", "mounts"}  # the keys below these are the user's own
 
@@ -39,7 +40,7 @@ class BuildContext:
     variables: set[str] = field(default_factory=set)
     ports: set[str] = field(default_factory=set)  # serial ones, by path
     notes: list[str] = field(default_factory=list)
-    history: Path | None = None
+    history: list[Path] = field(default_factory=list)
     #: The site's `oracle` and `history`, with the path of every copied file made relative.
     portable: dict[str, Any] = field(default_factory=dict)
 
@@ -47,8 +48,7 @@ class BuildContext:
         self.folder = self._path(".")
         self.portable = {"oracle": self._visit(self.site.oracle, ("oracle",))}
         if self.site.history:
-            self.history = self._path(self.site.history)
-            self.portable["history"] = self._visit(self.site.history, ("history",))
+            self.portable["history"] = self._take_history(self.site.history)
         if "container" in self.site.oracle:
             self.notes.append("its oracle starts containers, so run it outside Docker, as an agent that dials in")
 
@@ -97,6 +97,14 @@ class BuildContext:
         elif at[-2:] == ("command", 0) and text not in ("python", "python3", "sh", "bash"):
             self.notes.append(f"its base image must hold the program {text}")
         return text
+
+    def _take_history(self, history: str | History) -> Any:
+        self.history = [self._existing(file, ("history",)) for file in long_form(history).files]
+        self.named |= set(self.history)
+        files = [self._relative(path) for path in self.history]
+        if isinstance(history, str):
+            return files[0]
+        return history.model_dump(exclude_unset=True) | {"file": files[0] if isinstance(history.file, str) else files}
 
     def _take_function(self, target: str, at: KeyPath) -> str:
         where, _, function = target.rpartition(":")

@@ -74,7 +74,7 @@ class _Writer:
         self.contexts = [BuildContext(site) for site in study.sites.values()]
         self.private = {
             absolute_path(file),
-            *(path for one in self.contexts for path in (one.history, *one.secrets) if path),
+            *(path for one in self.contexts for path in (*one.history, *one.secrets)),
         }
         self.bundles = {one.peer: one.path for one in certs.write_certs(keys, study.agents)}
         # Compose mounts a secret with its file's permissions, so the files are readable and the folder is private.

@@ -38,4 +38,5 @@ class Plausible(Section):
 
 
 class SiteReading(Section):
-    plausible: Plausible
+    plausible: Plausible | None = None
+    unit: str = ""  # in which the oracle gives it, and to which a history is converted

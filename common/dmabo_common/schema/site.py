@@ -13,6 +13,7 @@ from dmabo_common.errors import BadInput, suggest
 from dmabo_common.reports import Baseline
 from dmabo_common.schema.base import Invalid, Section, respell_keys
 from dmabo_common.schema.budgets import SiteLimit
+from dmabo_common.schema.history import HistoryField
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Parameter, Settings, Value
 from dmabo_common.schema.readings import Plausible, SiteReading
@@ -34,7 +35,7 @@ class Site(Section):
     rules: list[str] = Field(default_factory=list, max_length=size_limits.LIMITS)
     context: list[Name] = Field(default_factory=list, max_length=size_limits.PARAMETERS)
     readings: dict[Name, SiteReading] = Field(default_factory=dict)
-    history: str | None = None
+    history: HistoryField | None = None
     forget: Annotated[Count, Field(ge=5)] | None = None  # rounds
     pace: Count = 1  # how many rounds of tuning one of its experiments lasts
     silence: Period = 600.0  # seconds without the coordinator before equipment goes to its fallback
@@ -73,7 +74,7 @@ class Site(Section):
 
     @property
     def plausible(self) -> dict[str, Plausible]:
-        return {name: reading.plausible for name, reading in self.readings.items()}
+        return {name: reading.plausible for name, reading in self.readings.items() if reading.plausible}
 
     def broken_rule(self, settings: Settings) -> str | None:
         return next((rule for rule in self.rules if not all(one.holds(settings) for one in inequalities(rule))), None)

@@ -92,6 +92,15 @@ def test_a_site_gets_its_own_files_and_no_keys_or_state(workdir, tmp_path_factor
     assert not list((output.folder / "image").rglob("*.pem"))
 
 
+def test_every_file_of_a_trend_log_goes_with_its_site_alone(workdir):
+    files = [str(workdir.write(f"logs/{name}.csv", "")) for name in ("may", "june")]
+    history = {"file": files, "columns": {"x": "1,5"}, "time": "Timestamp", "every": "1h", "where": "Fan == ON"}
+    output = Output(workdir, workdir.study({"a": workdir.site(history=history), "b": workdir.site()}))
+    assert output.files("a") - output.files("b") == {"agent-a.yaml", "may.csv", "june.csv"}
+    moved = {"file": ["logs/may.csv", "logs/june.csv"], "every": 3600}
+    assert load_site(output.file("a")).history.model_dump(exclude_unset=True) == history | moved
+
+
 def test_passwords_are_mounted_or_passed_on_and_never_in_an_image(workdir):
     workdir.write("login/broker.txt", "hunter2")
     points = {"write": {"x": {"topic": "x"}}, "read": {"cost": {"topic": "cost"}}, "username": "me"}

@@ -104,7 +104,9 @@ class _History:
             | {"off" for p in site.parameters.values() if p.off is not None},
             sheet=site.name,
         )
-        self.table = read_table(site.origin.resolve(site.history or ""), expected)
+        if not isinstance(site.history, str):
+            raise site.origin.error("the long form cannot be read yet", "give the file's path alone", "history")
+        self.table = read_table(site.origin.resolve(site.history), expected)
         self.warnings: defaultdict[str, list[SheetRow]] = defaultdict(list)
         self.settings = [self._column(name, in_export=0) for name in site.parameters]
         self.context = [self._column(name, in_export=0) for name in site.context]
