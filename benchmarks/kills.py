@@ -79,20 +79,29 @@ class Kill:
 
     def __call__(self) -> None:
         """Arm this process."""
-        now = _follow_rounds()
+        at_step(self.step, self.round, self._die_later if self.step.when == "sometime" else _die)
 
-        def reached(arguments: tuple[Any, ...]) -> bool:
-            due = now[0] >= self.round and self.step.key in (None, *arguments[1:2])
-            if due and self.step.when == "before":
-                _die()
-            if due and self.step.when == "sometime" and not sys.getprofile():
-                count, began = itertools.count(), now[0]
-                sys.setprofile(lambda *_: (next(count) > self.calls or now[0] > began) and _die())
-            return due and self.step.when == "after"
-
-        _wrap(self.step.method, reached, lambda due, result: due and _die())
+    def _die_later(self) -> None:
+        if not sys.getprofile():
+            now = _follow_rounds()
+            count, began = itertools.count(), now[0]
+            sys.setprofile(lambda *_: (next(count) > self.calls or now[0] > began) and _die())
 
 
+def at_step(step: Step, round: int, act: Callable[[], object]) -> None:
+    """Call `act` whenever this process reaches the step, in that round or a later one."""
+    now = _follow_rounds()
+
+    def reached(arguments: tuple[Any, ...]) -> bool:
+        due = now[0] >= round and step.key in (None, *arguments[1:2])
+        if due and step.when != "after":
+            act()
+        return due and step.when == "after"
+
+    _wrap(step.method, reached, lambda due, result: due and act())
+
+
+@functools.cache
 def _follow_rounds() -> list[int]:
     """Holds the round that this process is busy with."""
     now = [0]

@@ -13,9 +13,12 @@ from pathlib import Path
 _IMPORTS = [
     "dmabo.cli",
     "dmabo.cli.running",
+    "dmabo.runtime.amending",
     "dmabo.runtime.checks",
     "dmabo.runtime.daemons",
     "dmabo_agent.oracles.python.oracle",
+    "dmabo_common.rpc.bundles",
+    "uvicorn.protocols.http.auto",
 ]
 
 

@@ -1,10 +1,11 @@
-"""SIGKILL at every step of a round, on real processes. `make benchmarks ONLY=faults` does many more."""
+"""SIGKILL at every step of a round, and cut links, on real processes. `make benchmarks ONLY=faults` does many more."""
 
 from contextlib import closing
 
 import pytest
 
 from benchmarks import faults
+from benchmarks.cuts import WAYS
 from dmabo_coordinator.storage.records import Records
 
 
@@ -19,7 +20,15 @@ def test_a_run_that_is_killed_at_every_step_equals_the_uninterrupted_one(tmp_pat
 
 
 @pytest.mark.timeout(600)
-def test_so_does_one_that_is_killed_while_it_verifies_and_keeps(tmp_path):
+@pytest.mark.parametrize(("method", "dials_in"), [("clearing", True), ("primal-dual", False)])
+def test_a_link_that_is_cut_in_every_way_costs_no_experiment(tmp_path, method, dials_in):
+    verdict = faults.trial(tmp_path, method, 0, {}, cuts=faults.cut_schedule(seed=0, most=10), dials_in=dials_in)
+    assert {cut.way for cut in verdict.cuts} == set(WAYS)
+    assert (verdict.differences, verdict.lost, verdict.repeated, verdict.cut_off) == ([], 0, 0, 0)
+
+
+@pytest.mark.timeout(600)
+def test_a_run_that_is_killed_while_it_verifies_and_keeps_equals_the_uninterrupted_one(tmp_path):
     kills = {"coordinator": faults.later_schedule(seed=0)["coordinator"]}
     verdict = faults.trial(tmp_path, "clearing", 0, kills, faults.ALL_PHASES)
     assert verdict.kills == [("coordinator", kill.step.name) for kill in kills["coordinator"]]

@@ -6,6 +6,7 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
+from benchmarks.relay import Relay
 from dmabo.deploy import certs
 from dmabo_agent.rpc import service
 from dmabo_agent.rpc.dial_out import Dialler
@@ -44,49 +45,6 @@ class Reactor:
     def study(self, rounds=3):
         site = {"parameters": {"x": {"min": 0, "max": 1}}, "oracle": {"python": self.run, "hardware": True}}
         return load_study({"rounds": rounds, "objective": {"minimize": "cost"}, "agents": {NAME: site}})
-
-
-class Relay:
-    """Passes TCP on to a loopback port, as a firewall between two sites does."""
-
-    def __init__(self, port):
-        self.target, self.connections, self.packets = port, 0, 0
-        self._writers, self._forgotten = [], set()
-
-    @asynccontextmanager
-    async def serving(self):
-        server = await asyncio.start_server(self._connect, "127.0.0.1", 0)
-        self.address = f"127.0.0.1:{server.sockets[0].getsockname()[1]}"
-        try:
-            yield self
-        finally:
-            server.close()
-            self.reset()
-
-    def reset(self):
-        """Abort the connection, so that both ends notice at once."""
-        for writer in self._writers:
-            writer.transport.abort()
-
-    def forget(self):
-        """Drop all traffic silently, as a firewall does once it has forgotten the connection."""
-        self._forgotten.update(self._writers)
-
-    async def _connect(self, reader, writer):
-        with suppress(OSError, asyncio.CancelledError):
-            self._writers.append(writer)
-            far_reader, far_writer = await asyncio.open_connection("127.0.0.1", self.target)
-            self._writers.append(far_writer)
-            self.connections += 1
-            await asyncio.gather(self._pass(reader, far_writer), self._pass(far_reader, writer))
-
-    async def _pass(self, reader, writer):
-        while data := await reader.read(2**20):
-            if writer not in self._forgotten:
-                self.packets += 1
-                writer.write(data)
-        if writer not in self._forgotten:
-            writer.close()
 
 
 @dataclass
