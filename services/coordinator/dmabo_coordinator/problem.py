@@ -61,6 +61,7 @@ class Problem:
         """In a study with meters, `coordinates` says how many numbers each site's position has."""
         self.study, self.budgets, self.knobs, self.coordinates = study, budgets, knobs, coordinates
         self.agents = list(study.agents)
+        self.numbers = {agent: at for at, agent in enumerate(self.agents)}
         self.rows = rows_of_study(study)
         self.lower, self.upper = np.array([row.bounds(budgets[row.budget]) for row in self.rows]).reshape(-1, 2).T
         self.is_limit = np.array([row.kind == "limit" for row in self.rows], dtype=bool)

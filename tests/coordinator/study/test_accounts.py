@@ -72,7 +72,8 @@ def test_many_limits_are_priced_within_the_caps_on_offers_and_messages(limits):
 
     question = Question(np.zeros((1, limits)), spread=True)
     menu = asyncio.run(_Costless(Market(), problem, np.ones(limits)).ask({0: question}))[0]
-    assert len(menu) == sum(map(len, asked)) > size_limits.OFFERS
+    assert sum(map(len, asked)) > size_limits.OFFERS
+    assert sorted(map(tuple, -menu.use)) == sorted({*map(tuple, np.concatenate(asked))})
     assert all(len(part) <= size_limits.OFFERS and part.nbytes <= size_limits.MESSAGE_BYTES / 2 for part in asked)
     assert menu.cost == pytest.approx((menu.use**2).sum(axis=1) / 2)
 

@@ -43,7 +43,7 @@ async def calibrate(market: Market, problem: Problem) -> Sensitivity:
 
 
 async def _calibrate_row(market: Market, problem: Problem, row: int, share: float) -> tuple[float, float]:
-    members = [agent for agent, name in enumerate(problem.agents) if name in problem.rows[row].terms]
+    members = sorted(problem.numbers[name] for name in problem.rows[row].terms)
     sample = members[:: -(-len(members) // _SAMPLE)]
     low, high, swing = -_LOG_RANGE, _LOG_RANGE, 0.0
     for _ in range(_PROBES // 2):

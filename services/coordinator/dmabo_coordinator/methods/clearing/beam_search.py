@@ -9,16 +9,26 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from dmabo_common.arrays import Floats
+from dmabo_common.arrays import Floats, Ints
 from dmabo_common.numerics import LADDER, RATIO, SLACK
 
 _BRANCHES = 96  # enough to come within 1% of a MILP solver in the tests
 _FEW_ROWS = 6  # with more, half the nudges are left out to save time
+_MOST_NUDGED = 64  # rows: those with the highest prices. Nudging all would take memory in the square of their number
 _NUDGES = np.append(RATIO * LADDER[1:], np.inf)  # of one price at a time, in scaled units
 _FACTORS = np.concatenate([1 - LADDER[:-1], [1], 1 + LADDER[:-1], [RATIO**2]])[:, None]  # of all prices at once
+
+
+class Block(NamedTuple):
+    """One agent's offers, over only the rows that it has a part in."""
+
+    cost: Floats  # (offers,)
+    use: Floats  # (offers, its rows)
+    rows: Ints
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,9 @@ class SoftBounds:
     over: Floats
     under: Floats
 
+    def only(self, rows: Ints) -> SoftBounds:
+        return SoftBounds(self.lower[rows], self.upper[rows], self.over[rows], self.under[rows])
+
     def penalty(self, totals: Floats) -> Floats:
         above, below = np.maximum(totals - self.upper, 0), np.maximum(self.lower - totals, 0)
         return np.asarray(above @ self.over + below @ self.under)
@@ -39,7 +52,8 @@ class SoftBounds:
         least = np.where(np.isfinite(self.lower), -self.under, 0)
         most = np.where(np.isfinite(self.upper), self.over, 0)
         nudges = _NUDGES if len(prices) <= _FEW_ROWS else _NUDGES[1::2]
-        moves = [np.diag(np.full(len(prices), sign * nudge)) for nudge in nudges for sign in (1, -1)]
+        nudged = np.argsort(-np.abs(prices), kind="stable")[:_MOST_NUDGED, None] == np.arange(len(prices))
+        moves = [np.where(nudged, sign * nudge, 0) for nudge in nudges for sign in (1, -1)]
         return np.asarray(np.clip(np.concatenate([_FACTORS * prices, prices + np.concatenate(moves)]), least, most))
 
     def credit(self, lists: Floats) -> Floats:
@@ -47,23 +61,41 @@ class SoftBounds:
         return np.asarray((lists * np.where(lists > 0, self.upper, np.where(lists < 0, self.lower, 0))).sum(axis=1))
 
 
-def beam_search(costs: Sequence[Floats], uses: Sequence[Floats], bounds: SoftBounds, prices: Floats) -> list[int]:
-    """The place of each agent's offer. `uses[i]` is (offers, rows); agents that are hard to place should come first."""
+def beam_search(blocks: Sequence[Block], bounds: SoftBounds, prices: Floats) -> list[int]:
+    """The place of each agent's offer. Agents that are hard to place should come first."""
     lists = bounds.price_lists(prices)
-    priced = [cost + lists @ use.T for cost, use in zip(costs, uses, strict=True)]  # each (lists, offers)
-    least = [table.min(axis=1) for table in priced]
-    floors = (np.sum(least, axis=0) - bounds.credit(lists))[:, None]  # (lists, branches)
-    plans, spent, totals = np.zeros((1, 0), dtype=int), np.zeros(1), np.zeros((1, len(prices)))
-    for agent, (cost, use) in enumerate(zip(costs, uses, strict=True)):
-        regrets = priced[agent] - least[agent][:, None]
-        if agent < len(costs) - 1:
-            values = (floors[:, :, None] + regrets[:, None, :]).max(axis=0)
-        else:
-            values = spent[:, None] + cost + bounds.penalty(totals[:, None] + use)
-        branch, offer = np.divmod(_smallest(values.ravel()), len(cost))
-        plans, floors = np.column_stack([plans[branch], offer]), floors[:, branch] + regrets[:, offer]
-        spent, totals = spent[branch] + cost[offer], totals[branch] + use[offer]
-    return _improved(plans[0].tolist(), totals[0], costs, uses, bounds)
+    least = sum(_priced(block, lists).min(axis=1) for block in blocks)
+    floors = (least - bounds.credit(lists))[:, None]  # (lists, branches)
+    steps, spent, totals = list[tuple[Ints, Ints]](), np.zeros(1), np.zeros((1, len(prices)))
+    for block in blocks[:-1]:
+        priced = _priced(block, lists)
+        regrets = priced - priced.min(axis=1, keepdims=True)
+        values = (floors[:, :, None] + regrets[:, None, :]).max(axis=0)
+        branch, offer = np.divmod(_smallest(values.ravel()), len(block.cost))
+        steps.append((branch, offer))
+        floors, spent, totals = floors[:, branch] + regrets[:, offer], spent[branch] + block.cost[offer], totals[branch]
+        totals[:, block.rows] += block.use[offer]
+    return _improved(_completed(steps, spent, totals, blocks[-1], bounds), blocks, bounds)
+
+
+def _priced(block: Block, lists: Floats) -> Floats:
+    """(lists, offers)."""
+    return np.asarray(block.cost + lists[:, block.rows] @ block.use.T)
+
+
+def _completed(
+    steps: Sequence[tuple[Ints, Ints]], spent: Floats, totals: Floats, last: Block, bounds: SoftBounds
+) -> list[int]:
+    """The best whole plan, by its exact value. Each step holds the branch and the offer that each new branch took."""
+    others = np.delete(np.arange(totals.shape[1]), last.rows)
+    settled = spent + bounds.only(others).penalty(totals[:, others])
+    values = settled[:, None] + last.cost + bounds.only(last.rows).penalty(totals[:, None, last.rows] + last.use)
+    branch, offer = divmod(int(values.argmin()), len(last.cost))
+    plan = [offer]
+    for branches, offers in reversed(steps):
+        plan.append(int(offers[branch]))
+        branch = branches[branch]
+    return plan[::-1]
 
 
 def _smallest(values: Floats) -> np.ndarray:
@@ -72,17 +104,18 @@ def _smallest(values: Floats) -> np.ndarray:
     return kept[np.argsort(values[kept], kind="stable")[:_BRANCHES]]
 
 
-def _improved(
-    plan: list[int], totals: Floats, costs: Sequence[Floats], uses: Sequence[Floats], bounds: SoftBounds
-) -> list[int]:
+def _improved(plan: list[int], blocks: Sequence[Block], bounds: SoftBounds) -> list[int]:
     """Change one agent at a time while that helps. It matters with many rows, where the bound is loose."""
+    totals = np.zeros(len(bounds.upper))
+    for block, place in zip(blocks, plan, strict=True):
+        totals[block.rows] += block.use[place]
     while True:
         before = list(plan)
-        for agent, (cost, use) in enumerate(zip(costs, uses, strict=True)):
-            swapped = totals - use[plan[agent]] + use
-            values = cost + bounds.penalty(swapped)
+        for agent, (cost, use, rows) in enumerate(blocks):
+            swapped = totals[rows] - use[plan[agent]] + use
+            values = cost + bounds.only(rows).penalty(swapped)
             if values.min() < values[plan[agent]] - SLACK * (1 + abs(values.min())):
                 plan[agent] = int(values.argmin())
-                totals = swapped[plan[agent]]
+                totals[rows] = swapped[plan[agent]]
         if plan == before:
             return plan

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from itertools import chain, islice, product
 
 import numpy as np
 
-from dmabo_common import size_limits
 from dmabo_common.arrays import Floats
 from dmabo_common.numerics import LADDER, RATIO
 from dmabo_coordinator.methods.base import Market, Menu, Offer, Question
@@ -18,6 +18,7 @@ from dmabo_coordinator.methods.price_scale import calibrate
 from dmabo_coordinator.problem import Problem
 
 _ZOOMS = 5  # down to a thousandth of each range
+_BATCH = 256  # price lists in one call, so that a call's size grows only in proportion to the rows
 _STEPS = np.append(LADDER, [RATIO, 1000])  # of a price's scale. The last finds the ends of an agent's use
 
 
@@ -56,21 +57,26 @@ class _Costless:
         self._first: dict[int, tuple[Floats, Floats]] = {}
 
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
-        batches = {agent: _batches(self._prices(agent, q), q) for agent, q in questions.items()}
+        batches = {agent: self._batches(agent, question) for agent, question in questions.items()}
         menus: dict[int, Menu] = {}
-        while asked := {agent: waiting.pop(0) for agent, waiting in batches.items() if waiting}:
+        while asked := {agent: batch for agent, waiting in batches.items() if (batch := next(waiting, None))}:
             for agent, menu in (await self._market.ask(asked)).items():
                 costed = self._costed(agent, asked[agent].prices, menu)
-                menus[agent] = menus[agent] + costed if agent in menus else costed
+                menus[agent] = _without_repeats(menus[agent] + costed) if agent in menus else costed
         return menus
 
-    def _prices(self, agent: int, question: Question) -> Floats:
-        if not question.spread:
-            return question.prices
+    def _batches(self, agent: int, question: Question) -> Iterator[Question]:
+        """The question in parts, each made only when it is due. A spread has a few price lists for every row."""
+        lists = chain(question.prices, self._spread(agent, question.prices[0]) if question.spread else ())
+        while prices := list(islice(lists, _BATCH)):
+            yield replace(question, prices=np.array(prices), spread=False)
+
+    def _spread(self, agent: int, prices: Floats) -> Iterator[Floats]:
+        """With one price moved at a time."""
         rows = self._problem.rows_of[agent]
-        moves = np.concatenate([np.diag(self._steps[rows] * step) for step in (*_STEPS, *-_STEPS)])
-        prices = np.concatenate([question.prices, question.prices[0] + moves])
-        return np.where(self._problem.is_limit[rows], np.maximum(prices, 0), prices)
+        steps, least = self._steps[rows], np.where(self._problem.is_limit[rows], 0, -np.inf)
+        for step, row in product((*_STEPS, *-_STEPS), range(len(rows))):
+            yield np.maximum(prices + step * steps * (np.arange(len(rows)) == row), least)
 
     def _costed(self, agent: int, prices: Floats, menu: Menu) -> Menu:
         p0, u0 = self._first.setdefault(agent, (prices[0], menu.use[menu.answers[0]]))
@@ -80,9 +86,7 @@ class _Costless:
         return replace(menu, cost=cost).only(np.unique(answers))
 
 
-def _batches(prices: Floats, question: Question) -> list[Question]:
-    """The question at these prices, in parts that each stay within the caps on offers and on a message's size."""
-    per_price = question.answers // len(question.prices)
-    fit = size_limits.MESSAGE_BYTES // 2 // (prices.itemsize * max(prices.shape[1], 1))
-    size = max(min(size_limits.OFFERS, fit) // per_price, 1)
-    return [replace(question, prices=prices[at : at + size], spread=False) for at in range(0, len(prices), size)]
+def _without_repeats(menu: Menu) -> Menu:
+    """Of the offers with the same use, the cheapest."""
+    by_cost = np.argsort(menu.cost, kind="stable")
+    return menu.only(np.sort(by_cost[np.unique(menu.use[by_cost], axis=0, return_index=True)[1]]))

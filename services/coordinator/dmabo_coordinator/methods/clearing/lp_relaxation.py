@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import highspy
 import numpy as np
+from scipy.sparse import csr_array
 
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.errors import DmaboError
@@ -16,7 +17,7 @@ _NODES = 200  # of branch and bound. Units that are alike give many equal plans,
 
 
 def solve_relaxation(
-    cost: Floats, use: Floats, starts: Ints, bounds: SoftBounds, guess: Floats | None = None
+    cost: Floats, use: csr_array, starts: Ints, bounds: SoftBounds, guess: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """A weight per offer and a price per row. Agent i's offers are lines starts[i] to starts[i + 1]."""
     owners = np.arange(len(starts) - 1).repeat(np.diff(starts))
@@ -32,7 +33,7 @@ def solve_relaxation(
     return weights, prices
 
 
-def solve_within_pieces(cost: Floats, use: Floats, starts: Ints, pieces: Ints, bounds: SoftBounds) -> Floats:
+def solve_within_pieces(cost: Floats, use: csr_array, starts: Ints, pieces: Ints, bounds: SoftBounds) -> Floats:
     """A weight per offer, where the weights in each numbered piece add up to 0 or 1: a mixed-integer programme."""
     offers, count = len(cost), int(pieces.max()) + 1
     solver = _programme(cost, use, np.arange(len(starts) - 1).repeat(np.diff(starts)), bounds)
@@ -47,7 +48,7 @@ def solve_within_pieces(cost: Floats, use: Floats, starts: Ints, pieces: Ints, b
     return np.array(_solution(solver).col_value[:offers])
 
 
-def _contenders(cost: Floats, use: Floats, starts: Ints, owners: Ints, bounds: SoftBounds, prices: Floats) -> Ints:
+def _contenders(cost: Floats, use: csr_array, starts: Ints, owners: Ints, bounds: SoftBounds, prices: Floats) -> Ints:
     """Dantzig and Wolfe's method: each pass adds one column per group, the sum of its agents' best responses."""
     agents = len(starts) - 1
     groups = np.arange(agents) % _GROUPS
@@ -56,13 +57,13 @@ def _contenders(cost: Floats, use: Floats, starts: Ints, owners: Ints, bounds: S
     costs, uses, weights = np.zeros(0), np.zeros((0, use.shape[1])), np.zeros(0)
     for _ in range(_GROUP_PASSES):
         best = _cheapest(cost + use @ prices, starts, owners)
-        new_costs, new_uses = summing @ cost[best], summing @ use[best]
+        new_costs, new_uses = summing @ cost[best], summing @ use[best].toarray()
         known = (costs + uses @ prices).reshape(-1, _GROUPS).min(axis=0, initial=np.inf)
         if (known - new_costs - new_uses @ prices).sum() <= HAIR * agents / _GROUPS:
             break
         responses.append(best)
         costs, uses = np.append(costs, new_costs), np.vstack([uses, new_uses])
-        weights, prices = _solve(costs, uses, np.arange(len(costs)) % _GROUPS, bounds)
+        weights, prices = _solve(costs, csr_array(uses), np.arange(len(costs)) % _GROUPS, bounds)
     return np.unique(np.array(responses)[weights.reshape(-1, _GROUPS)[:, groups] > 0])
 
 
@@ -73,7 +74,7 @@ def _cheapest(scores: Floats, starts: Ints, owners: Ints) -> Ints:
 
 
 def _solve(
-    cost: Floats, use: Floats, owners: Ints, bounds: SoftBounds, *, presolve: bool = False
+    cost: Floats, use: csr_array, owners: Ints, bounds: SoftBounds, *, presolve: bool = False
 ) -> tuple[Floats, Floats]:
     solver = _programme(cost, use, owners, bounds)
     solver.setOptionValue("solver", "simplex")
@@ -82,15 +83,13 @@ def _solve(
     return np.maximum(solution.col_value[: len(cost)], 0.0), -np.array(solution.row_dual[: use.shape[1]])
 
 
-def _programme(cost: Floats, use: Floats, owners: Ints, bounds: SoftBounds) -> highspy.Highs:
+def _programme(cost: Floats, use: csr_array, owners: Ints, bounds: SoftBounds) -> highspy.Highs:
     offers, rows = use.shape
     sums, slack = np.ones(owners.max() + 1), np.arange(rows)
     # By columns: an offer has its uses and a 1 in its agent's sum, and a slack has one entry.
-    entries = np.column_stack([use, np.ones(offers)])
-    lines, places = entries.nonzero()
-    values = np.concatenate([entries[lines, places], -np.ones(rows), np.ones(rows)])
-    places = np.concatenate([np.where(places < rows, places, rows + owners[lines]), slack, slack])
-    ends = np.concatenate([lines.searchsorted(np.arange(offers + 1)), len(lines) + 1 + np.arange(2 * rows)])
+    values = np.concatenate([np.insert(use.data, use.indptr[1:], 1.0), -np.ones(rows), np.ones(rows)])
+    places = np.concatenate([np.insert(use.indices, use.indptr[1:], rows + owners), slack, slack])
+    ends = np.append(use.indptr + np.arange(offers + 1), use.nnz + offers + 1 + np.arange(2 * rows))
     columns = offers + 2 * rows
     solver = highspy.Highs()  # type: ignore[no-untyped-call]
     solver.setOptionValue("output_flag", False)

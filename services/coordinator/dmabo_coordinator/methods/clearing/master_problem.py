@@ -17,10 +17,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dmabo_common.arrays import Flags, Floats
-from dmabo_common.numerics import HAIR, ROUNDING, SLACK
+from dmabo_common.numerics import HAIR, SLACK
 from dmabo_coordinator.methods.base import Menu, Offer
-from dmabo_coordinator.methods.clearing.beam_search import SoftBounds, beam_search
+from dmabo_coordinator.methods.clearing.beam_search import Block, SoftBounds, beam_search
 from dmabo_coordinator.methods.clearing.lp_relaxation import solve_relaxation, solve_within_pieces
+from dmabo_coordinator.methods.clearing.use_matrix import UseMatrix
 from dmabo_coordinator.problem import Problem
 
 # When not everything can hold: balances first, then keeping clear of failures, then limits.
@@ -43,17 +44,11 @@ class MasterProblem:
     def __init__(self, problem: Problem, menus: Mapping[int, Menu], lower: Floats, upper: Floats) -> None:
         """The bounds are what is left for these agents."""
         self.problem, self.menus, self._lower, self._upper = problem, menus, lower, upper
-        self._starts = np.cumsum([0, *map(len, menus.values())])
+        self._use = use = UseMatrix(problem, menus)
+        self._starts, self._floors, self._live, self.scales = use.starts, use.floors, use.live, use.scales
         self._parts = [slice(*ends) for ends in itertools.pairwise(self._starts.tolist())]
         firsts, counts = self._starts[:-1], np.diff(self._starts)
-        cost, use = np.concatenate([menu.cost for menu in menus.values()]), self._stacked_use()
-        floors = np.minimum.reduceat(use, firsts)
-        self._spans, self._floors = np.maximum.reduceat(use, firsts) - floors, floors.sum(axis=0)
-        # A row that no choice here can move is left out: its slack is a constant.
-        spreads, movers = self._spans.sum(axis=0), (self._spans > 0).sum(axis=0)
-        self._live = spreads > ROUNDING * np.abs(self._floors)
-        self.scales = np.where(self._live, spreads / np.maximum(movers, 1), np.inf)
-        self._use = ((use - floors.repeat(counts, axis=0)) / self.scales)[:, self._live]
+        cost = np.concatenate([menu.cost for menu in menus.values()])
         cost -= np.minimum.reduceat(cost, firsts).repeat(counts)
         self.cost_scale = float(np.maximum.reduceat(cost, firsts).mean()) or 1.0
         self._cost = cost / self.cost_scale + _RISK * np.concatenate([menu.risky for menu in menus.values()])
@@ -61,7 +56,7 @@ class MasterProblem:
     @property
     def room(self) -> dict[int, float]:
         """How far each agent's menu can move the rows."""
-        return dict(zip(self.menus, (self._spans / self.scales).sum(axis=1), strict=True))
+        return dict(zip(self.menus, self._use.room, strict=True))
 
     def within(self, lower: Floats, upper: Floats) -> MasterProblem:
         other = copy.copy(self)
@@ -72,9 +67,9 @@ class MasterProblem:
         """The best mixture of offers, and the prices that support it. A guess at those saves time."""
         scales, prices, totals = self.scales[self._live], np.zeros(len(self.scales)), self._floors.copy()
         start = None if guess is None else guess[self._live] * scales / self.cost_scale
-        weights, duals = solve_relaxation(self._cost, self._use, self._starts, self._strict(), start)
+        weights, duals = solve_relaxation(self._cost, self._use.sparse, self._starts, self._strict(), start)
         prices[self._live] = duals * self.cost_scale / scales
-        totals[self._live] += weights @ self._use * scales
+        totals[self._live] += weights @ self._use.sparse * scales
         unmet = self._live.copy()
         unmet[self._live] = np.abs(duals) >= _EXCESS / 2
         by_agent = self._by_agent(weights)
@@ -90,11 +85,12 @@ class MasterProblem:
     def choose(self, sliding_at: Floats | None = None) -> dict[int, Offer]:
         """One offer per agent. Given prices, a balance may be missed a little, to be mended by `slide`."""
         bounds = self._strict() if sliding_at is None else self._sliding(sliding_at)
-        weights, duals = solve_relaxation(self._cost, self._use, self._starts, bounds)
-        parts, use = self._parts, self._use
-        torn = [weights[part] @ np.abs(use[part] - weights[part] @ use[part]).sum(axis=1) for part in parts]
+        weights, duals = solve_relaxation(self._cost, self._use.sparse, self._starts, bounds)
+        blocks = [Block(self._cost[part], *self._use.block(at)) for at, part in enumerate(self._parts)]
+        mixed = zip(self._by_agent(weights).values(), blocks, strict=True)
+        torn = [w @ np.abs(block.use - w @ block.use).sum(axis=1) for w, block in mixed]
         order = np.argsort(-np.rint(np.array(torn) / SLACK), kind="stable")
-        places = beam_search([self._cost[parts[at]] for at in order], [use[parts[at]] for at in order], bounds, duals)
+        places = beam_search([blocks[at] for at in order], bounds, duals)
         agents = list(self.menus)
         return {agents[at]: self.menus[agents[at]][place] for at, place in zip(order, places, strict=True)}
 
@@ -103,7 +99,7 @@ class MasterProblem:
         labels = [(agent, piece) for agent, menu in self.menus.items() for piece in menu.pieces or [b""] * len(menu)]
         numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
         pieces = np.array([numbers[label] for label in labels])
-        weights = solve_within_pieces(self._cost, self._use, self._starts, pieces, self._strict())
+        weights = solve_within_pieces(self._cost, self._use.sparse, self._starts, pieces, self._strict())
         return {agent: self.menus[agent][int(w.argmax())] for agent, w in self._by_agent(weights).items()}
 
     def slide(self, chosen: Mapping[int, Offer]) -> dict[int, Floats]:
@@ -117,7 +113,8 @@ class MasterProblem:
             distance = (np.abs(menu.use - chosen[agent].use) / self.scales[rows])[:, balances].sum(axis=1)
             # An agent that moves in steps can seldom take exactly what is left, so it is asked last.
             distances.append(_STIFFNESS ** (1 + self.problem.stepwise[agent]) * distance * (1 + distance))
-        weights, _ = solve_relaxation(self._cost + np.concatenate(distances), self._use, self._starts, self._strict())
+        cost = self._cost + np.concatenate(distances)
+        weights, _ = solve_relaxation(cost, self._use.sparse, self._starts, self._strict())
         return {agent: w @ self.menus[agent].use / w.sum() for agent, w in self._by_agent(weights).items()}
 
     def _strict(self) -> SoftBounds:
@@ -135,12 +132,6 @@ class MasterProblem:
             np.where(limit, _EXCESS, np.where(equal, p, np.maximum(p, 0)) + _CURVATURE) for p in (price, -price)
         )
         return replace(strict, over=over, under=under)
-
-    def _stacked_use(self) -> Floats:
-        use = np.zeros((self._starts[-1], len(self.problem.rows)))
-        for (agent, menu), part in zip(self.menus.items(), self._parts, strict=True):
-            use[part, self.problem.rows_of[agent]] = menu.use
-        return use
 
     def _by_agent(self, weights: Floats) -> dict[int, Floats]:
         return {agent: weights[part] for agent, part in zip(self.menus, self._parts, strict=True)}
