@@ -1,4 +1,4 @@
-# `docker compose up` runs the crackers example, with its dashboard at http://127.0.0.1:8000.
+# `docker compose up` runs the crackers example, with its dashboard at http://127.0.0.1:8000 (or DMABO_PORT).
 # For a study of your own, `dmabo deploy STUDY` writes a file like this one. See docs/deployment.md.
 
 x-confined: &confined
@@ -56,7 +56,7 @@ services:
     <<: *service
     build: *coordinator-image
     command: coordinator study.yaml --state /state --tls /key/bundle.pem --host 0.0.0.0 --port 8000
-    environment: [DMABO_TOKEN]
+    environment: [DMABO_TOKEN, "DMABO_PUBLISHED_PORT=${DMABO_PORT:-8000}"]
     ports: ["127.0.0.1:${DMABO_PORT:-8000}:8000"]
     volumes: ["coordinator-state:/state", "coordinator-key:/key:ro"]
     healthcheck:

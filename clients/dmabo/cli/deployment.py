@@ -1,4 +1,4 @@
-"""The commands `certs`, `deploy` and `backup`."""
+"""The commands `certs`, `revoke`, `deploy` and `backup`."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from dmabo_common.rpc.peer_identity import BUNDLE_DAYS, slug
 
 app = typer.Typer()
 
+Days = Annotated[int, typer.Option(min=1, max=10_000, metavar="N", help="How long a new bundle lasts.")]
+
 
 @app.command()
 def certs(
     study: StudyFile,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Default: STUDY with the ending .certs.")] = None,
-    days: Annotated[
-        int, typer.Option(min=1, max=10_000, metavar="N", help="How long a new bundle lasts.")
-    ] = BUNDLE_DAYS,
+    days: Days = BUNDLE_DAYS,
 ) -> None:
     """Make or renew the TLS bundles for a study."""
     from dmabo.deploy.certs import AUTHORITY, write_certs
@@ -29,6 +29,21 @@ def certs(
     for one in write_certs(folder, load_study(study).agents, days):
         typer.echo(f"{one.path}: for {one.peer}, until {one.expiry:%Y-%m-%d} ({one.action})")
     typer.echo(f"Each holder takes its own file with --tls. Hand {folder / AUTHORITY} to nobody.")
+
+
+@app.command()
+def revoke(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder from `dmabo certs` or `dmabo deploy`.")],
+    agent: Annotated[str, typer.Argument(metavar="AGENT", help="The site whose key got out, as the study names it.")],
+    days: Days = BUNDLE_DAYS,
+) -> None:
+    """Revoke a site's certificates, and make it a new bundle."""
+    from dmabo.deploy.revoke import revoke
+
+    steps = revoke(folder, agent, days)
+    typer.echo(f"Every earlier certificate of '{agent}' is listed as revoked. The other sites keep theirs. Now:")
+    for number, step in enumerate(steps, 1):
+        typer.echo(f"{number}. {step}")
 
 
 @app.command()
@@ -43,13 +58,13 @@ def deploy(
     admit: Admit = None,
 ) -> None:
     """Write a study as a folder for Docker Compose or Swarm."""
-    from dmabo.deploy import writer
+    from dmabo.deploy import compose, writer
     from dmabo.runtime.assembly import checked
     from dmabo_common.schema.study_file import load_study
 
     loaded = checked(load_study(study))
     folder = out or Path(f"{slug(loaded.name)}.deploy")
-    deployment = writer.deploy(loaded, study, folder, certs or folder / "certs", admit or [])
+    deployment = writer.deploy(loaded, study, folder, certs or folder / compose.CERTS, admit or [])
     for note in deployment.notes:
         typer.echo(f"Warning: {note}", err=True)
     for agent, bundle in deployment.elsewhere.items():

@@ -1,1 +1,1 @@
-"""`dmabo deploy` and `dmabo certs`: a study as containers for Docker Compose or Swarm, and its TLS certificates."""
+"""`dmabo deploy`, `certs` and `revoke`: a study as containers for Docker Compose or Swarm, and its certificates."""

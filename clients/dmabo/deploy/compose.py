@@ -7,11 +7,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from dmabo.deploy.source import DOCKERFILES
+from dmabo.runtime.published import DIAL_VARIABLE, HTTP_VARIABLE
 from dmabo_common.rpc.channels import AGENT_PORT, DIAL_PORT
 from dmabo_common.rpc.peer_identity import COORDINATOR, PeerIdentity, slug
 from dmabo_coordinator.web.token_link import TOKEN_VARIABLE
 
-CONTEXT, SITES, SECRETS = "image", "sites", "secrets"
+FILE, OVERRIDE_FILE = "docker-compose.yml", "docker-compose.override.yml"
+CONTEXT, SITES, SECRETS, CERTS = "image", "sites", "secrets", "certs"
 BUNDLE = "/run/secrets/bundle.pem"
 
 _HTTP_PORT = 8000
@@ -19,14 +21,19 @@ _ASK_HTTP = (
     f"import urllib.request as u; u.build_opener(u.ProxyHandler({{}})).open('http://127.0.0.1:{_HTTP_PORT}/healthz')"
 )
 
-#: The HTTP port is published here since a swarm, which would open it on every address, does not read this file.
-OVERRIDE = f"""\
+_PUBLISHED_HTTP, _PUBLISHED_DIAL = f"${{DMABO_PORT:-{_HTTP_PORT}}}", f"${{DMABO_DIAL_PORT:-{DIAL_PORT}}}"
+
+#: As earlier releases wrote it. One that still reads so has not been edited, and is brought up to date.
+EARLIER_OVERRIDE = f"""\
 # Yours to edit: `dmabo deploy` writes it only once. Compose reads it by itself, and a swarm does not.
 version: "3.8"
 services:
   coordinator:
-    ports: ["127.0.0.1:${{DMABO_PORT:-{_HTTP_PORT}}}:{_HTTP_PORT}"]
+    ports: ["127.0.0.1:{_PUBLISHED_HTTP}:{_HTTP_PORT}"]
 """
+PORT_TO_PRINT = f'environment: ["{HTTP_VARIABLE}={_PUBLISHED_HTTP}"]'
+#: The HTTP port is published here since a swarm, which would open it on every address, does not read this file.
+OVERRIDE = f"{EARLIER_OVERRIDE}    {PORT_TO_PRINT}  # the port in the link that it prints\n"
 
 
 @dataclass(frozen=True)
@@ -94,9 +101,9 @@ def _coordinator(container: Container, admit: Collection[str], dial_in: bool) ->
     flags = ["--host=0.0.0.0", f"--port={_HTTP_PORT}", *(f"--admit={name}" for name in admit)]
     return {
         "command": _command(container, *flags, *[f"--listen=0.0.0.0:{DIAL_PORT}"] * dial_in),
-        "environment": [TOKEN_VARIABLE],
+        "environment": [TOKEN_VARIABLE, f"{HTTP_VARIABLE}=", *[f"{DIAL_VARIABLE}={_PUBLISHED_DIAL}"] * dial_in],
         "healthcheck": _health("-c", _ASK_HTTP),
-        **({"ports": [f"${{DMABO_DIAL_PORT:-{DIAL_PORT}}}:{DIAL_PORT}"]} if dial_in else {}),
+        **({"ports": [f"{_PUBLISHED_DIAL}:{DIAL_PORT}"]} if dial_in else {}),
     }
 
 

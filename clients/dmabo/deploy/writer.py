@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import shutil
 import tempfile
 from collections.abc import Collection, Iterable, Mapping
@@ -13,10 +12,12 @@ from typing import Any
 from ruamel.yaml import YAML
 from ruamel.yaml.scalarstring import DoubleQuotedScalarString
 
-from dmabo.deploy import certs, compose, requirements
+from dmabo.deploy import certs, compose, requirements, secrets
 from dmabo.deploy.build_context import MARK, BuildContext, absolute_path
 from dmabo.deploy.compose import Container
+from dmabo.deploy.secrets import short_hash
 from dmabo.deploy.source import write_source
+from dmabo.runtime.published import HTTP_VARIABLE
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.reports import Bounds
 from dmabo_common.rpc.channels import is_loopback
@@ -48,12 +49,22 @@ def deploy(study: Study, file: Path, out: Path, keys: Path, admit: Collection[st
             for new in list(Path(draft).iterdir()):
                 shutil.rmtree(out / new.name, ignore_errors=True)
                 new.replace(out / new.name)
-        if not (override := out / "docker-compose.override.yml").exists():
-            override.write_text(compose.OVERRIDE)
+        secrets.write_secrets(out / compose.SECRETS, writer.secrets)
+        notes = _write_override(out / compose.OVERRIDE_FILE)
     except OSError as error:
         raise BadInput(f"cannot write the deployment: {error}", "check that path, or choose another --out") from None
     elsewhere = {name: writer.bundles[PeerIdentity(name)] for name in study.agents if name not in study.sites}
-    return Deployment(elsewhere, writer.notes())
+    return Deployment(elsewhere, writer.notes() + notes)
+
+
+def _write_override(path: Path) -> list[str]:
+    """Write it unless a person has edited it. Returns what that person should know."""
+    text = path.read_text(errors="replace") if path.exists() else None
+    if text in (None, compose.EARLIER_OVERRIDE):
+        path.write_text(compose.OVERRIDE)
+    elif text and "DMABO_PORT" in text and HTTP_VARIABLE not in text:
+        return [f"for the coordinator to print the published link, give it {compose.PORT_TO_PRINT} in {path.name}"]
+    return []
 
 
 def _check(study: Study, out: Path, admit: Collection[str], kept: Iterable[Path]) -> None:
@@ -77,15 +88,14 @@ class _Writer:
             *(path for one in self.contexts for path in (*one.history, *one.secrets)),
         }
         self.bundles = {one.peer: one.path for one in certs.write_certs(keys, study.agents)}
-        # Compose mounts a secret with its file's permissions, so the files are readable and the folder is private.
-        (draft / compose.SECRETS).mkdir(mode=0o700)
+        self.secrets: dict[str, bytes] = {}  # by file name
         write_source(self.image)
         self.source = _digest(self.image)
 
     def write(self, admit: Collection[str]) -> None:
         containers = [self._coordinator(), *map(self._agent, self.contexts)]
         dial_in = any(isinstance(agent, Remote) and agent.dials_in for agent in self.study.agents.values())
-        _dump(compose.compose_file(self.study.name, containers, admit, dial_in), self.draft / "docker-compose.yml")
+        _dump(compose.compose_file(self.study.name, containers, admit, dial_in), self.draft / compose.FILE)
 
     def notes(self) -> list[str]:
         notes = [f"{one.site.name}: {note}" for one in self.contexts for note in dict.fromkeys(one.notes)]
@@ -117,9 +127,9 @@ class _Writer:
         written = Site.respell(self.written[self._section_of(site.name)][site.name])
         written |= {"meter": True} if site.name in self.study.meters else {}
         _dump({"name": site.name, "share": site.share, **written, **context.portable}, home / file)
-        secrets = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(context.secrets)}
+        passwords = {f"/site/{path.relative_to(root).as_posix()}": path for path in sorted(context.secrets)}
         needs = self._requirements(context)
-        version, mounted = self._version(peer, needs), self._mount(peer, secrets)
+        version, mounted = self._version(peer, needs), self._mount(peer, passwords)
         return Container(peer, file.as_posix(), version, mounted, context.variables, needs, context.ports)
 
     def _section_of(self, name: str) -> str:
@@ -128,23 +138,20 @@ class _Writer:
     def _requirements(self, context: BuildContext) -> str:
         """Write a requirements file and return its name: a hash, so that equal needs share an image layer."""
         content = "".join(f"{line}\n" for line in requirements.needed_by(context)).encode()
-        name = f"{compose.SITES}/requirements-{_hash([content])}.txt"
+        name = f"{compose.SITES}/requirements-{short_hash(content)}.txt"
         (self.image / name).write_bytes(content)
         return name
 
-    def _mount(self, peer: PeerIdentity, secrets: Mapping[str, Path]) -> dict[str, tuple[str, str]]:
+    def _mount(self, peer: PeerIdentity, passwords: Mapping[str, Path]) -> dict[str, tuple[str, str]]:
         bundle, mounted = self.bundles[peer], {}
-        for number, (target, path) in enumerate({compose.BUNDLE: bundle, **secrets}.items()):
-            copy = self.draft / compose.SECRETS / f"{peer.label}.{number}"
-            shutil.copyfile(path, copy)
-            copy.chmod(0o644)
-            # A swarm never changes a secret, so new content needs a new name. The bundle salts a password's hash.
-            version = _hash([copy.name.encode(), bundle.read_bytes(), copy.read_bytes()])
-            mounted[target] = f"{peer.label}.{version}", copy.name
+        for number, (target, path) in enumerate({compose.BUNDLE: bundle, **passwords}.items()):
+            file = secrets.file_name(peer, number)
+            self.secrets[file] = path.read_bytes()
+            mounted[target] = secrets.secret_name(peer, file, bundle.read_bytes(), self.secrets[file]), file
         return mounted
 
     def _version(self, peer: PeerIdentity, needs: str = "") -> str:
-        return _hash(part.encode() for part in (self.source, needs, _digest(self._home(peer))))
+        return short_hash(*(part.encode() for part in (self.source, needs, _digest(self._home(peer)))))
 
     def _home(self, peer: PeerIdentity) -> Path:
         return self.image / compose.SITES / peer.label
@@ -152,11 +159,7 @@ class _Writer:
 
 def _digest(folder: Path) -> str:
     files = sorted(path for path in folder.rglob("*") if path.is_file())
-    return _hash(part for path in files for part in (bytes(path.relative_to(folder)), path.read_bytes()))
-
-
-def _hash(parts: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()[:10]
+    return short_hash(*(part for path in files for part in (bytes(path.relative_to(folder)), path.read_bytes())))
 
 
 def _dump(data: Mapping[str, Any], path: Path) -> None:

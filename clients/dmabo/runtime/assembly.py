@@ -9,7 +9,9 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from dmabo.runtime import published
 from dmabo.runtime.inline_sites import check_inline_rules, check_objective
+from dmabo.runtime.revoking import following_revocations
 from dmabo.runtime.workers import in_workers
 from dmabo.state.layout import journals
 from dmabo_common.errors import BadInput
@@ -71,6 +73,7 @@ async def assembled(
         stack.callback(store.close)
         identity.check(store, study, admit)  # before any agent opens its journal or its equipment
         links |= await _dial_in_links(study, network, stack) | await _inline_links(study, state, in_process, stack)
+        await stack.enter_async_context(following_revocations(network.security, store, links))
         yield Coordinator(study, store, links, patient=patient, admit=admit)
 
 
@@ -91,7 +94,7 @@ async def _dial_in_links(study: Study, network: Network, stack: AsyncExitStack) 
     server = DialInServer(names, network.security)
     if names:
         port = await stack.enter_async_context(server.serving(network.listen))
-        log.info("agents may dial in to %s:%d", network.listen.rpartition(":")[0], port)
+        log.info("agents may dial in to %s", published.dial_in(network.listen.rpartition(":")[0], port))
     return dict(server.links)
 
 

@@ -10,6 +10,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from dmabo.runtime import published
 from dmabo.runtime.assembly import Network, checked
 from dmabo.runtime.live_study import LiveStudy, StudySource
 from dmabo.runtime.releasing import require_released
@@ -48,7 +49,7 @@ def serve_study(
                 live.coordinator, state, host, port, allow_hosts=allow_hosts, private=private, source=live.source
             ) as link,
         ):
-            log.info("dashboard: %s", link)
+            log.info("dashboard: %s", published.dashboard(link))
             await live.run(_for_ever)
 
     _main(serve())

@@ -1,12 +1,13 @@
 """Reads and checks TLS bundles.
 
 A bundle is one PEM file: a peer's private key and certificate, then the certificate of the study's authority.
+Those of the coordinator and of the authority end with a line for each agent whose certificates have been revoked.
 """
 
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from urllib.parse import quote, unquote
@@ -18,7 +19,9 @@ from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 
 from dmabo_common.errors import BadInput
 from dmabo_common.files.text import read_bytes
+from dmabo_common.rpc import revocations
 from dmabo_common.rpc.peer_identity import RENEW, PeerIdentity
+from dmabo_common.rpc.revocations import Revocations
 
 log = logging.getLogger("dmabo")
 
@@ -33,6 +36,7 @@ class Bundle:
     key: PrivateKeyTypes = field(repr=False)
     certificate: x509.Certificate
     authority: x509.Certificate
+    revoked: Revocations = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: Path) -> Bundle:
@@ -49,18 +53,21 @@ class Bundle:
             raise BadInput("this is not a key, its certificate and their authority", fix, str(path)) from None
         if bundle.key.public_key() != bundle.certificate.public_key():
             raise BadInput("the key in this bundle is not its certificate's", fix, str(path))
-        return bundle
+        try:
+            return replace(bundle, revoked=revocations.from_text(text.decode(errors="replace")))
+        except ValueError:
+            raise BadInput("a line of revocations in this bundle is damaged", fix, str(path)) from None
 
     @property
     def holder(self) -> PeerIdentity | None:
         """The peer that the certificate names, or None if it is an authority's or another program's."""
-        try:
-            names = self.certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
-        except x509.ExtensionNotFound:
-            return None
-        agents = (unquote(uri.removeprefix(_URN)) for uri in names.get_values_for_type(x509.UniformResourceIdentifier))
+        agents = (unquote(uri.removeprefix(_URN)) for uri in self._names(x509.UniformResourceIdentifier))
         peer = PeerIdentity(next(agents, None))
-        return peer if peer.hostname in names.get_values_for_type(x509.DNSName) else None
+        return peer if peer.hostname in self.hostnames else None
+
+    @property
+    def hostnames(self) -> list[str]:
+        return self._names(x509.DNSName)
 
     @property
     def expiry(self) -> datetime:
@@ -81,11 +88,19 @@ class Bundle:
         start = self.certificate.not_valid_before_utc
         return f"is not valid until {start:%Y-%m-%d %H:%M} UTC" if datetime.now(UTC) < start else ""
 
+    def _names(self, kind: type[x509.DNSName | x509.UniformResourceIdentifier]) -> list[str]:
+        try:
+            names = self.certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        except x509.ExtensionNotFound:
+            return []
+        return names.get_values_for_type(kind)
 
-def names_of(peer: PeerIdentity) -> x509.SubjectAlternativeName:
-    """A certificate's alternative names: the host name that TLS checks, and the agent's own name for messages."""
+
+def names_of(peer: PeerIdentity, revoked: Revocations) -> x509.SubjectAlternativeName:
+    """A certificate's alternative names: the host names that TLS checks, and the agent's own name for messages."""
     spelt_out = [x509.UniformResourceIdentifier(_URN + quote(peer.agent, safe=""))] if peer.agent else []
-    return x509.SubjectAlternativeName([x509.DNSName(peer.hostname), *spelt_out])
+    hostnames = dict.fromkeys([peer.hostname, revocations.required_hostname(peer, revoked)])
+    return x509.SubjectAlternativeName([*map(x509.DNSName, hostnames), *spelt_out])
 
 
 def load_bundle(path: Path, peer: PeerIdentity) -> Bundle:

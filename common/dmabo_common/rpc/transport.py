@@ -6,7 +6,8 @@ import os
 import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +18,7 @@ from dmabo_common.errors import BadInput
 from dmabo_common.rpc.channels import client_options, is_loopback, server_options
 from dmabo_common.rpc.peer_identity import RENEW, PeerIdentity
 from dmabo_common.rpc.protocol import CallError, Refused, Unavailable, error_of
+from dmabo_common.rpc.revocations import REVOKED, required_hostname
 
 if TYPE_CHECKING:
     from dmabo_common.rpc.bundles import Bundle
@@ -24,8 +26,9 @@ if TYPE_CHECKING:
 _GIVE_TLS = "give both ends their bundle from `dmabo certs` with --tls"
 
 # gRPC reports a failed handshake as UNAVAILABLE, and only its wording tells why.
+_WRONG_NAME = "Hostname Verification"
 _HANDSHAKES = {
-    "Hostname Verification": "the certificate there is not that of {peer}; check the address",
+    _WRONG_NAME: "the certificate there is not that of {peer}; check the address",
     "certificate has expired": f"the certificate there has expired; {RENEW}",
     "certificate is not yet valid": "the certificate there is not valid yet; check the clocks of both machines",
     "CERTIFICATE_VERIFY_FAILED": "the certificate there is from another authority; use bundles from one folder",
@@ -40,6 +43,8 @@ class Security:
 
     bundle: Bundle | None = None
     insecure: bool = False  # allow plain text beyond loopback
+    file: Path | None = None  # of the bundle
+    revoked: dict[str, datetime] = field(default_factory=dict)  # it grows while a coordinator runs
 
     @classmethod
     def load(cls, identity: PeerIdentity, tls: str | os.PathLike[str] | None, insecure: bool) -> Security:
@@ -49,7 +54,12 @@ class Security:
             raise BadInput("--tls and --insecure cannot go together", "keep one of them")
         from dmabo_common.rpc.bundles import load_bundle  # X.509 is slow to import, and a local run needs none
 
-        return cls(load_bundle(Path(tls), identity))
+        bundle = load_bundle(Path(tls), identity)
+        return cls(bundle, file=Path(tls).absolute(), revoked=dict(bundle.revoked))
+
+    def hostname(self, peer: PeerIdentity) -> str:
+        """The name that this peer's certificate must carry now."""
+        return required_hostname(peer, self.revoked)
 
     def check(self, address: str) -> None:
         parts = re.fullmatch(r"(\[[\da-fA-F:.]+\]|[\w.-]+):(\d{1,5})", address)
@@ -64,7 +74,7 @@ class Security:
         if self.bundle is None:
             return grpc.aio.insecure_channel(address, client_options(address))
         key, certificate, authority = self.bundle.pem()
-        options = [*client_options(address), ("grpc.default_authority", peer.hostname)]
+        options = [*client_options(address), ("grpc.default_authority", self.hostname(peer))]
         return grpc.aio.secure_channel(address, grpc.ssl_channel_credentials(authority, key, certificate), options)
 
     @asynccontextmanager
@@ -86,7 +96,11 @@ class Security:
 
     def admits(self, context: grpc.aio.ServicerContext[Any, Any], caller: PeerIdentity) -> bool:
         """Whether the call comes from `caller`. The TLS handshake alone accepts any certificate of the study."""
-        return self.bundle is None or caller.hostname.encode() in (context.peer_identities() or ())
+        return self.bundle is None or self.hostname(caller).encode() in (context.peer_identities() or ())
+
+    def is_revoked(self, context: grpc.aio.ServicerContext[Any, Any], caller: PeerIdentity) -> bool:
+        """Whether the call comes with a certificate that used to be that of `caller`."""
+        return not self.admits(context, caller) and caller.hostname.encode() in (context.peer_identities() or ())
 
     def explain(self, error: grpc.aio.AioRpcError, address: str, peer: PeerIdentity) -> CallError:
         details = error.details() or error.code().name
@@ -94,6 +108,8 @@ class Security:
             return error_of(error.code().name, details)
         if self.bundle and (lapse := self.bundle.lapse()):
             return Refused(f"the certificate of {self.bundle.holder} {lapse}; {RENEW}")
+        if _WRONG_NAME in details and peer.agent in self.revoked:  # not `Refused`, which would end `dmabo run`
+            return Unavailable(f"{address}: either that is another site, or {REVOKED}")
         for sign, meaning in _HANDSHAKES.items():
             if sign in details:
                 return Refused(f"{address}: {meaning.format(peer=peer)}")

@@ -15,6 +15,7 @@ from google.protobuf.message import DecodeError
 
 from dmabo_common.rpc.peer_identity import PeerIdentity
 from dmabo_common.rpc.protocol import CALLS, CallError, Denied, Malformed, Refused, Unavailable, Unfit, error_of
+from dmabo_common.rpc.revocations import REVOKED
 from dmabo_common.rpc.transport import Security
 from dmabo_common.rpc.v1.dial_pb2 import DESCRIPTOR, DialRequest, DialResponse, Welcome
 from dmabo_common.tasks import cancel, together
@@ -29,8 +30,10 @@ _HELLO_SECONDS = 30.0
 class DialInLink:
     """The link to one agent. It outlasts the streams that the agent opens."""
 
-    def __init__(self) -> None:
+    def __init__(self, agent: str, security: Security) -> None:
+        self._peer, self._security = PeerIdentity(agent), security
         self._stream: _Stream | None = None
+        self._hostname = ""  # that was asked of the stream's certificate
 
     async def call(self, request: Any, timeout: float) -> Any:
         if self._stream is None:
@@ -44,8 +47,13 @@ class DialInLink:
         """
         if self._stream:
             self._stream.end(Refused("another process has dialled in as this agent"))
-        self._stream = stream
+        self._stream, self._hostname = stream, self._security.hostname(self._peer)
         return await stream.carry()
+
+    async def drop_if_revoked(self) -> None:
+        """End the stream and its calls, if it was admitted before the agent's latest revocation."""
+        if self._stream and self._hostname != self._security.hostname(self._peer):
+            self._stream.end(Denied(REVOKED))
 
     async def close(self) -> None:
         if self._stream:
@@ -54,7 +62,7 @@ class DialInLink:
 
 class DialInServer:
     def __init__(self, agents: Iterable[str], security: Security) -> None:
-        self.links = {agent: DialInLink() for agent in agents}
+        self.links = {agent: DialInLink(agent, security) for agent in agents}
         self._security = security
 
     @asynccontextmanager
@@ -82,6 +90,8 @@ class DialInServer:
             agent = (await asyncio.wait_for(_read(context), _HELLO_SECONDS)).hello.agent
         except TimeoutError:
             raise Unavailable("no Hello came") from None
+        if self._security.is_revoked(context, PeerIdentity(agent)):
+            raise Denied(f"{agent:.200}: {REVOKED}")
         if not self._security.admits(context, PeerIdentity(agent)):
             raise Denied(f"the certificate is not that of the agent '{agent:.200}'")
         if agent not in self.links:
@@ -115,7 +125,7 @@ class _Stream:
 
     async def call(self, request: Any, timeout: float) -> Any:
         if self._ending.done():
-            raise Unavailable("it hung up")
+            raise Unavailable(str(self._ending.result()))
         number, field = next(self._ids), CALLS[type(request)][0].lower()
         self._waiting[number] = asyncio.Future()
         self._outbox.put_nowait(DialResponse(id=number, **{field: request}))
