@@ -41,6 +41,7 @@ OFFERS = {
     "match no offer": fill("answers", 10**6),
     "answers that": put("answers", []),
     "information gain": put("information_gain", math.nan),
+    "impossible information": put("information_gain", 1e9),
     "seal that is too long": put("seal", bytes(5 * 2**20)),
     "too large": lambda response: bytes(size_limits.MESSAGE_BYTES + 1),
     "cannot be decoded": lambda response: b"\xff\xff\xff",
@@ -49,6 +50,7 @@ RESULTS = {
     "readings that are not finite": put("cost", math.inf),
     "2 readings": put("limit_use", [1, 2]),
     "uses of balances": fill("balance_use", math.nan),
+    "far beyond its own bounds": fill("balance_use", -1e9),
     "uses at the fallback": put("fallback_use", [1]),
     "unknown status": put("status", 99),
     "values that are not finite": put("readings", [NamedValue(name="x", number=math.nan)]),
@@ -101,21 +103,6 @@ def test_each_fault_is_named_and_the_study_goes_on_without_it(tmp_path, method, 
             for report in run.store.rounds():
                 assert abs(report.limits["power"].total) < 100
                 assert all(abs(row.price or 0) < 1e3 for row in (report.limits["power"], report.balances["load"]))
-
-    play(tmp_path, scene)
-
-
-@pytest.mark.parametrize("method", ["clearing", "primal-dual"])
-@pytest.mark.parametrize("field", ["costs", "limit_use"])
-def test_offers_that_are_huge_but_allowed_do_not_stop_the_coordinator(tmp_path, method, field):
-    def spoil(request, response):
-        if isinstance(request, ProposeRequest) and request.round >= 4:
-            put(field, [9e29 * (-1) ** at for at in range(len(getattr(response, field)))])(response)
-
-    async def scene(rig):
-        async with spoilt(rig.south, spoil) as links, rig.coordinator(method=method, links=links) as run:
-            await run.finish()
-            assert run.statuses("north") == ["ok"] * 6
 
     play(tmp_path, scene)
 

@@ -119,7 +119,9 @@ class Agent:
         admission.publish_correction_rules(self.runner, request, units)
         self._study = request.study
         log.info("%s: joined its study", self.site.name)
-        return disclosure.description(self.problem, self._id, self.runner.oracle, self.journal.changes())
+        response = disclosure.description(self.problem, self._id, self.runner.oracle, self.journal.changes())
+        disclosure.add_past_sizes(self.problem, response, self.learner.model.dataset.values)
+        return response
 
     async def propose(self, request: ProposeRequest) -> ProposeResponse:
         admission.check_state(self.runner)

@@ -16,7 +16,7 @@ from dmabo_agent.oracles.base import ExperimentFailed, Oracle
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.reply import lists_among, printable
 from dmabo_common import size_limits
-from dmabo_common.arrays import Ints
+from dmabo_common.arrays import Floats, Ints
 from dmabo_common.rpc.protocol import pack
 from dmabo_common.rpc.v1.experiment_pb2 import EquipmentStatus, ObserveResponse, Suspect
 from dmabo_common.rpc.v1.join_pb2 import JoinResponse, ParameterRange
@@ -53,6 +53,13 @@ def description(problem: LocalProblem, journal_id: str, oracle: Oracle, changes:
         has_context=bool(site.context),
         amendments=[printable(one) if site.share == "all" else "" for one in changes],
     )
+
+
+def add_past_sizes(problem: LocalProblem, response: JoinResponse, readings: Floats) -> None:
+    """`readings` has a line for each observation."""
+    if problem.site.share != "minimal":
+        shared = problem.bounds.readings[: 1 + problem.limits]
+        response.past_sizes.extend(np.abs(readings).max(axis=0, initial=0)[shared].tolist())
 
 
 def menu(acquisition: Acquisition, table: Candidates, answers: Ints, token: bytes) -> ProposeResponse:

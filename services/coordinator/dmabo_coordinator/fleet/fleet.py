@@ -29,7 +29,7 @@ class Fleet:
     def __init__(self, members: Sequence[Member], deadline: float | None) -> None:
         self.members, self.deadline = members, deadline
         #: The agents that the study is going on without, each with the task that waits for its return.
-        self.away: dict[int, asyncio.Task[None]] = {}
+        self.away: dict[int, asyncio.Future[None]] = {}
         #: The agents that the round is waiting for, each with the time at which the wait began.
         self.awaited: dict[int, float] = {}
         self.meters = [at for at, member in enumerate(members) if member.is_meter]
@@ -94,6 +94,15 @@ class Fleet:
                 await (until() if until else member.call(PingRequest(), bool))
 
         self.away[agent] = asyncio.create_task(wait())
+
+    def leave_out(self, faults: Mapping[int, str]) -> None:
+        """Name these agents as faulty, and raise `AgentGone` if there are any. They are asked again next time."""
+        for agent, fault in faults.items():
+            self.members[agent].set_health("faulty", fault)
+            self.away[agent] = asyncio.get_running_loop().create_future()
+            self.away[agent].set_result(None)
+        if faults:
+            raise AgentGone
 
     async def take_back_returned(self) -> None:
         """Between rounds, take back the agents that have returned. If all are away, first wait for one."""

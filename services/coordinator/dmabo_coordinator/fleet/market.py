@@ -1,4 +1,4 @@
-"""Puts a method's questions to the fleet, as `Propose` calls."""
+"""Puts a method's questions to the fleet, as `Propose` calls, and lets no absurd answer through."""
 
 from __future__ import annotations
 
@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from dmabo_common.rpc.v1 import experiment_pb2
-from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest, ProposeResponse, Stance
+from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest, ProposeResponse, RecommendRequest, Stance
 from dmabo_coordinator.fleet import replies
 from dmabo_coordinator.fleet.fleet import AgentGone, Fleet
+from dmabo_coordinator.fleet.screening import Screening
 from dmabo_coordinator.methods.base import Menu, Offer, Question, Ticket
 from dmabo_coordinator.problem import Problem
 
@@ -23,6 +24,7 @@ class FleetMarket:
     round: int
     stance: Stance
     counted: Mapping[str, Mapping[str, float]]  # the use to count for each agent, should it be away
+    screening: Screening
     busy: Collection[int] = ()  # the agents whose experiments go on through this round
 
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
@@ -34,7 +36,13 @@ class FleetMarket:
         free = questions.keys() - self.fleet.away.keys() - {*self.busy}
         requests = {agent: self._request(q) for agent, q in questions.items() if agent in free}
         menus = await self.fleet.ask_each(requests, read)
+        self.fleet.leave_out(self.screening.of_menus(menus))
         return {agent: menus[agent] if agent in menus else self._away_menu(agent, q) for agent, q in questions.items()}
+
+    async def forecasts(self, requests: Mapping[int, RecommendRequest]) -> dict[int, replies.Forecast]:
+        forecasts = await self.fleet.ask_each(requests, lambda at, reply: replies.forecast(self.problem, at, reply))
+        self.fleet.leave_out(self.screening.of_forecasts(forecasts))
+        return forecasts
 
     def _request(self, question: Question) -> ProposeRequest:
         return ProposeRequest(
@@ -56,6 +64,9 @@ class FleetMarket:
     def _away_menu(self, agent: int, question: Question) -> Menu:
         """The menu of an agent that is away: one offer, at the use that is counted for it."""
         use = self.problem.use_from(self.counted.get(self.problem.agents[agent]), agent)
+        if not self.screening.believes(agent, use):
+            limits = self.problem.limits_of[agent]
+            use[:limits] = self.problem.guess(agent)[:limits]
         return replace(Menu.of(Offer(0.0, use)), answers=[0] * question.answers)
 
 

@@ -69,6 +69,7 @@ class Member:
         self.info = info.model_copy(update={"health": "waiting"})
         self.silence, self.corrects, self.correctable = 0.0, False, False
         self.is_meter, self.frame = False, replies.Frame()
+        self.past_sizes: Sequence[float] = ()  # as in `JoinResponse`
         self.pending = False  # it last answered prices by saying that its context is not in yet
         self.last_call = time.monotonic()
         self.equipment: Equipment | None = None
@@ -147,8 +148,8 @@ class Member:
             kinds: dict[type, Health] = {Malformed: "faulty", Refused: "refused", Unfit: "refused"}
             self.set_health(kinds.get(type(error), "unreachable"), replies.text(str(error)))
             raise
-        # Answering a ping does not show that an agent has stopped sending malformed replies.
-        if self.info.health != "absent" and not (self.info.health == "faulty" and isinstance(request, PingRequest)):
+        # Only getting as far as an experiment shows that an agent has stopped sending nonsense.
+        if self.info.health != "absent" and (self.info.health != "faulty" or isinstance(request, ObserveRequest)):
             self.set_health("ok")
         return answer
 
@@ -239,6 +240,7 @@ class Member:
         if not response.formulas:
             older_agents.refuse_formula(self.terms.objective.reading, request.last_round)
         described = replies.description(self.name, self.terms, response)
+        self.past_sizes = replies.past_sizes(self.terms, response)
         if (frame := replies.frame(self.terms, response)).coordinates:
             store.put("frames", store.get("frames", {}) | {self.name: vars(frame)})
             self.frame = frame

@@ -20,6 +20,8 @@ from dmabo_coordinator.problem import Problem
 
 # A bound on a reading may lie some way beyond the largest reading that is allowed.
 _LARGEST = 1e3 * size_limits.MAGNITUDE
+_MOST_GAIN = 1e3  # of information, from one experiment: far more than a float can hold
+_FAR_OUTSIDE = 1e3  # times the largest share of a balance that a site's ranges allow
 _LARGEST_TOKEN = 2**22
 _LONGEST_LABEL = 16
 _MOST_VALUES = 4_096
@@ -87,6 +89,11 @@ def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinRespons
     return AgentInfo.model_validate({"name": name, "parameters": knobs, **flags, **told})
 
 
+def past_sizes(terms: join_pb2.Terms, response: join_pb2.JoinResponse) -> list[float]:
+    count = 1 + len(terms.limits) if response.past_sizes else 0
+    return [*np.abs(_numbers(response.past_sizes, count, "sizes of past readings"))]
+
+
 def frame(terms: join_pb2.Terms, response: join_pb2.JoinResponse) -> Frame:
     """Raises `Unfit` for an agent that knows no meters, in a study that has them."""
     if not terms.HasField("coupling"):
@@ -130,7 +137,8 @@ def menu(problem: Problem, agent: int, costed: bool, question: Question, respons
         and len(response.rounds) in (0, count),
         "answers that match no offer",
     )
-    _require(0 <= response.information_gain < _LARGEST, "an impossible information gain")
+    most_gain = _MOST_GAIN * max(question.gain_horizon, 1)
+    _require(0 <= response.information_gain < most_gain, "an impossible information gain")
     cost = _numbers(response.costs, count, "costs") if costed else np.zeros(count)
     use = np.empty((count, rows))
     if response.limit_use:
@@ -175,14 +183,17 @@ def result(problem: Problem, agent: int, response: experiment_pb2.ObserveRespons
     _require(all(0 < count <= size_limits.LIMITS for count in response.slots.values()), "impossible lengths of lists")
     limits, rows = problem.limits_of[agent], len(problem.rows_of[agent])
     measured = status == "ok" and response.HasField("cost")
+    applied = _numbers(response.balance_use, rows - limits, "uses of balances")
+    fallback = _numbers(response.fallback_use, rows, "uses at the fallback") if response.fallback_use else None
+    possible = _could_be_applied(problem, agent, applied)
+    _require(possible or status != "ok", "uses of balances far beyond its own bounds")  # a trip must still be heard
     return ReportedResult(
         status,
         text(response.error),
         float(_numbers([response.cost], 1, "readings")[0]) if measured else None,
         _numbers(response.limit_use, limits, "readings") if measured else None,
-        # Equipment may apply a value outside the range that was asked of it, so these are not held to one.
-        _numbers(response.balance_use, rows - limits, "uses of balances"),
-        _numbers(response.fallback_use, rows, "uses at the fallback") if response.fallback_use else None,
+        applied if possible else None,
+        fallback if fallback is not None and _could_be_applied(problem, agent, fallback) else None,
         _values(response.settings),
         _values(response.readings),
         _suspects(response),
@@ -232,6 +243,12 @@ def _balance_use(problem: Problem, agent: int, values: Sequence[float], count: i
     slack = 1e-6 * (high - low) + 1e-12 * np.abs(high)
     _require(bool(((use >= low - slack) & (use <= high + slack)).all()), "uses of balances beyond its own bounds")
     return use
+
+
+def _could_be_applied(problem: Problem, agent: int, use: Floats) -> bool:
+    """Equipment may apply a value outside the range that was asked of it, but not one of another order."""
+    most = _FAR_OUTSIDE * np.abs(problem.balance_reach(agent)).max(axis=0)
+    return bool((np.abs(use[len(use) - len(most) :]) <= most).all())
 
 
 def _suspects(response: experiment_pb2.ObserveResponse) -> dict[int, dict[str, float]]:

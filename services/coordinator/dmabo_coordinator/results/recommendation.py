@@ -99,7 +99,9 @@ def _notes(chosen: Candidate) -> list[str]:
         cause = "no combination of steps that fits exactly was found" if problem.discrete[at] else "as it was applied"
         notes.append(f"{cause}: {_shortfall(problem, at, chosen.miss[at])}")
     if absent := [name for agent, name in enumerate(problem.agents) if agent not in chosen.forecasts]:
-        notes.append(f"it leaves out {listing(absent)}, which did not answer, and sets aside the use counted for that")
+        notes.append(
+            f"it leaves out {listing(absent)}, which gave no usable answer, and sets aside the use counted for that"
+        )
     return notes
 
 

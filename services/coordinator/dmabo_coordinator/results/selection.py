@@ -11,7 +11,6 @@ import numpy as np
 from dmabo_common.arrays import Floats
 from dmabo_common.margins import MARGIN
 from dmabo_common.rpc.v1.offers_pb2 import STANCE_CONFIRM, RecommendRequest
-from dmabo_coordinator.fleet import replies
 from dmabo_coordinator.fleet.market import FleetMarket, on_wire
 from dmabo_coordinator.methods.base import Offer, cost_of
 from dmabo_coordinator.methods.clearing.best_plan import best_plan, best_plan_by_prices
@@ -78,8 +77,7 @@ async def consult(market: FleetMarket, offers: Sequence[Offer], since: int = 0, 
         for agent, offer in enumerate(offers)
         if agent not in market.fleet.away
     }
-    forecasts = await market.fleet.ask_each(requests, lambda at, reply: replies.forecast(market.problem, at, reply))
-    return Candidate(market.problem, offers, forecasts, since)
+    return Candidate(market.problem, offers, await market.forecasts(requests), since)
 
 
 async def _earlier_rounds(market: FleetMarket) -> dict[int, list[Offer]]:

@@ -46,6 +46,7 @@ SCHEMA = Schema(
     },
 )
 _ROUNDS = "SELECT report FROM rounds WHERE round > ? ORDER BY round LIMIT ?"
+_SUCCEEDED = "agent = ? AND round > ? AND status = 'ok'"
 _CRASHED = {"status": "interrupted", "detail": "its coordinator is gone; start it again with the same state to go on"}
 
 
@@ -153,6 +154,19 @@ class Records:
         sql = "SELECT report FROM experiments WHERE agent = ? AND round > ? AND round % ? = 0 ORDER BY round LIMIT ?"
         rows = self.database.rows(sql, agent, after, every, limit)
         return [Experiment.model_validate_json(report) for (report,) in rows]
+
+    def latest_results(self, agent: str, after: int, count: int) -> list[Experiment]:
+        """Its last few experiments that succeeded, the latest first."""
+        sql = f"SELECT report FROM experiments WHERE {_SUCCEEDED} ORDER BY round DESC LIMIT ?"
+        return [Experiment.model_validate_json(report) for (report,) in self.database.rows(sql, agent, after, count)]
+
+    def largest_results(self, agent: str, after: int, limit: int = -1) -> tuple[float, dict[str, float]]:
+        """Among its first so many: the largest absolute value of its objective, and of its use of each limit."""
+        results = f"(SELECT report FROM experiments WHERE {_SUCCEEDED} ORDER BY round LIMIT ?)"
+        objective = f"SELECT max(abs(json_extract(report, '$.objective'))) FROM {results}"
+        uses = f"SELECT key, max(abs(value)) FROM {results}, json_each(report, '$.limits') GROUP BY key"
+        where = agent, after, limit
+        return self.database.value(objective, *where) or 0.0, dict(self.database.rows(uses, *where))
 
     def objectives(self, rounds: Iterable[int]) -> list[tuple[int, str, float | None]]:
         """Round, agent and result, in the order of the rounds. A suspect result is given as what was expected."""

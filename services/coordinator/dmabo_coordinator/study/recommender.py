@@ -59,6 +59,7 @@ class Recommender:
             return await self._stop_rule_met(problem, (await self.refresh(problem))[0], stop.tolerance)
         if self.store.folder and time.monotonic() >= self._due:  # nobody can read a state that is in memory
             await self.refresh(problem)
+            await self.rounds.fleet.take_back_returned()  # or the plan would depend on when this was due
         return False
 
     def closing(self, study: Study, number: int) -> bool:

@@ -14,6 +14,7 @@ from dmabo_common.schema import method
 from dmabo_coordinator.fleet.fleet import Fleet
 from dmabo_coordinator.fleet.market import FleetMarket, retry_on_dropout
 from dmabo_coordinator.fleet.replies import ReportedResult
+from dmabo_coordinator.fleet.screening import Screening
 from dmabo_coordinator.methods.base import Memory, Method, Plan
 from dmabo_coordinator.methods.clearing.method import ClearingMethod
 from dmabo_coordinator.methods.primal_dual.method import PrimalDualMethod
@@ -39,7 +40,8 @@ class Rounds:
         self.state = RoundState(**store.get("books", {}))
 
     def market(self, problem: Problem, number: int) -> FleetMarket:
-        return FleetMarket(self.fleet, problem, number, STANCE_EXPLORE, self.state.counted)
+        screening = Screening(problem, self.fleet.members, self.store)
+        return FleetMarket(self.fleet, problem, number, STANCE_EXPLORE, self.state.counted, screening)
 
     async def plan(self, problem: Problem, number: int, *, closing: bool) -> Plan:
         """If `closing`, the round runs the recommendation, provided that there is one."""
