@@ -56,11 +56,14 @@ def check(
     connect: Annotated[bool, typer.Option("--connect", help="Also read every point of the equipment.")] = False,
 ) -> None:
     """Validate a study or site file, moving no equipment."""
+    from dmabo.cli.history_check import print_history
     from dmabo.cli.point_check import print_points
     from dmabo.runtime.checks import check_file
+    from dmabo_agent.experiments.history import HistoryReport
     from dmabo_common.schema.site import Site
 
-    found = check_file(file)
+    histories: dict[str, HistoryReport] = {}
+    found = check_file(file, histories.__setitem__)
     if isinstance(found, Site):
         sites = [found]
         typer.echo(f"{file} is a valid site file for the agent '{found.name}'.")
@@ -72,6 +75,8 @@ def check(
         typer.echo(f"{file} is a valid study ({counts}).")
         if remote := [name for name in found.agents if name not in found.sites]:
             typer.echo(f"Not checked, since each has a site file of its own: {listing(remote)}.")
+    for name, report in histories.items():
+        print_history(name, report)
     if connect and not sites:
         raise BadInput("this study has no inline agent to connect to", "run this on each site's own file")
     if connect and not all([print_points(site) for site in sites]):  # noqa: C419 - every site is to be read

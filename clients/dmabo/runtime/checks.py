@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager, closing
 from pathlib import Path
 
 from dmabo.runtime.assembly import checked
 from dmabo_agent.acquisition.local_problem import LocalProblem
-from dmabo_agent.experiments.history import read_history
+from dmabo_agent.experiments.history import HistoryReport, load_history
 from dmabo_agent.journal import Journal, open_journals
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import Oracle
 from dmabo_agent.rules import check_rules
 from dmabo_common.rpc.protocol import Unfit
+from dmabo_common.schema.history import long_form
+from dmabo_common.schema.objective import NO_OBJECTIVE
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site, describes_site
 from dmabo_common.schema.study import Study
@@ -22,15 +24,21 @@ from dmabo_common.schema.study_file import load_study
 from dmabo_common.tasks import together
 from dmabo_coordinator.fleet.terms import terms_of
 
+OnHistory = Callable[[str, HistoryReport], object]  # is told of each site's, by the site's name
 
-def check_file(path: Path) -> Study | Site:
+
+def _ignore(site: str, report: HistoryReport) -> None:
+    pass
+
+
+def check_file(path: Path, on_history: OnHistory = _ignore) -> Study | Site:
     data, origin = Origin.read(path)
     if describes_site(data):
-        return check_site(Site.parse(data, origin))
-    return check_study(load_study(path))
+        return check_site(Site.parse(data, origin), on_history)
+    return check_study(load_study(path), on_history)
 
 
-def check_study(study: Study) -> Study:
+def check_study(study: Study, on_history: OnHistory = _ignore) -> Study:
     terms = terms_of(checked(study))
     for site in (site for name, site in study.sites.items() if name not in study.meters):
         try:
@@ -38,21 +46,29 @@ def check_study(study: Study) -> Study:
         except Unfit as error:
             raise site.origin.error(str(error), "") from None
         if site.history:
-            read_history(site, problem.readings)
+            on_history(site.name, load_history(site, problem.readings, problem.units))
     asyncio.run(_check_oracles(list(study.sites.values())))
     return study
 
 
-def check_site(site: Site) -> Site:
-    """Validate a site by itself. Its history is checked only for its own limits, since no study is known yet."""
+def check_site(site: Site, on_history: OnHistory = _ignore) -> Site:
+    """Validate a site by itself. No study is known yet, so its history is checked only for the readings it names."""
     check_rules(site)
     for name, limit in site.limits.items():
         if limit.cautious:
             site.require_start(name)
     if site.history:
-        read_history(site, [limit.reading or name for name, limit in site.limits.items()])
+        on_history(site.name, load_history(site, [NO_OBJECTIVE, *_readings_named(site)]))
     asyncio.run(_check_oracles([site]))
     return site
+
+
+def _readings_named(site: Site) -> list[str]:
+    """Those of its own limits, and those that its history has a column or a unit for."""
+    history = long_form(site.history or "")
+    others = {*site.parameters, *site.context, *history.compared}
+    mapped = [name for name in (*history.columns, *history.units) if name not in others]
+    return list(dict.fromkeys([*(limit.reading or name for name, limit in site.limits.items()), *mapped]))
 
 
 @asynccontextmanager

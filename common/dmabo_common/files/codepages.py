@@ -7,9 +7,12 @@ import logging
 import re
 from collections.abc import Collection
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 
 log = logging.getLogger(__name__)
+
+_SAMPLE_LINES = 20_000  # that are not ASCII. The page is judged by these, so a long log is decoded only once
 
 # Windows' pages after 1252, commonest first, with those of Excel's "CSV (MS-DOS)" and "CSV (Macintosh)".
 _CODE_PAGES = (
@@ -34,19 +37,21 @@ _MISFIT = re.compile(
 
 def decode_legacy(raw: bytes, path: Path, expected: Collection[str]) -> str:
     """Decode with the likeliest code page, and log a warning unless the `expected` words confirm it."""
-    texts = {"cp1252": _utf8_or_western(raw)}
+    lines = (line for line in raw.splitlines() if not line.isascii())
+    sample = b"\n".join(islice(lines, _SAMPLE_LINES))
+    texts = {"cp1252": _utf8_or_western(sample)}
     for page in (locale.getencoding(), *_CODE_PAGES):
         with suppress(UnicodeDecodeError, LookupError):
-            texts.setdefault(page, raw.decode(page))
+            texts.setdefault(page, sample.decode(page))
     page = min(texts, key=lambda page: (-_found(expected, texts[page]), _oddness(texts[page])))
     if not expected or _found(expected, texts[page]) < sum(not word.isascii() for word in expected):
         first = next(n for n, line in enumerate(raw.splitlines()) if not line.isascii())
         log.warning(
             "%s:%d: the file is not UTF-8. In code page %s this line reads %.80r; "
             "if that is wrong, save the file as UTF-8",
-            *(path, first + 1, page, re.split(r"\r\n?|\n", texts[page])[first].strip()),
+            *(path, first + 1, page, texts[page].partition("\n")[0].strip()),
         )
-    return texts[page]
+    return _utf8_or_western(raw) if page == "cp1252" else raw.decode(page, "replace")
 
 
 def _utf8_or_western(raw: bytes) -> str:
@@ -62,7 +67,7 @@ def _found(words: Collection[str], text: str) -> int:
 
 def _oddness(text: str) -> int:
     """How unlikely a decoding is: its letters outside the best-fitting alphabet, plus its misplaced characters."""
-    text = "\n".join(line for line in text.split("\n") if not line.isascii())[:20_000]
+    text = text[:20_000]
     letters = re.sub(f"[\0-\x7f{_SYMBOLS}]", "", text).lower()
     strangers = min(len(re.sub(f"[{alphabet}]", "", letters)) for alphabet in _ALPHABETS)
     return strangers + len(_MISFIT.findall(text))

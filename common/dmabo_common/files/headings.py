@@ -28,7 +28,7 @@ class Column:
 
 def find_columns(cells: Sequence[str], units: Mapping[str, str]) -> dict[str, list[Column]]:
     """For each name in `units` that this row holds, the columns that fit it best."""
-    headings = [" ".join(cell[:400].lstrip("# ").split()) for cell in cells]
+    headings = [" ".join(cell[:400].lstrip("# <>").split()) for cell in cells]
     found: dict[str, list[Column]] = {}
     for name, unit in units.items():
         fits = [
@@ -53,6 +53,12 @@ def _splits(heading: str) -> list[tuple[str, str]]:
     return [(match[1].strip(), unit_in(match[2])) for match in matches if match]
 
 
+def bracketed_unit(heading: str) -> str:
+    """What stands in brackets at the end of a heading."""
+    found = re.search(r"(?:\[[^\[]*\]|\((?:[^()]|\([^()]*\))*\))$", heading[-400:].translate(_BRACKETS).strip())
+    return unit_in(found[0]) if found else ""
+
+
 def _fit(heading: str, name: str, unit: str) -> tuple[int, str] | None:
     """How far the heading is from the name, 0 being the same, and the unit that it gives."""
     if fold(heading) == fold(name):
@@ -74,10 +80,11 @@ def unit_in(text: str) -> str:
 
 
 def same_unit(first: str, second: str) -> bool:
-    return _spelling(first) == _spelling(second)
+    return spelling(first) == spelling(second)
 
 
-def _spelling(unit: str) -> str:
+def spelling(unit: str) -> str:
+    """A unit's form for comparison."""
     unit = unicodedata.normalize("NFKC", unit.replace("º", "°")).strip()
     # Letter case is forgiven, except where it is all that tells mW from MW.
     unit = re.sub(r"(?<![^\W\d])M(?=(?i:[WJVAΩNgl]|Wh|Pa|Hz|var|VA|ohm)\b)", "mega", unit).casefold()

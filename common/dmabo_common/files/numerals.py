@@ -23,10 +23,13 @@ def _grammar(decimal: str, thousands: str) -> re.Pattern[str]:
 
 
 _NOTATIONS = {".": (_grammar(".", ","), ","), ",": (_grammar(",", "."), ".")}
+_POINTED = re.compile(r"-?\d+\.(?:\d\d?|\d{4,})")
 
 
 def meanings(text: str) -> dict[str, float]:
     """The number's value under each decimal mark that fits it: `1,5` has one value, `1,500` two and `abc` none."""
+    if _POINTED.fullmatch(text):
+        return {".": float(text)}  # nearly every cell of a log, so spare it the rest
     text = text.translate(_PLAIN).strip()
     return {
         decimal: float(text.replace(" ", "").replace(thousands, "").replace(decimal, "."))

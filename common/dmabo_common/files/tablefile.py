@@ -3,43 +3,43 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from itertools import islice, pairwise
+from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from dmabo_common.errors import BadInput, listing
-from dmabo_common.files.headings import find_columns, same_unit, unit_in
+from dmabo_common.files.headings import same_unit, unit_in
 from dmabo_common.files.numerals import meanings, split_unit
 from dmabo_common.files.sheets import Sheet, SheetRow, read_sheets
 from dmabo_common.files.table import Expected, Table, is_blank
 from dmabo_common.files.text import fold
+from dmabo_common.files.timestamps import is_time
+from dmabo_common.files.units import is_unit
 
-_TITLE_ROWS = 200  # how far down the header may stand
+_TITLE_ROWS = 200  # how far down the header may stand, apart from a legend
+_LEGEND = re.compile(r"(Point_\d+):")
 
 
 def read_table(path: Path, expected: Expected) -> Table:
+    """The rows are checked as they are read, so some faults are raised only at the last of them."""
     sheet, header = _find_header(path, expected)
     if sheet.separator == " " and header[0] == "#":  # as NumPy and gnuplot mark a header
         header = replace(header, cells=header.cells[1:])
-    table = Table(path, expected, sheet, header, list(sheet.rows), find_columns(header.cells, expected.units))
-    table = _without_repeated_headers(_with_row_of_units(table))
-    if sheet.separator:
-        _check_widths(table)
-        _check_quotes(table)
-    return table
+    table = _with_row_of_units(Table(path, sheet, header, expected.find(header.cells)[0], sheet.rows), expected)
+    rows = _without_repeated_headers(table, expected)
+    return replace(table, rows=_checking_quotes(table, _checking_widths(table, rows)) if sheet.separator else rows)
 
 
 def _find_header(path: Path, expected: Expected) -> tuple[Sheet, SheetRow]:
-    units = expected.units
     found: list[tuple[Sheet, SheetRow]] = []
     near_misses: list[tuple[list[str], SheetRow]] = []
-    for sheet in read_sheets(path, {*units, *units.values(), *expected.words}):
-        for row in islice(sheet.rows, _TITLE_ROWS):
-            columns = find_columns(row.cells, units)
-            if len(columns) == len(units):
+    for sheet in read_sheets(path, {*expected.headings, *expected.units.values(), *expected.words}):
+        for row in islice(_possible_headers(sheet.rows), _TITLE_ROWS):
+            if not (missing := expected.find(row.cells)[1]):
                 found.append((sheet, row))
                 break
-            near_misses.append(([name for name in units if name not in columns], row))
+            near_misses.append((missing, row))
     if found and found[0][0].separator:
         # Under the wrong separator, `x (W);y (V)` passes for one heading. Spaces are the last resort.
         return max(found, key=lambda pair: (pair[0].separator != " ", len(pair[1].cells)))
@@ -50,66 +50,100 @@ def _find_header(path: Path, expected: Expected) -> tuple[Sheet, SheetRow]:
         cause = f"the sheets {listing(sheet.name for sheet, _ in found)} all have the needed columns"
         raise BadInput(cause, f"name the one to read '{expected.sheet}', or hide the others", str(path))
     if not near_misses:
-        raise BadInput("the file is empty", f"give it the columns {listing(units)}", str(path))
+        raise BadInput("the file is empty", f"give it the columns {listing(expected.find([])[1])}", str(path))
     missing, row = min(near_misses, key=lambda miss: len(miss[0]))
     cause = f"no column is headed {listing(map(repr, missing))}; this row has {listing(row.cells, 20):.400}"
-    raise BadInput(cause, f"head the columns {listing(units)}", f"{path}:{row.number}")
+    fix = "rename it in the file, or give the file's heading in `history: {file: ..., columns: {NAME: HEADING}}`"
+    raise BadInput(cause, fix, f"{path}:{row.number}")
 
 
-def _with_row_of_units(table: Table) -> Table:
+def _possible_headers(rows: Iterator[SheetRow]) -> Iterator[SheetRow]:
+    """Each row, with the headings spelled out where a legend or the row above holds a part of them."""
+    legend: dict[str, str] = {}
+    above = SheetRow(0, [])
+    for row in rows:
+        if key := _LEGEND.fullmatch(row[0]):  # as Siemens' reports name their columns
+            legend[key[1]] = row[1]
+            continue
+        cells = [legend.get(cell, cell) for cell in row.cells]
+        if "params" in above.cells and "state" in above.cells:  # as Optuna writes with `multi_index`
+            cells = [f"{above[at]}_{cell}".strip("_") for at, cell in enumerate(cells)]
+        yield replace(above := row, cells=cells)
+
+
+def _with_row_of_units(table: Table, expected: Expected) -> Table:
     """Take the units from a row of their own below the names, as loggers and lab sheets often give them."""
-    cells = {column: row[column.index] for row in table.rows[:1] for column in table.all_columns}
+    first = list(islice(table.rows, 1))
+    cells = {column: row[column.index] for row in first for column in table.all_columns}
     given = {column: unit for column, cell in cells.items() if (unit := unit_in(cell))}
-    words = {fold(word) for word in table.expected.words}
-    data = any(meanings(split_unit(text)[0]) or fold(text) in words for text in given.values())
-    known = any(same_unit(text, table.expected.units[column.name]) for column, text in given.items())
-    if data or not (known or sum(not is_blank(text) for text in given.values()) > 1):
-        return table
+    words = {fold(word) for word in expected.words}
+    data = any(meanings(split_unit(text)[0]) or fold(text) in words or is_time(text) for text in given.values())
+    filled = {column: text for column, text in given.items() if not is_blank(text) or text in ("%", "$", "€")}
+    known = any(is_unit(text) or same_unit(text, expected.units.get(one.name, "")) for one, text in filled.items())
+    if data or not (known or len(filled) > 1):
+        return replace(table, rows=chain(first, table.rows))
     columns = {
         name: [replace(column, unit=given.get(column, column.unit)) for column in columns]
         for name, columns in table.columns.items()
     }
-    return replace(table, rows=table.rows[1:], columns=columns)
+    return replace(table, columns=columns)
 
 
-def _without_repeated_headers(table: Table) -> Table:
+def _without_repeated_headers(table: Table, expected: Expected) -> Iterator[SheetRow]:
     """Drop the repeated headers of files that were joined, and refuse one that differs from the first."""
-    units = table.expected.units
-    own = find_columns(table.header.cells, units)
-    rows = []
+    own = expected.find(table.header.cells)[0]
     for row in table.rows:
-        if any(map(meanings, row.cells)) or len(columns := find_columns(row.cells, units)) < len(units):
-            rows.append(row)
-        elif columns != own:
+        if _has_data(row) or (found := expected.find(row.cells))[1]:
+            yield row
+        elif found[0] != own:
             cause = f"this is a second header, and it differs from that in row {table.header.number}"
             raise table.error(row, cause, "give all rows the same columns, under one header")
-    return replace(table, rows=rows)
 
 
-def _check_widths(table: Table) -> None:
+def _has_data(row: SheetRow) -> bool:
+    return any((cell[:1].isdigit() and is_time(cell)) or meanings(cell) for cell in row.cells)
+
+
+def _checking_widths(table: Table, rows: Iterable[SheetRow]) -> Iterator[SheetRow]:
     """Refuse or warn of rows with too many or too few cells, whose values may be in the wrong column."""
     width, separator = len(table.header.cells), table.sheet.separator
     needed = 1 + max(column.index for column in table.all_columns)
-    data = [row for row in table.rows if any(map(meanings, row.cells)) and row[0] != "#"]
-    ragged = len({len(row.cells) for row in data}) > 1
-    for row in data:
-        surplus = row.cells[width:]
-        split = separator == "," and surplus and (ragged or any(surplus)) and _has_halves(row.cells[: needed + 1])
-        if split or any(map(meanings, surplus)) or (separator == " " and len(row.cells) != width):
-            cause = f"this row has {len(row.cells)} cells, and the header {width}"
-            fix = f"head every column, and put anything that holds {separator!r} in quotes"
-            raise table.error(row, cause, fix)
-    if ragged and (short := [row for row in data if needed <= len(row.cells) < width]):
+    lengths: set[int] = set()
+    short: list[int] = []
+    halved = None  # the first row that may hold a decimal comma with no quotes around it
+    for row in rows:
+        if (len(row.cells) != width or width not in lengths) and any(map(meanings, row.cells)) and row[0] != "#":
+            lengths.add(len(row.cells))
+            surplus = row.cells[width:]
+            split = separator == "," and surplus and _has_halves(row.cells[: needed + 1])
+            halved = halved or (row if split else None)
+            if (split and any(surplus)) or any(map(meanings, surplus)) or (separator == " " and lengths != {width}):
+                raise _wrong_width(table, row)
+            if halved and len(lengths) > 1:
+                raise _wrong_width(table, halved)
+            if needed <= len(row.cells) < width:
+                short.append(row.number)
+        yield row
+    if short and len(lengths) > 1:
         table.warn(short, "fewer cells than the header has; check that none is missing in the middle")
+
+
+def _wrong_width(table: Table, row: SheetRow) -> BadInput:
+    cause = f"this row has {len(row.cells)} cells, and the header {len(table.header.cells)}"
+    return table.error(
+        row, cause, f"head every column, and put anything that holds {table.sheet.separator!r} in quotes"
+    )
 
 
 def _has_halves(cells: list[str]) -> bool:
     return any(re.fullmatch(r"\W?\d+,\d+", f"{left},{right}") for left, right in pairwise(cells))
 
 
-def _check_quotes(table: Table) -> None:
+def _checking_quotes(table: Table, rows: Iterable[SheetRow]) -> Iterator[SheetRow]:
     """Warn where two stray quotes, such as inch marks, have made one cell of all the rows between them."""
-    for row in table.rows:
-        lines = (line.split(table.sheet.separator) for cell in row.cells for line in cell.split("\n")[1:])
-        if any(len(cells) >= len(table.columns) and any(map(meanings, cells)) for cells in lines):
-            table.warn([row], "a quoted cell runs over lines that look like rows, and they are not read")
+    for row in rows:
+        if "\n" in "".join(row.cells):
+            lines = (line.split(table.sheet.separator) for cell in row.cells for line in cell.split("\n")[1:])
+            if any(len(cells) >= len(table.columns) and any(map(meanings, cells)) for cells in lines):
+                table.warn([row.number], "a quoted cell runs over lines that look like rows, and they are not read")
+        yield row

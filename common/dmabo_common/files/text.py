@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import difflib
+import os
 import re
 import unicodedata
 from collections.abc import Collection
@@ -16,16 +17,19 @@ from dmabo_common.files.codepages import decode_legacy
 
 # UTF-32 comes first, because its little-endian byte-order mark begins with that of UTF-16.
 _WIDE = ("utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be")
+_NOT_THAT_FILE = "give another file, or make this one smaller. Past data belongs in a site's `history`"
 
 
-def read_bytes(path: Path, most: int = size_limits.FILE_BYTES) -> bytes:
+def read_bytes(path: Path, most: int = size_limits.FILE_BYTES, if_larger: str = _NOT_THAT_FILE) -> bytes:
+    """`if_larger` is the fix for a file of more than `most` bytes."""
     try:
         with path.open("rb") as file:
-            raw = file.read(most + 1)
+            size = os.fstat(file.fileno()).st_size  # 0 for a pipe or a device
+            raw = b"" if size > most else file.read(size or most + 1)
     except OSError as error:
         raise BadInput(f"cannot read this file: {error.strerror}", _path_fix(path), str(path)) from None
-    if len(raw) > most:
-        raise BadInput(f"the file is larger than {most // 2**20} MB", "check the path", str(path))
+    if max(size, len(raw)) > most:
+        raise BadInput(f"the file is larger than {most // 2**20} MB, the most that is read", if_larger, str(path))
     return raw
 
 
@@ -46,12 +50,12 @@ def read_text(path: Path) -> str:
 def decode(raw: bytes, path: Path, expected: Collection[str] = ()) -> str:
     """Text with plain line ends and composed accents. `expected` words help to tell its code page."""
     wide = _wide_encoding(raw)
-    if not wide and (binary := re.search(rb"\0|^\{\\rtf", raw.rstrip(b"\0"))):
-        line = len(raw[: binary.end()].splitlines())
+    if not wide and (raw.startswith(b"{\\rtf") or b"\0" in raw.rstrip(b"\0")):
+        line = 1 if raw.startswith(b"{\\rtf") else len(raw[: raw.find(b"\0") + 1].splitlines())
         cause = "this is not plain text: it holds zero bytes or formatting"
         raise BadInput(cause, "save it as plain text, in UTF-8", f"{path}:{line}")
     try:
-        text = raw.decode(wide or "utf-8")
+        text = raw.decode(wide or "utf-8-sig")
     except UnicodeDecodeError:
         if wide:
             raise BadInput(f"the {wide.upper()} text is damaged", "save it again", str(path)) from None
@@ -61,8 +65,10 @@ def decode(raw: bytes, path: Path, expected: Collection[str] = ()) -> str:
 
 def normalize(text: str) -> str:
     # Files that were joined have byte-order marks in the middle, and DOS programs end theirs with Ctrl-Z.
-    text = re.sub("[\ufeff\u200b]", "", text).rstrip("\0\x1a")
-    return unicodedata.normalize("NFC", re.sub(r"\r\r\n|\r\n?", "\n", text))
+    text = text.replace("\ufeff", "").replace("\u200b", "").rstrip("\0\x1a")
+    for line_end in ("\r\r\n", "\r\n", "\r"):
+        text = text.replace(line_end, "\n")
+    return unicodedata.normalize("NFC", text)
 
 
 def _wide_encoding(raw: bytes) -> str | None:

@@ -53,6 +53,11 @@ class History(Section):
     def time_headings(self) -> list[str]:
         return [self.time] if isinstance(self.time, str) else self.time or []
 
+    @property
+    def compared(self) -> list[str]:
+        """The names in `where`."""
+        return [comparison.name for comparison in Condition(self.where).comparisons] if self.where else []
+
     @field_validator("where")
     @classmethod
     def _is_a_condition(cls, where: str | None) -> str | None:

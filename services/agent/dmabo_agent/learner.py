@@ -27,7 +27,7 @@ from dmabo_common.schema.site import Meter
 class Learner:
     def __init__(self, problem: LocalProblem, journal: Journal) -> None:
         self.problem, self.journal = problem, journal
-        self._history = read_history(problem.site, problem.readings) if problem.site.history else []
+        self._history = read_history(problem.site, problem.readings, problem.units, resuming=journal.has_succeeded())
         self.released = journal.released_rounds()
         amendments = [] if isinstance(problem.site, Meter) else journal.amendments()  # a meter has no ranges to change
         self._amended_after = max((one.round for one in amendments), default=0)
@@ -40,11 +40,7 @@ class Learner:
 
     @property
     def units(self) -> dict[str, str]:
-        """The unit of each reading for which the study or the site gives one."""
-        terms, own = self.problem.terms, self.problem.site.limits
-        named = [(limit.reading or name, limit.unit) for name, limit in own.items()]
-        named += [(term.reading, term.unit) for term in (terms.objective, *(limit.use for limit in terms.limits))]
-        return {reading: unit for reading, unit in named if unit}
+        return self.problem.units
 
     @property
     def suspects(self) -> dict[int, dict[str, float]]:

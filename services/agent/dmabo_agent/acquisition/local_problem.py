@@ -86,6 +86,14 @@ class LocalProblem:
         return max(asked, 0 if model.HasField("fixed") else 2)
 
     @property
+    def units(self) -> dict[str, str]:
+        """The unit of each reading for which the study or the site gives one."""
+        terms = self.terms
+        named = [(limit.reading or name, limit.unit) for name, limit in self.site.limits.items()]
+        named += [(term.reading, term.unit) for term in (terms.objective, *(limit.use for limit in terms.limits))]
+        return {reading: unit for reading, unit in named if unit}
+
+    @property
     def may_be_lists(self) -> tuple[str, ...]:
         """A site's own limit with one bound holds the peak of a list, which says nothing of a `min`."""
         floors = {limit.reading or name for name, limit in self.site.limits.items() if limit.min is not None}

@@ -137,14 +137,14 @@ def test_a_summary_labelled_in_another_column(read, caplog):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (with_header("feed (g/s),température,mode,duty"), ":1: 'feed' is given in g/s, but .* kg/h"),
-        (with_header("feed,température,mode,duty [mW]"), ":1: 'duty' is given in mW, but .* MW"),
+        (with_header("feed (L/s),température,mode,duty"), ":1: 'feed' is given in L/s, but .* kg/h"),
+        (with_header("feed,température,mode,duty [MVA]"), ":1: 'duty' is given in MVA, but .* MW"),
         (with_header(HEADER + "kg/h,K,,"), "'température' is given in K"),
         (with_header("Trials\nfeed,temp,mode,duty"), ":2: no column is headed 'température'"),
         ("feed,température,mode,duty,duty\n1,1100,eco,2,3", ":1: 2 columns are headed 'duty'"),
         (CLEAN.replace("eco", "ecco"), ":2: 'ecco' is not a choice of 'mode'\n.*did you mean 'eco'"),
         (CLEAN.replace("2500", "<0.1"), ":3: under 'duty', '<0.1' is not a number"),
-        (CLEAN.replace("2500", "2500 W"), ":3: under 'duty', '2500 W' is not a number"),
+        (CLEAN.replace("2500", "2500 Wh"), ":3: under 'duty', '2500 Wh' is not a number"),
         (CLEAN.replace("-3.5", "-3,5"), ":2: this row has 5 cells, and the header 4"),
         ("feed,température,mode,duty,note\n1,1100,eco,3,5,\n1,1100,eco,3,\n", ":2: this row has 6 cells"),
         ("feed;température;mode;duty\n1;1100;eco;1,250", ":2: under 'duty', '1,250' could mean 1.25 or 1250"),
@@ -163,11 +163,12 @@ def test_what_could_be_misread_is_refused(read, content, message):
         read(content, units={"duty": "MW"})
 
 
-def test_a_workbook_that_unpacks_to_far_more(read):
+def test_a_workbook_that_unpacks_to_far_more(read, monkeypatch):
+    monkeypatch.setattr(size_limits, "HISTORY_BYTES", 2**20)
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        archive.writestr("xl/workbook.xml", bytes(size_limits.WORKBOOK_BYTES + 1))
-    with pytest.raises(BadInput, match="unpacked, it is larger than 128 MB"):
+        archive.writestr("xl/workbook.xml", bytes(size_limits.HISTORY_BYTES + 1))
+    with pytest.raises(BadInput, match="unpacked, it is larger than 1 MB"):
         read(file.getvalue())
 
 
