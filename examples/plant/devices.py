@@ -1,6 +1,7 @@
 """Three simulated dryers, each behind a real protocol server on loopback. Made up for this example.
 
-Run as a program, it prints its ports as JSON and serves until its standard input closes.
+`python devices.py` serves them on the ports that study.yaml names, until Ctrl-C. With `--demo` it takes any free
+ports, prints them as JSON, and serves until its standard input closes.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ import socket
 import sys
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from asyncua import Server
@@ -54,11 +56,11 @@ class Dryer:
         return [value + random.gauss(0, 0.05) for value in (self.air, power, dried)]
 
 
-async def modbus(dryer: Dryer) -> tuple[int, Tick]:
+async def modbus(dryer: Dryer, port: int) -> tuple[int, Tick]:
     bits = [SimData(0, values=False, datatype=DataType.BITS)]
     holding = [SimData(0, values=round(10 * IDLE), datatype=DataType.INT16)]
     inputs = [SimData(0, values=[0.0] * len(SENSORS), datatype=DataType.FLOAT32)]
-    server = ModbusTcpServer(SimDevice(1, (bits, bits, holding, inputs)), address=(HOST, 0))
+    server = ModbusTcpServer(SimDevice(1, (bits, bits, holding, inputs)), address=(HOST, port))
     await server.serve_forever(background=True)
 
     async def tick() -> None:
@@ -69,7 +71,7 @@ async def modbus(dryer: Dryer) -> tuple[int, Tick]:
     return server.transport.sockets[0].getsockname()[1], tick
 
 
-async def bacnet(dryer: Dryer) -> tuple[int, Tick]:
+async def bacnet(dryer: Dryer, port: int) -> tuple[int, Tick]:
     setpoint = AnalogValueObjectCmd(objectIdentifier="analog-value:1", objectName="setpoint", presentValue=IDLE)
     sensors = [
         AnalogInputObject(objectIdentifier=f"analog-input:{number}", objectName=name, presentValue=0.0)
@@ -79,7 +81,7 @@ async def bacnet(dryer: Dryer) -> tuple[int, Tick]:
         [DeviceObject(objectIdentifier="device:1", objectName="belt"), setpoint, *sensors]
     )
     udp = socket.socket(type=socket.SOCK_DGRAM)
-    udp.bind((HOST, 0))
+    udp.bind((HOST, port))
     address = IPv4Address(f"{HOST}/32:{udp.getsockname()[1]}")
     app.nsap.bind(NormalLinkLayer(address, bind_socket=udp), address=address)
 
@@ -90,10 +92,10 @@ async def bacnet(dryer: Dryer) -> tuple[int, Tick]:
     return udp.getsockname()[1], tick
 
 
-async def opcua(dryer: Dryer) -> tuple[int, Tick]:
+async def opcua(dryer: Dryer, port: int) -> tuple[int, Tick]:
     server = Server()
     await server.init()
-    server.set_endpoint(f"opc.tcp://{HOST}:0")
+    server.set_endpoint(f"opc.tcp://{HOST}:{port}")
     space = await server.register_namespace("urn:dmabo:plant")
     setpoint, *sensors = [
         await server.nodes.objects.add_variable(f"ns={space};s={name}", name, IDLE) for name in ("setpoint", *SENSORS)
@@ -108,15 +110,21 @@ async def opcua(dryer: Dryer) -> tuple[int, Tick]:
     return server.bserver.port, tick
 
 
-async def main() -> None:
-    # Keyed by the port that study.yaml names.
-    devices = {
-        5020: await modbus(Dryer(loss=0.3, size=12)),
-        47808: await bacnet(Dryer(loss=0.3, size=20)),
-        4840: await opcua(Dryer(loss=0.35, size=28)),
-    }
-    print(json.dumps({usual: port for usual, (port, _) in devices.items()}), flush=True)
-    closed = asyncio.create_task(asyncio.to_thread(sys.stdin.read))
+DEVICES = {  # by the port that study.yaml names
+    5020: (modbus, Dryer(loss=0.3, size=12)),
+    47808: (bacnet, Dryer(loss=0.3, size=20)),
+    4840: (opcua, Dryer(loss=0.35, size=28)),
+}
+
+
+async def main(demo: bool) -> None:
+    try:
+        devices = {usual: await serve(dryer, 0 if demo else usual) for usual, (serve, dryer) in DEVICES.items()}
+    except (OSError, RuntimeError) as error:
+        sys.exit(f"A dryer cannot listen: {error}\nAre they running already? They need the ports {list(DEVICES)}.")
+    ports = {usual: port for usual, (port, _) in devices.items()}
+    print(json.dumps(ports) if demo else "Three dryers are running. Ctrl-C ends them.", flush=True)
+    closed = asyncio.create_task(asyncio.to_thread(sys.stdin.read)) if demo else asyncio.Future()
     while not closed.done():
         for _, tick in devices.values():
             await tick()
@@ -125,4 +133,5 @@ async def main() -> None:
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    asyncio.run(main())
+    with suppress(KeyboardInterrupt):
+        asyncio.run(main(demo="--demo" in sys.argv))

@@ -19,7 +19,7 @@ HERE = Path(__file__).parent
 def prepare(folder: Path) -> Iterator[Path]:
     # In a session of their own, the devices outlast Ctrl-C and can still take their fallbacks.
     # They end when their standard input closes, so also if this process is killed.
-    command = [sys.executable, str(HERE / "devices.py")]
+    command = [sys.executable, str(HERE / "devices.py"), "--demo"]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True) as devices:
         assert devices.stdout is not None
         if not (line := devices.stdout.readline()):

@@ -1,5 +1,5 @@
 # Three dryers share 60 kW. Each has a controller of a different make, so each speaks its own protocol.
-# `dmabo demo plant` starts simulated controllers (devices.py), and runs this file with their ports.
+# `python devices.py` simulates the controllers. `dmabo demo plant` starts them and this study in one go.
 # The best split is 12, 20 and 28 kW, which dries 189.6 kg/h.
 name: plant
 rounds: 30
@@ -10,6 +10,7 @@ limits:
   power: {max: 60, unit: kW}
 agents:
   drum:
+    control: auto  # or shadow, which only watches
     parameters:
       temperature: {min: 40, max: 120, unit: °C, start: 60, fallback: 40}
     oracle:
@@ -24,6 +25,7 @@ agents:
         power: {register: 2, table: input, type: float32, unit: kW, plausible: {min: 0, max: 100}}
         dried: {register: 4, table: input, type: float32, unit: kg/h}
   belt:
+    control: auto  # or shadow, which only watches
     parameters:
       temperature: {min: 40, max: 120, unit: °C, start: 60}  # no fallback: BACnet relinquishes
     oracle:
@@ -38,6 +40,7 @@ agents:
         power: {object: "analog-input:2", unit: kW}
         dried: {object: "analog-input:3", unit: kg/h}
   spray:
+    control: auto  # or shadow, which only watches
     parameters:
       temperature: {min: 40, max: 120, unit: °C, start: 60}  # no fallback: what was there is restored
     oracle:
