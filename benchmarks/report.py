@@ -30,7 +30,7 @@ def publish(section: str, text: str) -> None:
     """Replace what stands between this section's two marks, on whichever page has them."""
     print(f"\n{text}\n")
     marks = re.compile(f"(<!-- {section} -->\n).*?(<!-- end of {section} -->)", re.DOTALL)
-    (page,) = (page for page in DOCS.glob("*.md") if marks.search(page.read_text()))
+    (page,) = (page for page in DOCS.rglob("*.md") if marks.search(page.read_text()))
     page.write_text(marks.sub(lambda found: f"{found[1]}{text.strip()}\n{found[2]}", page.read_text()))
 
 

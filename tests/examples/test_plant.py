@@ -9,6 +9,7 @@ import dmabo
 from benchmarks.launcher import Command
 from dmabo.cli.bundled_examples import example
 from dmabo_coordinator.web.token_link import stored_link
+from tests.docs.pages import commands
 from tests.support import eventually
 
 DRYERS = {"drum": (0.3, 12), "belt": (0.3, 20), "spray": (0.35, 28)}
@@ -16,6 +17,21 @@ DRYERS = {"drum": (0.3, 12), "belt": (0.3, 20), "spray": (0.35, 28)}
 
 def dried(temperatures):
     return sum(5 * size * (1 - math.exp(-loss * (temperatures[n] - 20) / size)) for n, (loss, size) in DRYERS.items())
+
+
+def test_the_tutorial_checks_and_watches_without_writing(tmp_path, services):
+    def printed(words):
+        files = {"study.yaml": file, "plant.state": services.state}
+        command = services.start(*(files.get(word, word) for word in words), *["--port", 0] * (words[0] == "run"))
+        assert command.wait() == 0, command.err
+        return command.out
+
+    (check, _), (watch, _), (writes, nothing), *_ = commands("docs/tutorial.md")
+    with example("plant", tmp_path) as file:
+        assert printed(check).count("temperature  50 °C") == 3
+        file.write_text(file.read_text().replace("control: auto", "control: shadow"))
+        assert printed(watch).count("temperature 50 °C") == 3
+    assert printed(writes) == nothing
 
 
 def test_it_is_tuned_verified_against_its_own_controls_and_kept(tmp_path):

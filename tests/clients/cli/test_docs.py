@@ -12,12 +12,9 @@ import dmabo
 from dmabo_common.files.yamlfile import read_yaml
 from dmabo_common.schema.study_file import load_study
 from dmabo_coordinator.study.feasibility import check_balances
+from tests.docs.pages import blocks
 from tests.studies import agent, bowl, study
 from tests.support import ROOT, free_port
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
 
 
 def test_getting_started_from_init_to_a_remote_site(tmp_path):
@@ -58,11 +55,12 @@ def test_the_settings_of_the_methods_run(tmp_path, text):
     assert result.recommendation.settings["a"]["x"] == pytest.approx(0.3, abs=0.1)
 
 
-def test_every_link_leads_somewhere():
-    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / file if file else page
-            assert target.exists(), f"{page.name}: {file}"
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor
+@pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md"])
+def test_every_link_leads_somewhere(page):
+    """`make docs` checks the links of the other pages."""
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", (ROOT / page).read_text()):
+        target = ROOT / (file or page)
+        assert target.exists(), file
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor
