@@ -3,9 +3,12 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c requirements.txt
-EXTRAS := bacnet,buildings,container,crackers,feeder,fmu,modbus,mqtt,opcua,plant,scpi
+DRIVERS := bacnet,container,fmu,modbus,mqtt,opcua,scpi
+EXTRAS := $(DRIVERS),buildings,crackers,feeder,plant
+QUICK := pytest -n 2 --dist loadgroup -m 'not slow' $(PYTEST)
+NEWEST := $(VENV)-newest
 
-.PHONY: demo test quick lint stubs lock benchmarks
+.PHONY: demo test quick newest lint docs schemas stubs lock benchmarks
 
 demo: $(VENV)/demo.ready
 	$(BIN)/dmabo demo crackers
@@ -14,7 +17,13 @@ test: $(VENV)/test.ready
 	$(BIN)/pytest -n 2 --dist loadgroup $(PYTEST)
 
 quick: $(VENV)/test.ready
-	$(BIN)/pytest -n 2 --dist loadgroup -m 'not slow' $(PYTEST)
+	$(BIN)/$(QUICK)
+
+# uv makes this environment afresh in seconds. The quick tests need none of the examples' simulators.
+newest: $(VENV)/uv.ready
+	$(BIN)/uv venv --clear --python "$$($(BIN)/python scripts/newest_python.py)" $(NEWEST)
+	$(BIN)/uv pip install --quiet --python $(NEWEST) -c requirements.txt -e '.[$(DRIVERS)]' --group test
+	$(NEWEST)/bin/$(QUICK)
 
 lint: $(VENV)/lint.ready
 	$(BIN)/ruff check .
@@ -23,6 +32,13 @@ lint: $(VENV)/lint.ready
 	$(BIN)/lint-imports
 	$(BIN)/buf lint
 	$(BIN)/python scripts/stubs.py --check
+	$(BIN)/python -m scripts.schemas --check
+
+docs: $(VENV)/docs.ready
+	$(BIN)/zensical build --clean --strict
+
+schemas: $(VENV)/test.ready
+	$(BIN)/python -m scripts.schemas
 
 stubs: $(VENV)/test.ready
 	$(BIN)/python scripts/stubs.py
@@ -30,10 +46,9 @@ stubs: $(VENV)/test.ready
 benchmarks: $(VENV)/benchmark.ready
 	$(BIN)/python -m benchmarks $(ONLY)
 
-lock: $(VENV)/pip.ready
-	$(BIN)/python -m pip install --quiet uv
+lock: $(VENV)/uv.ready
 	$(BIN)/uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11 \
-		--all-extras --group test --group lint pyproject.toml -o requirements.txt
+		--all-extras --group test --group lint --group docs --group uv pyproject.toml -o requirements.txt
 
 $(VENV)/pip.ready:
 	$(PYTHON) -m venv $(VENV)
@@ -46,6 +61,10 @@ $(VENV)/demo.ready: $(VENV)/pip.ready pyproject.toml requirements.txt
 
 $(VENV)/test.ready: $(VENV)/pip.ready pyproject.toml requirements.txt
 	$(INSTALL) -e '.[$(EXTRAS)]' --group test
+	touch $@
+
+$(VENV)/docs.ready $(VENV)/uv.ready: $(VENV)/%.ready: $(VENV)/pip.ready pyproject.toml requirements.txt
+	$(INSTALL) --group $*
 	touch $@
 
 $(VENV)/lint.ready $(VENV)/benchmark.ready: $(VENV)/%.ready: $(VENV)/test.ready
