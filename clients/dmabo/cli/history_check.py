@@ -23,7 +23,7 @@ def print_history(site: str, report: HistoryReport) -> None:
         )
         for one in report.columns
     ]
-    for row in aligned([("name", "column", "as read", "as used", ""), *rows]):
+    for row in aligned([("name", "column", "as read", "as used", ""), *rows], gap="  "):
         line(f"  {row}")
 
 

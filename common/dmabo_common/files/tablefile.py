@@ -9,13 +9,13 @@ from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from dmabo_common.errors import BadInput, listing
-from dmabo_common.files.headings import same_unit, unit_in
+from dmabo_common.files.headings import unit_in
 from dmabo_common.files.numerals import meanings, split_unit
 from dmabo_common.files.sheets import Sheet, SheetRow, read_sheets
 from dmabo_common.files.table import Expected, Table, is_blank
 from dmabo_common.files.text import fold
 from dmabo_common.files.timestamps import is_time
-from dmabo_common.files.units import is_unit
+from dmabo_common.files.units import conversion, is_unit
 
 _TITLE_ROWS = 200  # how far down the header may stand, apart from a legend
 _LEGEND = re.compile(r"(Point_\d+):")
@@ -79,7 +79,7 @@ def _with_row_of_units(table: Table, expected: Expected) -> Table:
     words = {fold(word) for word in expected.words}
     data = any(meanings(split_unit(text)[0]) or fold(text) in words or is_time(text) for text in given.values())
     filled = {column: text for column, text in given.items() if not is_blank(text) or text in ("%", "$", "€")}
-    known = any(is_unit(text) or same_unit(text, expected.units.get(one.name, "")) for one, text in filled.items())
+    known = any(_gives_unit(text, one.index, expected.units.get(one.name, "")) for one, text in filled.items())
     if data or not (known or len(filled) > 1):
         return replace(table, rows=chain(first, table.rows))
     columns = {
@@ -87,6 +87,11 @@ def _with_row_of_units(table: Table, expected: Expected) -> Table:
         for name, columns in table.columns.items()
     }
     return replace(table, columns=columns)
+
+
+def _gives_unit(text: str, index: int, expected: str) -> bool:
+    """In the first column, a word such as "Day" is more likely to head a group of rows."""
+    return bool(conversion(text, expected)) or (index > 0 and is_unit(text))
 
 
 def _without_repeated_headers(table: Table, expected: Expected) -> Iterator[SheetRow]:

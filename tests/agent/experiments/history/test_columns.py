@@ -16,7 +16,9 @@ def rows(report):
     [
         ("x,power (W)\n1,2500", {}),
         ("x,power\n,W\n1,2500", {}),
+        ("x,power\nDay\n1,2.5", {}),
         ("x,power\n1,2500 W", {}),
+        ("round,status,x,power,time,units,error\n1,ok,1,2500,,x (m); power (W),", {}),
         ("x,power (avg)\n1,2.5", {}),
         ("x,power\n1,2500", {"units": {"power": "W"}}),
         ("x,Main (W)\n1,2500", {"columns": {"power": "main"}}),

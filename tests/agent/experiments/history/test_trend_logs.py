@@ -59,7 +59,10 @@ FORMS = {
     "on change of value": (log(CHANGES), {}),
     "with NaN for no change": (log((m, x or "NaN", power) for m, x, power in CHANGES), {}),
     "with flags": (log((m, f"{x} {{ok}} @ def", f"{power} kW {{overridden}}") for m, x, power in ROWS), {}),
-    "with a title and a footer": ("Trend report\n\n" + log(ROWS) + "Average,2,17.5\n*** End ***\n", {}),
+    "with a title and a footer": (
+        "Trend report\n\n" + log(ROWS) + "Average,2,17.5\nPrinted 25/01/2026 09:00 CET\n",
+        {},
+    ),
     "a row for each value": (log([*BY_POINT, (5, "other", 9)], "Time,Point,Value"), {"point": "Point"}),
     "a unit on each row": (
         log([(m, n, v * 1000, "W") if n == "power" else (m, n, v, "") for m, n, v in BY_POINT], "Time,Tag,PV,Unit"),

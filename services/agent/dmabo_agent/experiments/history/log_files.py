@@ -25,6 +25,7 @@ from dmabo_common.files.text import fold
 # No name holds a zero, so these cannot be taken for one.
 _TIME, _CLOCK, _POINT, _VALUE, _UNIT, _STATUS = "\0time", "\0clock", "\0point", "\0value", "\0unit", "\0status"
 _BAD = re.compile(r"(?<!no[ _-])\b(?:bad|down|fault|fail|error|stale|null|disabled|offline|unreliable|invalid)", re.I)
+_SENTENCE = re.compile(r"\W*[^\W\d]{5,}[ :]+(?!\d\d?[, ])")  # as in "Printed 2026-01-31", but not "January 31, 2026"
 _FLAGS = re.compile(r"(.*?)\s*(\{.*\})(?: @ \w+)?")  # as Niagara appends them: 21.5 {ok} @ def
 
 
@@ -146,7 +147,8 @@ class LogFiles:
         return self._stream_count
 
     def _enter(self, row: SheetRow, time: str, stream: int) -> int:
-        self.times.append(time)
+        is_footer = _SENTENCE.match(time) and sum(map(bool, row.cells)) == 1
+        self.times.append("" if is_footer else time)
         self.streams.append(stream)
         self._numbers.append(row.number)
         return len(self.times) - 1

@@ -10,7 +10,7 @@ from functools import lru_cache
 from dmabo_agent.experiments.history.cells import CellReader, NoValue, column_report, outside_range
 from dmabo_agent.experiments.history.columns import Needs, Quantity
 from dmabo_agent.experiments.history.report import HistoryReport, LeftOut, PastExperiment, values_of
-from dmabo_agent.experiments.history.trials import FAILED, status_column
+from dmabo_agent.experiments.history.trials import FAILED, exported_units, from_dmabo, status_column
 from dmabo_common.errors import BadInput
 from dmabo_common.files.headings import Column
 from dmabo_common.files.notation import Notation
@@ -57,6 +57,7 @@ class _Rows:
         self.table = read_table(needs.paths[0], needs.expected(self._find))
         self.rows = list(self.table.rows)
         self.warnings: defaultdict[str, list[int]] = defaultdict(list)
+        self.exported_units = exported_units(self.table.header.cells, self.rows[0].cells if self.rows else [])
         self.notation = self._notation()
         twice = [name for name in site.parameters if len(self.table.columns[name]) > 1]  # as an export has them
         self.settings = [self._field(needs.setting(name), in_export=0) for name in site.parameters]
@@ -109,8 +110,9 @@ class _Rows:
 
     def _field(self, quantity: Quantity, in_export: int, *, quiet: bool = False) -> _Field:
         header, column = self.table.header, self._column(quantity.name, in_export)
+        unit = column.unit or self.exported_units.get(header[column.index], "")
         try:
-            reader = CellReader(self.needs, quantity, self.notation, header[column.index], column.unit, column.name)
+            reader = CellReader(self.needs, quantity, self.notation, header[column.index], unit, column.name)
         except BadInput as error:
             raise BadInput(error.cause, error.fix, error.where or self.table.place(header.number)) from None
         if reader.scale.warning and not quiet:
@@ -123,7 +125,7 @@ class _Rows:
         `in_export` then picks the first column (0, the setting) or the last (-1, the reading).
         """
         header, columns = self.table.header, self.table.columns[name]
-        if header.cells[:2] + header.cells[-1:] == ["round", "status", "error"]:
+        if from_dmabo(header.cells):
             inner = [column for column in columns if 2 <= column.index < len(header.cells) - 1]
             columns = [(inner or columns)[in_export]]
         if all(list_of(header.cells[column.index]) == name for column in columns[:2]) and len(columns) > 1:
