@@ -101,3 +101,18 @@ def test_the_journal_of_each_kind_of_oracle_is_taken_up(work, release, silent_po
     for kind in agents:
         assert_contains(after[kind][:1], before[kind], kind)
         assert [one["status"] for one in after[kind]] == ["ok" if kind in ("command", "fmu") else "unreachable"] * 2
+
+
+def test_a_study_goes_on_with_the_numbers_that_the_release_made_of_its_text(work, release):
+    (work.folder / "echo.py").write_text(
+        "import json, sys\nprint(json.dumps({'cost': 1, 'got': repr([json.load(sys.stdin)['channels'], sys.argv[1]])}))"
+    )
+    oracle = f"{{command: ['{sys.executable}', echo.py, 1.10], args: {{channels: 1,2}}}}"
+    (work.folder / "study.yaml").write_text(
+        f"objective: {{minimize: cost}}\nagents:\n  a: {{parameters: {{x: {{min: 0, max: 1}}}}, oracle: {oracle}}}"
+    )
+    run = "import dmabo\nfor keys in {}: ran = dmabo.run('study.yaml', state='state', **keys)\n"
+    run += "print(*(one.readings['got'] for one in ran.experiments['a']), sep='\\n')"
+    work.python(release, "-c", run.format([{"rounds": 1}]))
+    got = work.python(TODAY, "-c", run.format([{"rounds": 2}, {"rounds": 3, "amend": True}]))
+    assert got.splitlines() == ["[1.2, '1.1']", "[1.2, '1.1']", "['1,2', '1.10']"]

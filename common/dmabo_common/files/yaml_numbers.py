@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 
@@ -19,36 +19,46 @@ def node_error(path: Path, node: Node, cause: str, fix: str) -> BadInput:
     return BadInput(cause, fix, f"{path}:{node.start_mark.line + 1}")
 
 
-def normalize_numbers(root: Node, path: Path) -> None:
-    """Rewrite unquoted values such as `4,5` and `1 000` as YAML's own numbers."""
-    values = [node for node in _values(root, path, set()) if _is_plain(node) and meanings(node.value)]
-    # Three dots are more often an IP address than a number in the thousands of millions.
-    numbers = [node for node in values if node.value.count(".") < 3]
-    commas_only = decimal_marks(node.value for node in numbers) == {","}
-    for node in numbers:
-        options = set(meanings(node.value).values())
-        # `1,250` is accepted only if the file's other decimals all use commas, and `1.250` only if they do not.
-        if len(options) > 1 and ("," in node.value) != commas_only:
+def local_number(node: Node) -> int | float | None:
+    """The value of an unquoted `4,5` or `1 000`, which YAML takes for text. None for anything else."""
+    return number_in(node.value) if _is_plain(node) and node.tag == TAG + "str" else None
+
+
+def number_in(text: str) -> int | float | None:
+    if not (options := _meanings(text)):
+        return None
+    mark = "," if "," in options else "."
+    return int(options[mark]) if mark not in text and options[mark].is_integer() else options[mark]
+
+
+def refuse_ambiguous(numbers: Sequence[Node], others: Sequence[Node], path: Path) -> None:
+    """Accept `1,250` only if the file's other decimals all use commas, and `1.250` only if they do not.
+
+    `others` are not checked, but count among the file's decimals.
+    """
+    texts = [node.value for node in (*numbers, *others) if _is_plain(node) and _meanings(node.value)]
+    commas_only = decimal_marks(texts) == {","}
+    for node in filter(_is_plain, numbers):
+        if len(set(_meanings(node.value).values())) > 1 and ("," in node.value) != commas_only:
             raise node_error(path, node, *ambiguity(node.value))
-        if node.tag == TAG + "str":
-            mark = "," if "," in meanings(node.value) else "."
-            number = meanings(node.value)[mark]
-            whole = mark not in node.value and number.is_integer()
-            node.tag, node.value = (TAG + "int", str(int(number))) if whole else (TAG + "float", repr(number))
 
 
-def _values(node: Node, path: Path, seen: set[int]) -> Iterator[Node]:
-    """Yield each node that is not a key, once, after rejoining the numbers that YAML split at a decimal comma."""
+def rejoin_halves(node: Node, path: Path, seen: set[int]) -> None:
+    """Undo, in this node and all below it, the splits that YAML makes at a decimal comma inside brackets."""
     if id(node) in seen:
         return
     seen.add(id(node))
-    yield node
     if isinstance(node, MappingNode) and node.flow_style:
         _join_halves(node, path)
     if isinstance(node, SequenceNode) and node.flow_style:
         _refuse_halves(node, path)
     for child in children(node):
-        yield from _values(child, path, seen)
+        rejoin_halves(child, path, seen)
+
+
+def _meanings(text: str) -> dict[str, float]:
+    # Three dots are more often an IP address than a number in the thousands of millions.
+    return meanings(text) if text.count(".") < 3 else {}
 
 
 def children(node: Node) -> list[Node]:

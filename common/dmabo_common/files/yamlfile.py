@@ -13,47 +13,64 @@ from ruamel.yaml.reader import ReaderError
 
 from dmabo_common import size_limits
 from dmabo_common.errors import BadInput
-from dmabo_common.files.text import read_text
-from dmabo_common.files.yaml_numbers import TAG, children, node_error, normalize_numbers
+from dmabo_common.files.text import decode, read_bytes
+from dmabo_common.files.yaml_numbers import TAG, children, local_number, node_error, refuse_ambiguous, rejoin_halves
 from dmabo_common.files.yaml_repair import line_of_mixed_indent, repair
+from dmabo_common.files.yaml_verbatim import KeyPath, Place, Watch, place_of
 
-KeyPath = tuple[str | int, ...]
+__all__ = ["KeyPath", "read_yaml"]
 
 
 def read_yaml(path: Path) -> tuple[Any, dict[KeyPath, int]]:
     """The file's content, and the line of every key path in it."""
-    text = read_text(path)
+    raw = read_bytes(path)
+    text = decode(raw, path)
+    try:
+        typed = raw.decode()  # with the accents and invisible characters that `decode` tidies up
+    except UnicodeDecodeError:
+        typed = text
+    reader = _read_at_any_tab_width(path, text if "\0" in typed else typed, text)
+    reader.watch.report()
+    return reader.content, reader.lines
+
+
+def _read_at_any_tab_width(path: Path, typed: str, text: str) -> _Reader:
     line = line_of_mixed_indent(text)
     if line is None:
-        return _Reader(path).read(repair(text, tab_width=4))
-    readings, errors = [], []
+        return _Reader(path, typed, repair(text, tab_width=4))
+    readers, errors = [], []
     for tab_width in (4, 2, 8):
         try:
-            readings.append(_Reader(path).read(repair(text, tab_width)))
+            readers.append(_Reader(path, typed, repair(text, tab_width)))
         except BadInput as error:
             errors.append(error)
-    if not readings:
+    if not readers:
         raise BadInput(errors[0].cause, f"{errors[0].fix}; line {line} is indented with a tab", errors[0].where)
-    if any(lines != readings[0][1] for _, lines in readings):
+    if any(reader.lines != readers[0].lines for reader in readers):
         cause = "this line is indented with a tab and others with spaces, so its level is unclear"
         raise BadInput(cause, "indent with spaces only", f"{path}:{line}")
-    return readings[0]
+    return readers[0]
 
 
 class _Reader:
-    def __init__(self, path: Path) -> None:
-        self.path = path
+    def __init__(self, path: Path, typed: str, repaired: str) -> None:
+        self.path, self.watch = path, Watch(path, typed, repaired)
         self.yaml = YAML(typ="safe", pure=True)
         self.yaml.max_depth = size_limits.YAML_DEPTH
         self.lines: dict[KeyPath, int] = {(): 1}
         self._sizes: dict[int, int] = {}
+        self._own_values: list[Node] = []
+        self._numbers_in_args: list[Node] = []
+        self.content = self._read(repaired)
 
-    def read(self, text: str) -> tuple[Any, dict[KeyPath, int]]:
+    def _read(self, text: str) -> Any:
         try:
             root = self._document(text)
             self.expanded_size(root, depth=0)
-            normalize_numbers(root, self.path)
-            return self.value(root, ()), self.lines
+            rejoin_halves(root, self.path, set())
+            content = self.value(root, ())
+            refuse_ambiguous(self._own_values, self._numbers_in_args, self.path)
+            return content
         except MaxDepthExceededError as error:
             raise self.too_deep(error.problem_mark.line) from None
         except MarkedYAMLError as error:
@@ -110,7 +127,19 @@ class _Reader:
             return {name: self.value(value, (*at, name)) for name, (_, value) in pairs.items()}
         if isinstance(node, SequenceNode):
             return [self.value(item, (*at, index)) for index, item in enumerate(node.value)]
-        if str(node.tag).removeprefix(TAG) in ("str", "timestamp", "value"):
+        return self._scalar(node, place_of(at))
+
+    def _scalar(self, node: Node, place: Place) -> Any:
+        kind = str(node.tag).removeprefix(TAG)
+        if place is not Place.OWN:
+            self.watch.look_at(node, place)
+        if place in (Place.OWN, Place.CHOICE):
+            self._own_values.append(node)
+            if (number := local_number(node)) is not None:
+                return number
+        elif place is Place.ARGS and kind == "float":
+            self._numbers_in_args.append(node)
+        if kind in ("str", "timestamp", "value") or (place is Place.TEXT and kind != "null"):
             return node.value
         try:
             return self.yaml.constructor.construct_object(node)

@@ -31,7 +31,7 @@ agents:
       feed: {min: -0.2, max: 2.5, start: 0.5, max_move: 0.25}
       mode: {choices: ['eco', "a, b"]}
     silence: 1.5h
-    oracle: {python: "cracker.py:evaluate", args: {litres: 0.1}}
+    oracle: {python: "cracker.py:evaluate", args: {litres: 2}}
   large: {address: "site-b:50051"}
 """
 OWN_NAMES = {"duty", "small", "large", "feed", "mode", "litres", "Süd", "py", "b"}
@@ -166,3 +166,42 @@ def test_any_slip_gives_a_study_or_a_message_with_a_line(save, at, cut, slip):
 )
 def test_a_percent_sign_needs_no_quotes(save, text, value):
     assert read_yaml(save(text))[0] == value
+
+
+@pytest.mark.parametrize(
+    ("options", "passed", "warning"),
+    [
+        ("args:\n    channels: 1,2", {"args": {"channels": "1,2"}}, "'1,2' is passed on as text.*write 1.2"),
+        ("args: {channels: 1,2, n: 3}", {"args": {"channels": "1,2", "n": 3}}, "as text"),
+        ("Args: {a: [{firmware: 2.100.300}]}", {"Args": {"a": [{"firmware": "2.100.300"}]}}, "as text"),
+        ("args: {n: 1 000}", {"args": {"n": "1 000"}}, "as text"),
+        ("args: {cap: *cap}", {"args": {"cap": "4,5"}}, "as text"),
+        ("args: {a: '1,2', b: 1.250, c: [1,2], d: %}", {"args": {"a": "1,2", "b": 1.25, "c": [1, 2], "d": "%"}}, ""),
+        ("args: {serial: 007}", {"args": {"serial": 7}}, "as the number 7"),
+        ("args: {say: “hi”}", {"args": {"say": "hi"}}, "plain characters"),
+        ("args: {shift: \u22121}", {"args": {"shift": -1}}, "plain characters"),
+        ("args: {file: 'e\u0301'}", {"args": {"file": "\u00e9"}}, "plain characters"),
+        ("args:\n    say: |\n      “a”\t1,2\n", {"args": {"say": "“a”\t1,2\n"}}, ""),
+        ("command: [run, 1.10, 007, 1e3, true]", {"command": ["run", "1.10", "007", "1e3", "true"]}, ""),
+        ("env: {VERSION: 2.100.300, N: 0x10}", {"env": {"VERSION": "2.100.300", "N": "0x10"}}, ""),
+        ("write: {x: {values: {a: 1,2}}}", {"write": {"x": {"values": {"a": 1.2}}}}, "as the number 1.2"),
+    ],
+)
+def test_nothing_that_is_passed_on_changes_silently(save, caplog, options, passed, warning):
+    site = f"max: &cap 4,5\noracle:\n  {options}"
+    assert read_yaml(save(site, "site.yaml"))[0] == {"max": 4.5, "oracle": passed}
+    study = "agents:\n args:\n" + re.sub("(?m)^(?=.)", "  ", site)
+    assert read_yaml(save(study))[0] == {"agents": {"args": {"max": 4.5, "oracle": passed}}}
+    assert len(caplog.messages) == (2 if warning else 0)
+    assert all(re.search(rf"(?s)yaml:\d+: .*{warning}", message) for message in caplog.messages)
+
+
+def test_text_in_args_does_not_decide_a_files_decimal_mark(save):
+    assert read_yaml(save("max: 1.250\noracle: {args: {channels: 1,2}}"))[0]["max"] == 1.25
+    with pytest.raises(BadInput, match="could mean"):
+        read_yaml(save("max: 1,250\noracle: {args: {channels: 1,2}}"))
+
+
+def test_a_choice_that_becomes_a_number_is_pointed_out(save, caplog):
+    assert read_yaml(save("parameters: {v: {choices: [2.100.300]}}"))[0]["parameters"]["v"]["choices"] == [2100300]
+    assert "'2.100.300' is passed on as the number 2100300" in caplog.text

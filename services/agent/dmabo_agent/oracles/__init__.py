@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib.metadata import EntryPoint, entry_points
 
 from dmabo_agent.oracles.base import Notes, Oracle
+from dmabo_agent.oracles.earlier_values import with_earlier_values
 from dmabo_agent.oracles.equipment.config import ProcedureSettings
 from dmabo_agent.oracles.equipment.drivers import protocols
 from dmabo_agent.oracles.guarded import GuardedOracle
@@ -30,6 +31,16 @@ _EQUIPMENT = "dmabo_agent.oracles.equipment.oracle:EquipmentOracle"
 def make_oracle(site: Site, notes: Notes) -> Oracle:
     if not site.has_oracle:
         return NoOracle(site, notes)
+    named = _named_kind(site)
+    kind: type[Oracle] = load(named, "oracle")
+    oracle = kind(with_earlier_values(site, notes), notes)
+    if named.value != _EQUIPMENT:
+        _refuse_keys_of_equipment(site)
+    needs_guard = oracle.holds_settings or (not oracle.repeatable and site.fallback)
+    return HardwareOracle(oracle) if needs_guard and not isinstance(oracle, GuardedOracle) else oracle
+
+
+def _named_kind(site: Site) -> EntryPoint:
     origin = site.origin / "oracle"
     kinds = {key: EntryPoint(key, target, ENTRY_POINTS) for key, target in _BUILT_IN.items()}
     if not kinds.keys() & site.oracle.keys():
@@ -45,13 +56,13 @@ def make_oracle(site: Site, notes: Notes) -> Oracle:
         equipment = all(kinds[key].value == _EQUIPMENT for key in named)
         fix = "give each device a name under `devices:`" if equipment else "keep one of them"
         raise origin.error(f"{' and '.join(named)} cannot go together", fix, named[1])
-    kind: type[Oracle] = load(kinds[named[0]], "oracle")
-    oracle = kind(site, notes)
-    if site.control != "auto" and kinds[named[0]].value != _EQUIPMENT:
+    return kinds[named[0]]
+
+
+def _refuse_keys_of_equipment(site: Site) -> None:
+    if site.control != "auto":
         cause = f"`control: {site.control}` is for equipment, whose points dmabo reads and writes itself"
         raise site.origin.error(cause, f"remove it, or use one of: {listing(protocols())}", "control")
-    if site.baseline == "released" and kinds[named[0]].value != _EQUIPMENT:
+    if site.baseline == "released":
         cause = "`baseline: released` is for equipment, which dmabo can read without writing to it"
         raise site.origin.error(cause, "remove it, and give each parameter a `start`", "baseline")
-    needs_guard = oracle.holds_settings or (not oracle.repeatable and site.fallback)
-    return HardwareOracle(oracle) if needs_guard and not isinstance(oracle, GuardedOracle) else oracle
