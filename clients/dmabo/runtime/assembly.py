@@ -11,6 +11,8 @@ from pathlib import Path
 
 from dmabo.runtime import published
 from dmabo.runtime.inline_sites import check_inline_rules, check_objective
+from dmabo.runtime.logs import failures_once
+from dmabo.runtime.needed_readings import check_needed_readings
 from dmabo.runtime.revoking import following_revocations
 from dmabo.runtime.workers import in_workers
 from dmabo.state.layout import journals
@@ -49,10 +51,11 @@ LOCAL = Network()
 
 
 def checked(study: Study) -> Study:
-    """Return the study, or raise `BadInput` if its balances or rules cannot be met, or its objective worked out."""
+    """Return the study, or raise `BadInput` if its balances or rules cannot be met, or a site lacks a reading."""
     check_balances(study)
     check_inline_rules(study)
     check_objective(study)
+    check_needed_readings(study)
     return study
 
 
@@ -100,6 +103,7 @@ async def _dial_in_links(study: Study, network: Network, stack: AsyncExitStack) 
 
 async def _inline_links(study: Study, state: Path | None, in_process: bool, stack: AsyncExitStack) -> dict[str, Link]:
     files = journals(state, study.sites.values())
+    stack.enter_context(failures_once(study.sites.values()))
     if not in_process:
         return await stack.enter_async_context(in_workers(files))
     from dmabo_agent.rpc.host import hosting

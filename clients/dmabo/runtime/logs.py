@@ -4,16 +4,20 @@ from __future__ import annotations
 
 import json
 import logging
-from collections.abc import Iterator
+import re
+import threading
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from typing import Literal
 
 from dmabo_common.errors import DmaboError
+from dmabo_common.schema.site import Site
 
 Format = Literal["text", "json"]
 
 _OURS = ("dmabo", "dmabo_agent", "dmabo_common", "dmabo_coordinator")
+_FAILURE = re.compile(r"(.*?): round \d+ (?:failed|unreachable|tripped): ")
 
 
 class Lines(logging.Formatter):
@@ -63,3 +67,26 @@ def logged(form: Format) -> Iterator[None]:
         known = isinstance(error, DmaboError)
         logging.getLogger("dmabo").error("%s", error, exc_info=not known)
         raise SystemExit(error.exit_code if isinstance(error, DmaboError) else 1) from None
+
+
+@contextmanager
+def failures_once(inline: Iterable[Site]) -> Iterator[None]:
+    """Log a failed experiment once, although an inline agent and its coordinator both tell of it.
+
+    The coordinator's line is kept if the site shares all. Otherwise only the agent's has the details, so that is kept.
+    """
+    coordinator, runner = logging.getLogger("dmabo"), logging.getLogger("dmabo_agent.experiments.runner")
+    muted = {site.name: (runner if site.share == "all" else coordinator).name for site in inline}
+    thread = threading.get_ident()  # another study may be running in this process
+
+    def is_kept(record: logging.LogRecord) -> bool:
+        failure = _FAILURE.match(record.getMessage())
+        return not (failure and record.thread == thread and muted.get(failure[1]) == record.name)
+
+    coordinator.addFilter(is_kept)
+    runner.addFilter(is_kept)
+    try:
+        yield
+    finally:
+        coordinator.removeFilter(is_kept)
+        runner.removeFilter(is_kept)

@@ -14,7 +14,7 @@ from typing import IO
 
 from threadpoolctl import threadpool_limits
 
-from dmabo.runtime.logs import show_logs
+from dmabo.runtime.logs import failures_once, show_logs
 from dmabo.runtime.signals import until_signalled
 from dmabo_agent.rpc.host import hosting
 from dmabo_agent.rpc.service import serving
@@ -42,12 +42,9 @@ def main() -> None:
     os.dup2(2, 1)
     journals, log_format = pickle.load(sys.stdin.buffer)
     show_logs(log_format, logging.WARNING)
-    # The coordinator logs the failed experiments of agents with `share: all`, so do not log them twice.
-    if all(site.share == "all" for sites in journals.values() for site in sites):
-        logging.getLogger("dmabo_agent.experiments.runner").setLevel(logging.ERROR)
     try:
         # The matrices are small, and the other cores belong to the other workers.
-        with threadpool_limits(1):
+        with threadpool_limits(1), failures_once(site for sites in journals.values() for site in sites):
             asyncio.run(until_signalled(serve(journals, reply)))
     except DmaboError as error:
         with reply:

@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol, Self
 
+from dmabo_common.schema.base import Invalid
+from dmabo_common.schema.objective import formula_of, looks_like_arithmetic
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
 
@@ -142,7 +144,14 @@ class Oracle(ABC):
         return
 
     def check_objective(self, objective: str) -> None:
-        """Raise `Invalid` if it is a formula over readings that this oracle is known not to give."""
+        """Raise `Invalid` if the objective needs a value that this site is known not to give."""
+        formula = formula_of(objective) if looks_like_arithmetic(objective) else None
+        for name in self.site.parameters.keys() & set(formula.names if formula else ()):
+            if any(isinstance(choice, str) for choice in self.site.parameters[name].choices or ()):
+                raise Invalid(f"the objective uses '{name}', whose choices are not numbers", "number the choices")
+
+    def check_reading(self, name: str) -> None:
+        """Raise `Invalid` if this oracle is known not to give that reading. Most tell theirs only when they run."""
         return
 
     async def probe(self) -> list[PointValue]:

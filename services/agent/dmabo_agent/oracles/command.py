@@ -7,7 +7,7 @@ from typing import Any
 
 from dmabo_agent.oracles.base import ExperimentRequest, Notes, Oracle, Outcome
 from dmabo_agent.oracles.program import Argv, Program
-from dmabo_agent.oracles.simulator import SimulatorOptions, require_context
+from dmabo_agent.oracles.simulator import SimulatorOptions, require_context, require_json, warn_of_replaced_args
 from dmabo_common.schema.site import Site
 
 
@@ -22,6 +22,7 @@ class CommandOracle(Oracle):
         self.options = options = self.origin.validate(CommandOptions, site.oracle)
         self.timeout, self.repeatable = options.timeout, not options.hardware
         require_context(site, options.context, "[program, argument]")
+        require_json(site, options.args)
         self._command = Program(options.command, self.origin / "command")
         self._context = Program(options.context or [], self.origin / "context")
 
@@ -29,6 +30,7 @@ class CommandOracle(Oracle):
         return {"arguments": self.options.command[1:], "args": self.options.args}
 
     async def check(self) -> None:
+        warn_of_replaced_args(self.site, self.options.args)
         self._command.check()
         if self.options.context:
             self._context.check()

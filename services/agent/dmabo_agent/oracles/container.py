@@ -18,7 +18,13 @@ from pydantic import Field
 
 from dmabo_agent.oracles.base import ExperimentRequest, Notes, Oracle, Outcome, Unreachable
 from dmabo_agent.oracles.processes import failure_of
-from dmabo_agent.oracles.simulator import SimulatorOptions, parse_readings, require_context
+from dmabo_agent.oracles.simulator import (
+    SimulatorOptions,
+    parse_readings,
+    require_context,
+    require_json,
+    warn_of_replaced_args,
+)
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.values import Positive
 
@@ -49,6 +55,7 @@ class ContainerOracle(Oracle):
             if not self.origin.resolve(source).exists():
                 raise self.origin.error(f"there is no {source}", "check the path", "mounts", target)
         require_context(site, self._spec.context, "[argument]")
+        require_json(site, self._spec.args)
         # Docker's client blocks. On one thread, a removal cannot overtake the start that it undoes.
         self._thread = ThreadPoolExecutor(1)
 
@@ -66,6 +73,7 @@ class ContainerOracle(Oracle):
         return self._spec.model_dump(include={"container", "arguments", "args", "env"})
 
     async def check(self) -> None:
+        warn_of_replaced_args(self.site, self._spec.args)
         image = self._spec.container
         try:
             await asyncio.to_thread(lambda: self._docker.images.get(image))

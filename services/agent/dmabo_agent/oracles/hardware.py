@@ -45,6 +45,12 @@ class HardwareOracle(GuardedOracle):
     async def check(self) -> None:
         await self._inner.check()
 
+    def check_objective(self, objective: str) -> None:
+        self._inner.check_objective(objective)
+
+    def check_reading(self, name: str) -> None:
+        self._inner.check_reading(name)
+
     def in_force(self) -> Settings | None:
         return self._inner.in_force()
 

@@ -10,7 +10,13 @@ from typing import Any
 import httpx
 
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Notes, Oracle, Outcome, Unreachable
-from dmabo_agent.oracles.simulator import SimulatorOptions, parse_readings, require_context
+from dmabo_agent.oracles.simulator import (
+    SimulatorOptions,
+    parse_readings,
+    require_context,
+    require_json,
+    warn_of_replaced_args,
+)
 from dmabo_common import size_limits
 from dmabo_common.rpc.channels import is_loopback
 from dmabo_common.schema.site import Site
@@ -33,9 +39,13 @@ class HttpOracle(Oracle):
             if url is not None and not _is_web_address(url):
                 raise self.origin.error("this is not a web address", "write it like http://127.0.0.1:9000/run", key)
         require_context(site, self.options.context, "URL")
+        require_json(site, self.options.args, allow_nan=False)
 
     def identity(self) -> Mapping[str, Any]:
         return {"args": self.options.args}
+
+    async def check(self) -> None:
+        warn_of_replaced_args(self.site, self.options.args)
 
     async def run(self, experiment: ExperimentRequest) -> Outcome:
         return Outcome(await _post(self.options.http, self.options.inputs(experiment)))

@@ -103,6 +103,9 @@ class EquipmentOracle(GuardedOracle):
             raise Invalid(f"its oracle has no `read` to give '{objective}'", "add `read:`")
         self._wiring.readings.check_objective(objective)
 
+    def check_reading(self, name: str) -> None:
+        self._wiring.readings.check_reading(name)
+
     async def probe(self) -> list[PointValue]:
         return await probe(self._wiring)
 

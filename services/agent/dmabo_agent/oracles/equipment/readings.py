@@ -14,10 +14,11 @@ from dmabo_common import size_limits
 from dmabo_common.errors import suggest
 from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.formula import Formula
-from dmabo_common.schema.objective import formula_of, looks_like_arithmetic, readings_behind
+from dmabo_common.schema.objective import NO_OBJECTIVE, formula_of, looks_like_arithmetic, readings_behind
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Settings
 from dmabo_common.schema.site import Site
+from dmabo_common.schema.slots import list_of
 
 Values = dict[str, float]
 
@@ -56,11 +57,19 @@ class Readings:
                 raise ExperimentFailed.about(name, "is not under `read:`", suggest(name, self.specs))
 
     def check_objective(self, objective: str) -> None:
-        if objective not in self.specs and (formula_of(objective) or looks_like_arithmetic(objective)):
-            for name in Formula(objective).names:
-                if name not in self._usable:
-                    cause = f"the objective uses '{name}', which is no reading or numeric parameter"
-                    raise Invalid(cause, suggest(name, self._usable))
+        if objective == NO_OBJECTIVE or objective in self.specs:
+            return
+        if not (formula_of(objective) or looks_like_arithmetic(objective)):
+            self.check_reading(objective)
+            return
+        for name in Formula(objective).names:
+            if name not in self._usable:
+                cause = f"the objective uses '{name}', which is no reading or numeric parameter"
+                raise Invalid(cause, suggest(name, self._usable))
+
+    def check_reading(self, name: str) -> None:
+        if name not in self.specs and list_of(name) not in self.specs:
+            raise Invalid(f"'{name}' is not under `read:`", suggest(name, self.specs))
 
     def needed(self, names: Iterable[str]) -> list[str]:
         """These readings and all that their formulas use, each after what it uses."""

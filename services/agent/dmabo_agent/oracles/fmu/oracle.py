@@ -19,8 +19,9 @@ from dmabo_agent.oracles.equipment.entries import defining, extremes, require_kn
 from dmabo_agent.oracles.equipment.readings import Readings, Values, numbers
 from dmabo_agent.oracles.processes import run_program
 from dmabo_agent.oracles.program import Argv, Program
-from dmabo_agent.oracles.simulator import require_context
+from dmabo_agent.oracles.simulator import require_context, warn_of_replaced_args
 from dmabo_common.errors import suggest
+from dmabo_common.files.yaml_numbers import number_in
 from dmabo_common.schema.base import Section
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Settings, Value
@@ -61,6 +62,7 @@ class FmuOracle(Oracle):
         self._numeric = {v.name: v for v in model.modelVariables if v.type not in ("String", "Binary") and not v.shape}
         require_known(plan.write, [*site.parameters, *site.context], "parameter", self.origin / "write")
         require_known(plan.args, self._settable, "input or parameter of the model", self.origin / "args")
+        self._args = {name: self._start_value(name, value) for name, value in plan.args.items()}
         self._inputs = {name: self._input(name, self.origin / "write" / name) for name in site.parameters}
         require_context(site, plan.context, "[program, argument]")
         self._context = Program(plan.context or [], self.origin / "context")
@@ -73,6 +75,9 @@ class FmuOracle(Oracle):
 
     def check_objective(self, objective: str) -> None:
         self._readings.check_objective(objective)
+
+    def check_reading(self, name: str) -> None:
+        self._readings.check_reading(name)
 
     async def run(self, experiment: ExperimentRequest) -> Outcome:
         self._readings.require_for(experiment)
@@ -91,9 +96,10 @@ class FmuOracle(Oracle):
         return Outcome(self._readings.results([opens, *(times[at] for at in later)], scans, experiment.settings))
 
     async def context(self, round: int) -> Any:
-        return await self._context.ask({**self._plan.args, "round": round})
+        return await self._context.ask({**self._args, "round": round})
 
     async def check(self) -> None:
+        warn_of_replaced_args(self.site, self._args)
         if self._plan.context:
             self._context.check()
 
@@ -102,7 +108,7 @@ class FmuOracle(Oracle):
         given = {**experiment.context, **experiment.settings}
         inputs = {variable: spec.raw(given[name]) for name, (spec, variable) in self._inputs.items()}
         request = {
-            "start_values": self._plan.args | inputs,
+            "start_values": self._args | inputs,
             "start_time": self._start,
             "stop_time": self._start + self._plan.settle + self._window,
             "output_interval": self._plan.every,
@@ -127,7 +133,7 @@ class FmuOracle(Oracle):
         }
         write = {name: defining(spec) | {"variable": variable} for name, (spec, variable) in self._inputs.items()}
         times = {"settle": self._plan.settle, "window": self._window}
-        return {"fmu": self._file.name, "args": self._plan.args, "write": write, "read": read, **times}
+        return {"fmu": self._file.name, "args": self._args, "write": write, "read": read, **times}
 
     def _describe(self) -> Any:
         try:
@@ -147,6 +153,15 @@ class FmuOracle(Oracle):
         if window < 0 or window + self._plan.settle <= 0:
             raise self.origin.error("there is no time to simulate", "add `window:`, such as 1h", "window")
         return start, window
+
+    def _start_value(self, name: str, value: Value) -> Value:
+        """An entry of `args`. Where the model takes one real number, `2,5` can only be 2.5."""
+        variable = self._settable[name]
+        if not (isinstance(value, str) and variable.type.startswith((*_REAL, "Int", "UInt")) and not variable.shape):
+            return value
+        if (number := number_in(value)) is None:
+            raise self.origin.error(f"'{name}' holds a number, not {value!r:.40}", "give the number", "args", name)
+        return number
 
     def _input(self, name: str, origin: Origin) -> tuple[Output, str]:
         spec, point = split(self._plan.write.get(name, {}), Output, FmuVariable, origin)

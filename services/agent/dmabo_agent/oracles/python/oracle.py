@@ -13,7 +13,7 @@ from typing import Any
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Notes, Oracle, Outcome, Unreachable
 from dmabo_agent.oracles.python import worker_main
 from dmabo_agent.oracles.python.worker_pool import WorkerPool
-from dmabo_agent.oracles.simulator import SimulatorOptions, require_context
+from dmabo_agent.oracles.simulator import SimulatorOptions, require_context, require_json
 from dmabo_common.schema.site import Meter, Site
 
 FunctionRef = str | Callable[..., Any]
@@ -34,6 +34,7 @@ class PythonOracle(Oracle):
         for key, target in (("python", options.python), ("context", options.context)):
             if isinstance(target, str):
                 self._check_form(target, key)
+                require_json(site, options.args)
         require_context(site, options.context, '"file.py:function"')
         if both := options.args.keys() & site.parameters.keys():
             name = min(both)
