@@ -17,7 +17,7 @@ from urllib.request import getproxies, proxy_bypass
 import httpx
 from pydantic import ValidationError
 
-from dmabo_common.errors import BadInput, DmaboError
+from dmabo_common.errors import BadInput, DmaboError, Unconfirmed
 from dmabo_common.reports import Advice, AgentStatus, Event, Experiment, Model, Report, Round, Status
 from dmabo_common.rpc.channels import is_loopback
 from dmabo_coordinator.web.token_link import checked_token, chosen_token, split_link
@@ -204,6 +204,8 @@ class Client:
         except (ValueError, LookupError, TypeError):
             cause = f"the answer was {reply.status_code}, and did not come from a coordinator"
             return NoCoordinator(cause, _FIND_IT, self._where)
+        if reply.status_code == 428:
+            return Unconfirmed(cause, fix)
         if reply.status_code == 401:
             fix = f"{_FIND_IT}, or set DMABO_TOKEN"
         if reply.status_code == 404 and (lack := _LATER_ROUTES.get(reply.url.path.rpartition("/")[2])):

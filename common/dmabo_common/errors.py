@@ -26,6 +26,13 @@ class BadInput(DmaboError):
     exit_code = 2
 
 
+class Unconfirmed(DmaboError):
+    """A value is far from all that is known. Nothing was changed, so that a person can be asked first."""
+
+    def __init__(self, cause: str, fix: str = "check it, and confirm it if it is right", where: str = "") -> None:
+        super().__init__(cause, fix, where)
+
+
 def missing_extra(extra: str, needed_by: str) -> BadInput:
     return BadInput(f"{needed_by} needs a package that is not installed", f"pip install 'dmabo[{extra}]'")
 

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
-from dmabo.cli.options import Folder, Url
+from dmabo.cli.confirming import confirmed
+from dmabo.cli.options import Folder, Url, Yes
 from dmabo.cli.target import chosen_folder, connect, local_folder, study_records
 from dmabo_common.errors import BadInput
+
+if TYPE_CHECKING:
+    from dmabo.state.site_records import SiteRecords
+    from dmabo_agent.journal import Entry
 
 app = typer.Typer()
 
@@ -23,30 +28,19 @@ def correct(
     restore: Annotated[bool, Option("--restore", help="Bring back what was first recorded.")] = False,
     state: Folder = None,
     url: Url = None,
+    yes: Yes = False,
 ) -> None:
     """Change, strike out or restore the readings of a past round."""
     from dmabo.cli import display
-    from dmabo.cli.terminal import caution, line
     from dmabo.manual.terminal import typed_readings
-    from dmabo.state.site_records import as_experiment, site_records
-    from dmabo_agent.experiments.corrections import Corrector
+    from dmabo.state.site_records import site_records
 
     if bool(values) + strike + restore != 1:
         raise BadInput("say what to do with that round", "give one of NAME=VALUE, --strike and --restore")
-    folder = chosen_folder(state, url) if url is not None else local_folder(state)
-    if folder:
+    if folder := chosen_folder(state, url) if url is not None else local_folder(state):
         with site_records(folder, agent) as site:
             if site:
-                name, one = site.journal.agent, Corrector(site.journal, round)
-                typed = typed_readings(values or [], one.units)
-                entry = one.strike() if strike else one.restore() if restore else one.change(typed)
-                display.show_correction(as_experiment(name, entry), as_experiment(name, one.original))
-                line("A running study takes this up by itself, and any other at its next start.", dim=True)
-                if one.outdated_agent:
-                    caution("This agent last ran an older dmabo. Upgrade it, or it may not read corrections.")
-                elif not one.rules.collected:
-                    caution("The coordinator's totals and ledger keep the old value until you upgrade its dmabo.")
-                return
+                return _correct_at_site(site, round, values or [], strike=strike, yes=yes)
     if agent is None:
         raise BadInput("no agent is named", "add --agent")
     if folder:
@@ -54,4 +48,32 @@ def correct(
             records.agent(agent)  # a misspelt name is no reason to start the coordinator
     with connect(folder, url) as client:
         typed = typed_readings(values or [], {word.rpartition("=")[0]: "" for word in values or ()})
-        display.show_correction(client.correct(agent, round, typed, strike=strike, restore=restore))
+        result = client.confirmed(lambda: client.correct(agent, round, typed, strike=strike, restore=restore), yes=yes)
+    return display.show_correction(result)
+
+
+def _correct_at_site(site: SiteRecords, round: int, values: list[str], *, strike: bool, yes: bool) -> None:
+    """Change these readings. With none, strike the round out or else restore it."""
+    from dmabo.cli import display
+    from dmabo.cli.terminal import caution, line
+    from dmabo.manual.terminal import typed_readings
+    from dmabo.state.site_records import as_experiment
+    from dmabo_agent.experiments.corrections import Corrector
+    from dmabo_common.typos import question_readings
+
+    name, corrector = site.journal.agent, Corrector(site.journal, round)
+    typed = typed_readings(values, corrector.units)
+
+    def change(ask: bool) -> Entry:
+        if ask:
+            others = (one for one in site.experiments() if one.round != round and not one.suspect)
+            question_readings(typed, (one.readings or {} for one in others))
+        return corrector.change(typed)
+
+    entry = confirmed(change, yes=yes) if typed else corrector.strike() if strike else corrector.restore()
+    display.show_correction(as_experiment(name, entry), as_experiment(name, corrector.original))
+    line("A running study takes this up by itself, and any other at its next start.", dim=True)
+    if corrector.outdated_agent:
+        caution("This agent last ran an older dmabo. Upgrade it, or it may not read corrections.")
+    elif not corrector.rules.collected:
+        caution("The coordinator's totals and ledger keep the old value until you upgrade its dmabo.")

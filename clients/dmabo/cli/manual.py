@@ -8,7 +8,8 @@ from typing import Annotated, Literal
 import typer
 from typer import Argument, Option
 
-from dmabo.cli.options import AllowHost, Folder, Host
+from dmabo.cli.confirming import confirmed
+from dmabo.cli.options import AllowHost, Folder, Host, Yes
 from dmabo.cli.target import local_folder
 from dmabo_common.errors import BadInput
 
@@ -45,6 +46,7 @@ def _answer(
     failed: FailedOption = None,
     skipped: SkippedOption = None,
     agent: AgentOption = None,
+    yes: Yes = False,
 ) -> None:
     from dmabo.manual.terminal import answer, summary
     from dmabo.state.manual_agents import open_manual_agent
@@ -52,7 +54,8 @@ def _answer(
     number = _number(round)
     with open_manual_agent(local_folder(state), agent) as one:
         save = one.correct if command.info_name == "correct" else one.enter
-        entry = save(number, answer(one, values or [], used or [], failed, skipped))
+        typed = answer(one, values or [], used or [], failed, skipped)
+        entry = confirmed(lambda ask: save(number, typed.model_copy(update={"ask": ask})), yes=yes)
         typer.echo(f"Saved {summary(one.name, entry)}")
 
 

@@ -13,7 +13,7 @@ StudyFile = Annotated[Path, Argument(metavar="STUDY", help="The study file.")]
 State = Annotated[Path | None, Option(metavar="DIR", help="Where the run is kept. The same folder resumes it.")]
 Folder = Annotated[
     Path | None,
-    Option("--state", metavar="DIR", help="The state folder. Default: that of the study running in this folder."),
+    Option("--state", metavar="DIR", help="The state folder. Default: the running or the only one in this folder."),
 ]
 Url = Annotated[str | None, Option("--url", metavar="LINK", help="The link that the coordinator printed.")]
 Rounds = Annotated[int | None, Option(min=1, metavar="N", help="The total number of rounds.")]
@@ -27,6 +27,7 @@ AllowHost = Annotated[
 ]
 Private = Annotated[bool, Option("--private", envvar="DMABO_PRIVATE", help="Reading needs the token too.")]
 Json = Annotated[bool, Option("--json", help="Print the outcome as one JSON object.")]
+Yes = Annotated[bool, Option("--yes", "-y", help="Take a value that is far from all that is known, without asking.")]
 Admit = Annotated[
     list[str] | None,
     Option(metavar="NAME", help="Take in an agent that is new, or that has lost its journal."),

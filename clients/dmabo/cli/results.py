@@ -2,10 +2,6 @@
 
 from __future__ import annotations
 
-import sys
-from collections.abc import Iterator
-from contextlib import nullcontext
-from itertools import chain
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -39,18 +35,21 @@ def export(
     state: Folder = None,
     url: Url = None,
     agent: Annotated[str | None, typer.Option(metavar="NAME", help="Its experiments, as a `history` table.")] = None,
+    settings: Annotated[bool, typer.Option("--settings", help="The settings to keep, in place of the rounds.")] = False,
     format: Annotated[Literal["csv", "json"] | None, typer.Option(help="Default: csv, or json for FILE.json.")] = None,
     output: Output = None,
 ) -> None:
-    """Write the rounds as CSV, or everything as JSON."""
+    """Write rounds or settings as CSV, or everything as JSON."""
+    from dmabo.cli import exporting
+
     ending = output.suffix.lower() if output else ""
     if ending in _WORKBOOKS:
         raise BadInput("an export is no workbook", "end the name in .csv, which a spreadsheet opens too", str(output))
     format = format or ("json" if ending == ".json" else "csv")
     if folder := chosen_folder(state, url):
-        return _write(_exported(folder, format, agent), output)
+        return exporting.write(exporting.from_folder(folder, format, agent, settings), output, format)
     with connect(None, url) as client:
-        return _write(client.export(format, agent), output)
+        return exporting.write(exporting.from_coordinator(client, format, agent, settings), output, format)
 
 
 @app.command()
@@ -60,6 +59,8 @@ def report(
     output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE")] = Path("report.html"),
 ) -> None:
     """Write the dashboard as one HTML file that needs no server."""
+    from dmabo.cli.exporting import write
+
     if (folder := chosen_folder(state, url)) and not is_served(folder):  # only a coordinator can ask for the models
         from dmabo.runtime.stored_dashboard import stored_report
 
@@ -68,7 +69,7 @@ def report(
     else:
         with connect(folder, url) as client:
             page = client.report()
-    _write(iter([page]), output)
+    write([page], output, "html")
     typer.echo(f"Wrote {output}", err=True)
 
 
@@ -100,29 +101,3 @@ def _stored_status(folder: Path, json: bool) -> None:
         study, agents = records.status(), records.agent_statuses()
     units = add_inline_settings(folder, study.recommendation) if study.recommendation else {}
     return as_json(study) if json else display.show_status(study, agents, units)
-
-
-def _exported(folder: Path, format: Literal["csv", "json"], agent: str | None) -> Iterator[str]:
-    """The text of an export. An agent's own journal is preferred, since it also holds what the agent does not share."""
-    from dmabo.state.site_records import site_records
-    from dmabo_coordinator.results import exports
-
-    with site_records(folder, agent) as site:
-        if site:
-            yield from exports.export_experiments(list(site.units), site.experiments(), format)
-            return
-    with study_records(folder) as records:
-        yield from exports.export(records, format, agent)
-
-
-def _write(pieces: Iterator[str], output: Path | None) -> None:
-    """Write UTF-8, whatever the terminal's code page. The first piece is fetched early, so an error spares the file."""
-    first = next(pieces, "")
-    try:
-        with output.open("wb") if output else nullcontext(sys.stdout.buffer) as file:
-            file.writelines(piece.encode() for piece in chain([first], pieces))
-            file.flush()
-    except OSError as error:
-        if output is None:
-            raise
-        raise BadInput(f"cannot write here: {error.strerror}", "choose another --output", str(output)) from None

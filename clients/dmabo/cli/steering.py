@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dmabo.cli.options import Folder, StudyFile, Url
+from dmabo.cli.options import Folder, StudyFile, Url, Yes
 from dmabo.cli.target import connect
 from dmabo_common.errors import BadInput
 
@@ -62,6 +62,7 @@ def budget(
     equals: Annotated[str | None, typer.Option(metavar="X", help="A balance's new total.")] = None,
     state: Folder = None,
     url: Url = None,
+    yes: Yes = False,
 ) -> None:
     """Move a limit or a balance, keeping everything learned."""
     from dmabo.cli import display
@@ -71,10 +72,10 @@ def budget(
     if not (bounds := {key: lone_number(text) for key, text in given.items() if text is not None}):
         raise BadInput("no new bound is given", "add --max, --min or --equals")
     with connect(state, url) as client:
-        status = client.set_budget(name, **bounds)
-    for one in [one for one in status.budgets if one.name == name] or status.budgets:
-        if name in (one.name, one.name.rpartition("[")[0]):  # a list moves with all its slots
-            display.show_budget(one)
+        status = client.confirmed(lambda: client.set_budget(name, **bounds), yes=yes)
+    slots = [one for one in status.budgets if one.name.rpartition("[")[0] == name]  # a list moves with all of them
+    for one in [one for one in status.budgets if one.name == name] or slots:
+        display.show_budget(one)
 
 
 @app.command()

@@ -1,52 +1,55 @@
-"""Finds the study that a command acts on: from --state, from --url, or from the state folders that are here."""
+"""Finds the study that a command acts on: from --state, from --url, or from what is in the current folder."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import typer
 
 from dmabo.state.layout import is_site
 from dmabo_common.errors import BadInput, DmaboError, listing
 
 if TYPE_CHECKING:
-    from dmabo.client import Client
+    from dmabo.cli.connection import Connection
     from dmabo_coordinator.storage.records import Records
 
 
 def chosen_folder(state: Path | None, url: str | None) -> Path | None:
-    """The state folder to read: --state, or that of the study running here. None means asking over HTTP."""
+    """The state folder to act on. None means asking over HTTP, by --url or because no state is here.
+
+    With no flag it is the study that is running here, or else the only study here, or else the only site.
+    """
     if state and url is not None:
         raise BadInput("--state and --url each name a study", "give one of them")
     if state or url is not None:
         return state
-    running = [folder for folder in _folders_here() if _is_running(folder)]
-    if len(running) > 1:
-        raise BadInput("several studies are running here", _state_hint(running))
-    return next(iter(running), None)
+    here = _folders_here()
+    return _running_among(here) or _only_one([folder for folder in here if not is_site(folder)] or here)
 
 
 def local_folder(state: Path | None) -> Path:
     """The state folder for a command that cannot use HTTP: --state, the one running here, or the only one here."""
-    if folder := chosen_folder(state, None):
+    if state:
+        return state
+    if folder := _running_among(here := _folders_here()):
         return folder
-    if len(here := _folders_here()) != 1:
+    if len(here) != 1:
         raise BadInput("no study is running in this folder", _state_hint(here))
     return here[0]
 
 
 @contextmanager
-def connect(state: Path | None, url: str | None) -> Iterator[Client]:
-    from dmabo.client import USUAL_LINK, Client, NoCoordinator
+def connect(state: Path | None, url: str | None) -> Iterator[Connection]:
+    from dmabo.cli.connection import Connection
 
-    link = _live_link(folder) if (folder := chosen_folder(state, url)) else url
-    try:
-        yield Client(USUAL_LINK if link is None else link)
-    except NoCoordinator:
-        if link is None and (here := _folders_here()):
-            raise DmaboError(f"no study is running in this folder or at {USUAL_LINK}", _state_hint(here)) from None
-        raise
+    if folder := chosen_folder(state, url):
+        yield Connection(_live_link(folder), folder)
+    else:
+        yield _at_usual_port() if url is None else Connection(url)
 
 
 @contextmanager
@@ -56,7 +59,7 @@ def study_records(folder: Path) -> Iterator[Records]:
     if not (folder / FILE).is_file():
         if is_site(folder):
             raise BadInput("this is the state of a site, not of a study", "give the coordinator's", str(folder))
-        if others := [*sorted(folder.glob("*.state")), *_folders_here()]:
+        if others := [*_states_in(folder), *_folders_here()]:
             raise BadInput("this folder holds no study", _state_hint(others), str(folder))
     with closing(Records(folder)) as records:
         yield records
@@ -64,22 +67,14 @@ def study_records(folder: Path) -> Iterator[Records]:
 
 def is_served(folder: Path) -> bool:
     """Whether a coordinator of this folder answers here. One in a container may not."""
-    from dmabo.client import Client
-
     try:
-        with Client(_live_link(folder)) as client:
-            return client.status().name == _stored_name(folder)
+        with connect(folder, None) as client, study_records(folder) as records:
+            return client.status().name == records.status().name  # an older coordinator checks nothing itself
     except DmaboError:
         return False
 
 
-def _stored_name(folder: Path) -> str:
-    with study_records(folder) as records:
-        return records.status().name
-
-
 def _live_link(folder: Path) -> str:
-    """The link of the coordinator that serves this folder now. An old link's port may belong to another study."""
     from dmabo_coordinator.web.token_link import stored_link
 
     with study_records(folder) as records:
@@ -87,6 +82,45 @@ def _live_link(folder: Path) -> str:
             return link
     fix = "start it with `dmabo run` or `dmabo coordinator` and the same --state"
     raise DmaboError("no coordinator is serving this study", fix, str(folder))
+
+
+def _at_usual_port() -> Connection:
+    """The coordinator at the default port, or at a deployment's, unless the study files here are of other studies."""
+    from dmabo.cli.connection import Connection
+    from dmabo.client import USUAL_LINK
+
+    link = f"http://127.0.0.1:{port}/" if (port := os.environ.get("DMABO_PORT", "")).isdecimal() else USUAL_LINK
+    name, names_here = (client := Connection(link)).status().name, _study_names_here()
+    if names_here and name not in names_here:
+        cause = f"this folder has no state, and the study at {link} is '{name}', not {listing(names_here)}"
+        raise BadInput(cause, "give --state, or --url if you mean that study")
+    _tell(f"This folder has no state, so this is the study '{name}' at {link}")
+    return client
+
+
+def _study_names_here() -> list[str]:
+    from dmabo_common.schema.study_file import load_study
+
+    names = []
+    for file in sorted([*Path().glob("*.yaml"), *Path().glob("*.yml")]):
+        with suppress(BadInput):  # a site file, or one of another program
+            names.append(load_study(file).name)
+    return names
+
+
+def _running_among(folders: list[Path]) -> Path | None:
+    running = [folder for folder in folders if _is_running(folder)]
+    if len(running) > 1:
+        raise BadInput("several studies are running here", _state_hint(running))
+    return next(iter(running), None)
+
+
+def _only_one(folders: list[Path]) -> Path | None:
+    if len(folders) > 1:
+        raise BadInput("this folder has several states, and none of a running study", _state_hint(folders))
+    if folders:
+        _tell(f"No study is running here, so this is {folders[0]}")
+    return next(iter(folders), None)
 
 
 def _is_running(folder: Path) -> bool:
@@ -98,8 +132,28 @@ def _is_running(folder: Path) -> bool:
 
 
 def _folders_here() -> list[Path]:
-    return sorted(Path().glob("*.state"))
+    return [Path()] if _holds_state(Path()) else _states_in(Path())
+
+
+def _states_in(parent: Path) -> list[Path]:
+    return sorted(filter(_holds_state, parent.glob("*")))
+
+
+def _holds_state(folder: Path) -> bool:
+    """A state folder may have any name. One that cannot be looked into counts if it is named like one."""
+    from dmabo_coordinator.storage.records import FILE
+
+    try:
+        return (folder / FILE).is_file() or is_site(folder)
+    except OSError:
+        return folder.suffix == ".state"
 
 
 def _state_hint(folders: list[Path]) -> str:
     return f"give --state with one of: {listing(dict.fromkeys(folders))}" if folders else "give --state"
+
+
+def _tell(text: str) -> None:
+    from dmabo.cli.terminal import printable
+
+    typer.echo(printable(text), err=True)

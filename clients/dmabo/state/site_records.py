@@ -42,6 +42,11 @@ class SiteRecords:
     def experiments(self) -> list[Experiment]:
         return self._ended(self.journal.entries())
 
+    def reading_units(self) -> dict[str, str]:
+        """Of the readings that the study needs. Agents note them for corrections, and for manual entry."""
+        notes = (self.journal.recall(key) or {} for key in ("manual", "corrections"))
+        return {name: unit for note in notes for name, unit in note.get("units", {}).items() if unit}
+
     def _equipment(self) -> Equipment | None:
         """What the guard last said, put right if its agent has gone."""
         note, path, held = self.journal.recall(EQUIPMENT_STATUS), self.journal.database.path, self.journal.recall(HELD)

@@ -106,18 +106,19 @@ class Journal:
             self.remember(key, secrets.token_hex(32))
         return str(self.recall(key))
 
-    def write(self, entry: Entry) -> None:
+    def write(self, entry: Entry, at: float | None = None) -> None:
         values = (json.dumps(part) for part in (entry.settings, entry.context, entry.readings))
-        line = (self.agent, entry.round, entry.status, *values, entry.error, entry.public_error, time.time())
+        line = (self.agent, entry.round, entry.status, *values, entry.error, entry.public_error, at or time.time())
         self.database.write("REPLACE INTO experiments VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", line)
 
     def correct(self, entries: Sequence[Entry]) -> None:
         """Replace ended experiments, and keep each as it was first recorded."""
         with self.database.transaction():
+            times = self.times()
             for entry in entries:
                 if not self.original(entry.round) and (first := self.entry(entry.round)):
                     self.remember(f"original {entry.round}", vars(first))
-                self.write(entry)
+                self.write(entry, times.get(entry.round))
             doubted, rounds = self.recall("suspects") or {}, {str(entry.round) for entry in entries}
             self.remember("suspects", {round: one for round, one in doubted.items() if round not in rounds} or None)
             self.remember("corrected", sorted({*(self.recall("corrected") or ()), *(e.round for e in entries)}))
@@ -168,6 +169,10 @@ class Journal:
         sql = "SELECT count(*), coalesce(max(round), 0) FROM experiments WHERE agent = ? AND status != 'running'"
         ((count, last),) = self.database.rows(sql, self.agent)
         return count, last
+
+    def times(self) -> dict[int, float]:
+        """When each round's experiment ended, or began if it is still running."""
+        return dict(self.database.rows("SELECT round, time FROM experiments WHERE agent = ?", self.agent))
 
     def has_succeeded(self) -> bool:
         return bool(self._select("AND status = 'ok' LIMIT 1"))

@@ -47,8 +47,8 @@ def dead_link(folder, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("status", "give --state with one of: old.state, site.state"),
-        ("export", "give --state with one of: old.state, site.state"),
+        ("pause", "old.state: no coordinator is serving this study"),
+        ("manual show", "give --state with one of: old.state, site.state"),
         ("status --state .", "give --state with one of: old.state, site.state"),
         ("report --state old", "give --state with one of: old.state, site.state"),
         ("pause --state site.state", "the state of a site, not of a study"),

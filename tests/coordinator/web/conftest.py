@@ -1,5 +1,11 @@
+import shutil
+import sys
+from dataclasses import dataclass
+
 import pytest
 
+from dmabo.cli import main
+from dmabo.state.layout import SITE_JOURNAL, journal_of
 from tests.coordinator.web import rig
 
 
@@ -31,3 +37,30 @@ def finished(tmp_path_factory, _no_chosen_token):
 def fresh(tmp_path):
     with rig.served(tmp_path / "fresh.state", rig.study()) as server:
         yield server
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(monkeypatch, capsys):
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["dmabo", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return Outcome(ended.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def site(finished, tmp_path):
+    """The state folder of the agent that shares little, as it would be at its own site."""
+    folder = tmp_path / "site"
+    folder.mkdir()
+    shutil.copy(journal_of(finished, rig.SHY), folder / SITE_JOURNAL)
+    return folder

@@ -2,17 +2,13 @@ import csv
 import io
 import json
 import re
-import shutil
 import socket
 import subprocess
 import sys
-from dataclasses import dataclass
 
 import pytest
 
 import dmabo
-from dmabo.cli import main
-from dmabo.state.layout import SITE_JOURNAL, journal_of
 from dmabo_agent.experiments.history import read_history
 from dmabo_common.schema.study_file import load_study
 from tests.coordinator.web import rig
@@ -20,33 +16,6 @@ from tests.coordinator.web.rig import FAILING_ROUND, FORMULA, LIMIT, MARKUP, SHY
 from tests.support import ROOT, eventually
 
 HEAVY = {"numpy", "scipy", "highspy", "sklearn", "grpc", "google", "fastapi", "uvicorn", "plotly", "ruamel"}
-
-
-@dataclass
-class Outcome:
-    code: int
-    out: str
-    err: str
-
-
-@pytest.fixture
-def cli(monkeypatch, capsys):
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["dmabo", *map(str, arguments)])
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return Outcome(ended.value.code or 0, *capsys.readouterr())
-
-    return run
-
-
-@pytest.fixture
-def site(finished, tmp_path):
-    """The state folder of the agent that shares little, as it would be at its own site."""
-    folder = tmp_path / "site"
-    folder.mkdir()
-    shutil.copy(journal_of(finished, SHY), folder / SITE_JOURNAL)
-    return folder
 
 
 def test_status_is_the_same_by_link_and_by_folder(cli, paused):
@@ -67,14 +36,19 @@ def test_settings_that_are_not_shared_are_read_from_the_journal(cli, finished, s
     for state in (finished, site):
         assert f"{study['settings'][SHY]['flow']:.5g} l/s" in cli("status", "--state", state).out
     assert cli("export", "--state", site).out == cli("export", "--state", finished, "--agent", SHY).out
-    assert cli("export", "--state", site).out.startswith("round,status,flow,output,power,spare,error\r\n1,ok,")
+    assert cli("export", "--state", site).out.startswith(
+        "round,status,flow,output,power,spare,time,flow.unit,output.unit,power.unit,error\r\n1,ok,"
+    )
 
 
 @pytest.mark.parametrize("agent", [MARKUP, FORMULA])
 def test_an_export_reads_back_as_history(cli, paused, tmp_path, agent):
     file = tmp_path / "past.csv"
     assert cli("export", "--url", paused.link, "--agent", agent, "-o", file).code == 0
-    assert file.read_bytes().decode() == cli("export", "--state", paused.state, "--agent", agent).out
+    texts = file.read_bytes().decode(), cli("export", "--state", paused.state, "--agent", agent).out
+    for by_link, by_folder in zip(*(csv.DictReader(io.StringIO(text)) for text in texts), strict=True):
+        assert by_link["time"] >= by_folder["time"] > "2000"  # the round ends after the site's experiment
+        assert (by_folder | {"time": by_link["time"]}).items() <= by_link.items()
     mapping = rig.study()
     mapping["agents"][agent]["history"] = str(file)
     past, ran = read_history(load_study(mapping).sites[agent], ["output", "power"]), paused.client.experiments(agent)
@@ -88,7 +62,7 @@ def test_context_is_exported_between_the_settings_and_the_readings(cli, tmp_path
     mapping = {"name": "one", "method": "primal-dual", "objective": {"minimize": "cost"}, "agents": {"a": agent}}
     ran = dmabo.run(mapping, rounds=2, state=tmp_path / "state").experiments["a"]
     cli("export", "--state", tmp_path / "state", "--agent", "a", "-o", tmp_path / "past.csv")
-    assert (tmp_path / "past.csv").read_text().startswith("round,status,x,outside,cost,x,error\n")
+    assert (tmp_path / "past.csv").read_text().startswith("round,status,x,outside,cost,x,time,error\n")
     agent["history"] = str(tmp_path / "past.csv")
     past = read_history(load_study(mapping).sites["a"], ["cost"])
     assert [(one.settings, one.context) for one in past] == [(one.settings, {"outside": 30.5}) for one in ran]

@@ -24,6 +24,7 @@ async function ask(body) {
   });
   if (response.status === 401) throw new Error("Open the whole link that `dmabo manual form` printed.");
   const reply = await response.json();
+  if (response.status === 428) throw Object.assign(new Error(reply.detail), { unconfirmed: true });
   if (!response.ok) throw new Error(`${reply.detail}; ${reply.fix}`);
   return reply;
 }
@@ -76,7 +77,8 @@ function answerOf(form, pressed) {
     if (dot > 0) parts[key.slice(0, dot)].push([key.slice(dot + 1), value]);
   }
   const values = Object.entries(parts).map(([part, pairs]) => [part, Object.fromEntries(pairs)]);
-  return { ...Object.fromEntries(values), outcome: data.get("outcome"), reason: data.get("reason") ?? "" };
+  const rest = { outcome: data.get("outcome"), reason: data.get("reason") ?? "", ask: !data.has("sure") };
+  return { ...Object.fromEntries(values), ...rest };
 }
 
 function showRefusal(form, message) {
@@ -86,6 +88,11 @@ function showRefusal(form, message) {
   input?.setAttribute("aria-invalid", "true");
   input?.closest("details")?.setAttribute("open", "");
   input?.focus();
+}
+
+// It must be ticked, so that a second press of Enter confirms nothing.
+function confirmation() {
+  return make("label", { class: "confirm" }, make("input", { type: "checkbox", name: "sure" }), "I have checked it");
 }
 
 function entryForm(agent, entry, correcting) {
@@ -98,6 +105,8 @@ function entryForm(agent, entry, correcting) {
     make("p", { class: "error", role: "alert" }),
     !entry.approval && make("button", {}, correcting ? "Save the correction" : "Save"),
   );
+  const dropConfirmation = () => form.querySelector(".confirm")?.remove();
+  form.oninput = (event) => event.target.name !== "sure" && dropConfirmation();
   let sending = false;
   form.onsubmit = async (event) => {
     event.preventDefault();
@@ -106,6 +115,7 @@ function entryForm(agent, entry, correcting) {
     try {
       const saved = await ask({ agent, round: entry.round, correcting, answer: answerOf(form, event.submitter) });
       form.reset();
+      dropConfirmation();
       form.elements.outcome?.onchange?.();
       showRefusal(form, "");
       byId("saved").textContent = `Saved for ${agent}. ${summary(saved)}`;
@@ -113,6 +123,7 @@ function entryForm(agent, entry, correcting) {
       await refresh();
     } catch (error) {
       showRefusal(form, error.message);
+      if (error.unconfirmed && !form.elements.sure) form.querySelector(".error").after(confirmation());
     } finally {
       sending = false;
     }

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from datetime import UTC, datetime
 from functools import partial
 from typing import Literal, TypeVar
 
 from pydantic import BaseModel
 
 from dmabo_common.errors import BadInput
-from dmabo_common.files.csvtext import write_csv
+from dmabo_common.files.csvtext import time_cell, write_csv
 from dmabo_common.reports import MEASURES, Event, Experiment, Round, Status
+from dmabo_coordinator.results.site_tables import experiments_csv, settings_csv
 from dmabo_coordinator.storage.records import Records
 
 Format = Literal["csv", "json"]
@@ -23,30 +23,39 @@ _LIMIT_COLUMNS = ("total", "min", "max", "excess", "estimated", "price")
 _BALANCE_COLUMNS = ("total", "min", "max", "miss", "price")
 
 
-def export(records: Records, format: Format, agent: str | None = None) -> Iterator[str]:
+def export(records: Records, format: Format, agent: str | None = None, *, settings: bool = False) -> Iterator[str]:
     """The export as pieces of text. A bad request raises here, before the first piece is asked for."""
+    status = records.status()
+    if settings:
+        require_csv(format)
+        return settings_csv(status, records.agents(), agent)
     if agent is None:
-        status = records.status()
         return write_csv(_round_rows(records, status)) if format == "csv" else _study_json(records, status)
     info = records.agent(agent)
-    if format == "csv" and info.share in ("totals", "minimal"):
+    if format == "json":
+        return experiments_json(records.experiments(agent))
+    if info.share in ("totals", "minimal"):
         fix = "run `dmabo export --state DIR` at the site, or ask for JSON to get what it does share"
         raise BadInput(f"agent '{agent}' keeps its settings at its site", fix)
-    return export_experiments([knob.name for knob in info.parameters], records.experiments(agent), format)
+    times = {one.round: one.time for batch in _batches(records.rounds, status.rounds) for one in batch}
+    parameters = {knob.name: knob.unit for knob in info.parameters}
+    return experiments_csv(records.experiments(agent), parameters, reading_units(records, status), times)
 
 
-def export_experiments(parameters: Sequence[str], experiments: Sequence[Experiment], format: Format) -> Iterator[str]:
-    return write_csv(_history_rows(parameters, experiments)) if format == "csv" else _array([experiments])
+def require_csv(format: Format) -> None:
+    if format != "csv":
+        raise BadInput("the settings to keep are exported as CSV only", "for JSON, take them from the status")
 
 
-def _history_rows(parameters: Sequence[str], experiments: Sequence[Experiment]) -> Iterator[Sequence[object]]:
-    """The table that an agent reads back as its `history`. Context comes first among an experiment's readings."""
-    readings = list({name: None for one in experiments for name in one.readings or {}})
-    doubted = list({name: None for one in experiments for name in one.suspect})
-    yield ["round", "status", *parameters, *readings, *(f"suspect.{name}.expected" for name in doubted), "error"]
-    for one in experiments:
-        values = [*map((one.settings or {}).get, parameters), *map((one.readings or {}).get, readings)]
-        yield [one.round, one.status, *values, *map(one.suspect.get, doubted), one.error]
+def experiments_json(experiments: Sequence[Experiment]) -> Iterator[str]:
+    return _array([experiments])
+
+
+def reading_units(records: Records, status: Status) -> dict[str, str]:
+    """The units of the readings that the study names."""
+    limits = records.get("problem", {}).get("limits", {})
+    units = {limits.get(b.name, {}).get("reading", b.name): b.unit for b in status.budgets if b.kind == "limit"}
+    return units | {status.objective.name: status.objective.unit}
 
 
 def _round_rows(records: Records, status: Status) -> Iterator[Sequence[object]]:
@@ -60,11 +69,10 @@ def _round_rows(records: Records, status: Status) -> Iterator[Sequence[object]]:
     for batch in _batches(records.rounds, status.rounds):
         for one in batch:
             totals = {**one.limits, **one.balances}
-            time = datetime.fromtimestamp(one.time, UTC).isoformat(timespec="seconds")
             cells = [getattr(totals.get(name), key, None) for name, key in columns]
             cells += [getattr(one.metrics, name) for name in MEASURES]
             remarks = ", ".join(one.failed), ", ".join(one.suspect), one.metrics.violation_known
-            yield [one.round, time, one.objective, *cells, *remarks, one.role]
+            yield [one.round, time_cell(one.time), one.objective, *cells, *remarks, one.role]
 
 
 def _study_json(records: Records, status: Status) -> Iterator[str]:

@@ -18,6 +18,7 @@ from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.study.feasibility import obstacle
 from dmabo_coordinator.study.identity import outline
 from dmabo_coordinator.study.phases import Phases
+from dmabo_coordinator.study.unlikely_budgets import question_budgets
 
 T = TypeVar("T")
 
@@ -80,9 +81,18 @@ class Steering:
                 self._set_hold("paused", reason)
 
     def set_budget(
-        self, name: str, *, min: float | None = None, max: float | None = None, equals: float | None = None
+        self,
+        name: str,
+        *,
+        min: float | None = None,
+        max: float | None = None,
+        equals: float | None = None,
+        ask: bool = False,
     ) -> None:
-        """Change the bounds of a limit, all its slots, or a balance, from the first round that has not begun."""
+        """Change the bounds of a limit, all its slots, or a balance, from the first round that has not begun.
+
+        With `ask`, an unlikely bound raises `Unconfirmed` instead.
+        """
         self._refuse_if_over("changed")
         names = [one for one in self.budgets if list_of(one) == name and name not in self.budgets] or [name]
         moved = {one: self._new_bounds(one, min, max, equals) for one in names}
@@ -92,6 +102,8 @@ class Steering:
                 raise BadInput(found.cause, found.fix, found.balance)
         elif name in self.study.balances:
             raise Conflict("a balance cannot be checked before every agent has joined", "try again when they have")
+        if ask:
+            question_budgets(self.store, moved)
         with self.store.transaction():
             self.store.put("budgets", self.store.get("budgets") | {one: vars(bounds) for one, bounds in moved.items()})
             self.store.put("outline", outline(self.study, budgets))

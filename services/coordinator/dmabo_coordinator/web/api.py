@@ -93,11 +93,11 @@ def events(
 
 
 @router.get("/export", responses={200: {"content": {"text/csv": {}}}, **documented(400, 422)})
-def export(study: Served, format: exports.Format = "csv", agent: str | None = None) -> Response:
-    """CSV of the rounds, or JSON of everything. With `agent`, that agent's experiments."""
+def export(study: Served, format: exports.Format = "csv", agent: str | None = None, settings: bool = False) -> Response:
+    """CSV of the rounds, or JSON of everything. `agent` picks its experiments, `settings` the settings to keep."""
     records = Records(study.state)
     try:
-        pieces = exports.export(records, format, agent)
+        pieces = exports.export(records, format, agent, settings=settings)
     except BaseException:
         records.close()
         raise

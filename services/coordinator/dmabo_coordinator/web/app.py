@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from fastapi import APIRouter, FastAPI, Response
+from fastapi import APIRouter, Depends, FastAPI, Response
 from fastapi.responses import PlainTextResponse
 from fastapi_offline import FastAPIOffline
 
 from dmabo_coordinator.web import api, control, page, prometheus
 from dmabo_coordinator.web.access import AccessRules, Guard
 from dmabo_coordinator.web.errors import explain_errors
+from dmabo_coordinator.web.same_study import same_study
 from dmabo_coordinator.web.source import Served, Source
 
 _monitoring = APIRouter(tags=["monitoring"])
@@ -40,8 +41,10 @@ def make_app(source: Source, policy: AccessRules) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.source = source
-    app.include_router(api.router, dependencies=[control.TOKEN] if policy.private else [])
-    for router in (control.router, _monitoring, page.router):
+    meant = Depends(same_study(source, policy.token))
+    app.include_router(api.router, dependencies=[meant, control.TOKEN] if policy.private else [meant])
+    app.include_router(control.router, dependencies=[meant])
+    for router in (_monitoring, page.router):
         app.include_router(router)
     explain_errors(app)
     app.add_middleware(Guard, policy=policy)

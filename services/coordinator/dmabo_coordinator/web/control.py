@@ -4,23 +4,28 @@ from __future__ import annotations
 
 import asyncio
 from collections.abc import Callable
+from typing import Annotated
 
-from fastapi import APIRouter, Security
+from fastapi import APIRouter, Header, Security
 from fastapi.security import HTTPBearer
 from pydantic import BaseModel, ConfigDict, Field
 
 from dmabo_common.reports import Experiment, Status
 from dmabo_common.rpc.v1.agent_pb2 import CorrectRequest
 from dmabo_common.schema.values import Name
+from dmabo_common.typos import question_readings
 from dmabo_coordinator.study.steering import Steering
 from dmabo_coordinator.web import api
 from dmabo_coordinator.web.errors import documented
+from dmabo_coordinator.web.request_headers import ASK
 from dmabo_coordinator.web.source import Served, Source
 
 #: Only tells OpenAPI of the token. The guard checks it, before any body is read.
 TOKEN = Security(HTTPBearer(auto_error=False, scheme_name="token"))
 
 router = APIRouter(prefix="/api/v1", tags=["control"], dependencies=[TOKEN], responses=documented(401, 403, 409))
+
+Ask = Annotated[bool, Header(alias=ASK, description="Refuse a value that is far from all that is known, with 428.")]
 
 
 class BudgetChange(BaseModel):
@@ -85,15 +90,17 @@ async def keep(study: Served) -> Status:
     return await _steered(study, Steering.keep)
 
 
-@router.post("/budget", responses=documented(400, 422))
-async def budget(study: Served, change: BudgetChange) -> Status:
+@router.post("/budget", responses=documented(400, 422, 428))
+async def budget(study: Served, change: BudgetChange, ask: Ask = False) -> Status:
     """Move a limit or a balance's total from the next round on. Everything learned is kept."""
-    return await _steered(study, lambda steering: steering.set_budget(**vars(change)))
+    return await _steered(study, lambda steering: steering.set_budget(**vars(change), ask=ask))
 
 
-@router.post("/correct", responses=documented(400, 422))
-async def correct(study: Served, change: Correction) -> Experiment:
+@router.post("/correct", responses=documented(400, 422, 428))
+async def correct(study: Served, change: Correction, ask: Ask = False) -> Experiment:
     """Change a past result of an agent that shares all. Its models, the totals and the ledger follow."""
+    if ask and change.readings:
+        await asyncio.to_thread(_question_correction, study, change)
     return await study.correct(change.agent, CorrectRequest(**change.model_dump(exclude={"agent"})))
 
 
@@ -106,3 +113,10 @@ async def amend(study: Served, changed: ChangedFile) -> list[str]:
 async def _steered(study: Source, action: Callable[[Steering], None]) -> Status:
     await study.steer(action)
     return await asyncio.to_thread(api.status, study)
+
+
+def _question_correction(study: Source, change: Correction) -> None:
+    with study.records() as records:
+        others = [one for one in records.experiments(change.agent) if one.round != change.round]
+        if records.experiment(change.agent, change.round):  # if not, that is the mistake to point out
+            question_readings(change.readings, (one.readings or {} for one in others if not one.suspect))

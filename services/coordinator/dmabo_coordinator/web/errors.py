@@ -11,7 +11,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
-from dmabo_common.errors import BadInput, DmaboError
+from dmabo_common.errors import BadInput, DmaboError, Unconfirmed
 from dmabo_coordinator.study.steering import Conflict
 
 _MEANINGS = {
@@ -20,7 +20,9 @@ _MEANINGS = {
     403: "The request comes from another web site, or by a host name that is not allowed.",
     409: "The study is not in a state where this makes sense.",
     422: "A parameter or the body is malformed.",
+    428: "The request has `Dmabo-Ask: true`, and a value is far from all that is known. Nothing was changed.",
 }
+_CODES = ((Conflict, 409), (Unconfirmed, 428), (BadInput, 400))
 
 
 class Refusal(BaseModel):
@@ -40,7 +42,7 @@ def refusal(code: int, cause: str, fix: str, headers: Mapping[str, str] | None =
 def explain_errors(app: FastAPI) -> None:
     @app.exception_handler(DmaboError)
     async def ours(request: Request, error: DmaboError) -> Response:
-        code = 409 if isinstance(error, Conflict) else 400 if isinstance(error, BadInput) else 503
+        code = next((code for kind, code in _CODES if isinstance(error, kind)), 503)
         return refusal(code, error.cause, error.fix)
 
     @app.exception_handler(RequestValidationError)

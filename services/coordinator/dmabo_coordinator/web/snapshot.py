@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dmabo_common.reports import MEASURES, AgentStatus, Event, Experiment, Status
+from dmabo_coordinator.results.exports import reading_units
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.study.phases import Course
 from dmabo_coordinator.web.comparison import Comparison, comparisons
@@ -38,7 +39,6 @@ def snapshot(source: Source, records: Records) -> Snapshot:
     readings = {name: one.get("reading", name) for name, one in limits.items()}
     columns = source.series.read(records, status.rounds)
     balances = source.coordinator.study.balances if source.coordinator else {}
-    units = {readings.get(one.name, one.name): one.unit for one in status.budgets if one.kind == "limit"}
     return Snapshot(
         **vars(plots(status.budgets, columns)),
         status=status,
@@ -47,7 +47,7 @@ def snapshot(source: Source, records: Records) -> Snapshot:
         trend=trend(objective_of(columns)[columns["", "baseline"] == 0]),
         comparisons=comparisons(status, course.verification, columns),
         metrics={name: thinned(columns["", name], BUCKETS // 4) for name in MEASURES},
-        units=units | {status.objective.name: status.objective.unit},
+        units=reading_units(records, status),
         steerable=source.coordinator is not None,
         equalities=[name for name, balance in balances.items() if balance.equals is not None],
         closing=source.closing.is_set(),

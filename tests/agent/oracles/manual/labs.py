@@ -13,14 +13,18 @@ PARAMETERS = {
 }
 
 
-def waiting_lab(state, *, name="lab", parameters=PARAMETERS, units=None):
-    """A state folder as an agent leaves it while round 1 is pending."""
+def waiting_lab(state, *, name="lab", parameters=PARAMETERS, units=None, earlier=()):
+    """A state folder as an agent leaves it while a round is pending: the first after the `earlier` readings."""
     journal = Journal(database := open_journals(state / "site.db"), name)
     journal.secret("id")
     request = ManualRequest(parameters=parameters, context=[], units=units or {"yield": "g", "power": "kW"})
     journal.remember(NOTE, request.model_dump(exclude_defaults=True))
     settings = {key: p.choices[0] if p.choices else p.min for key, p in request.parameters.items()}
-    journal.write(Entry(1, "running", settings | ({"heat": 61.23456789} if "heat" in settings else {}), {}))
+    for round, readings in enumerate(earlier, 1):
+        journal.write(Entry(round, "ok", settings, {}, readings))
+    journal.write(
+        Entry(len(earlier) + 1, "running", settings | ({"heat": 61.23456789} if "heat" in settings else {}), {})
+    )
     database.close()
     return state
 

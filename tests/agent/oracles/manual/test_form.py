@@ -139,3 +139,18 @@ def test_only_the_whole_link_opens_it(services, page):
         assert client.get("").headers["x-frame-options"] == "DENY"
         assert pending(services.state, 1)
         assert [client.post("api/slips", headers=right, json=body).status_code for _ in range(2)] == [200, 400]
+
+
+def test_an_unlikely_entry_is_saved_only_once_it_is_checked(services, page):
+    state = waiting_lab(services.state, units={"power": "kW"}, earlier=[{"power": n} for n in (41.0, 39.0, 38.0)])
+    page.goto(serve(services)[1])
+    power, checked = page.get_by_label("power (kW)"), page.get_by_label("I have checked it")
+    for typed in ("390", "-3900"):
+        power.fill(typed)
+        expect(checked).to_have_count(0)
+        power.press("Enter")
+        expect(page.locator("form .error")).to_contain_text(f"{typed} is far from all its other readings (38 to 41)")
+        checked.check()
+        assert pending(state, 4)
+    power.press("Enter")
+    expect(page.get_by_role("status")).to_contain_text("power = -3900 kW")

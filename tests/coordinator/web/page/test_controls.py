@@ -21,7 +21,7 @@ from tests.support import eventually
 
 
 def test_a_live_run_is_watched_and_steered_by_keyboard_under_a_sub_path(browser, fresh):
-    with proxied(fresh.url) as url, opened(browser, f"{url}#token={fresh.token}") as page:
+    with proxied(fresh.url) as url, opened(browser, f"{url}#token={fresh.token}", "status of 428") as page:
         expect(page.locator("h1")).to_have_text("<b>works</b>")
         expect(page.locator("#objective")).to_contain_text("when the first round ends")
         assert page.url == url
@@ -38,6 +38,11 @@ def test_a_live_run_is_watched_and_steered_by_keyboard_under_a_sub_path(browser,
         expect(page.locator("dialog .problem")).to_contain_text("two meanings")
         page.locator("dialog input").fill("0,5")
         page.keyboard.press("Enter")
+        expect(page.locator("dialog .problem")).to_contain_text("may be out of reach")
+        assert fresh.client.status().budgets[0].max == 9
+        page.keyboard.press("Tab")
+        page.keyboard.press("Space")
+        press(page, "Apply")
         expect(page.locator("#budget-0")).to_contain_text("at most 0.5 kW, from the next round on")
 
         fresh.play(5)
@@ -54,6 +59,9 @@ def test_a_live_run_is_watched_and_steered_by_keyboard_under_a_sub_path(browser,
         with page.expect_download() as download:
             press(page, "Download JSON")
         assert json.loads(download.value.path().read_bytes())["status"]["rounds"] == 8
+        with page.expect_download() as download:
+            press(page, "Download CSV")
+        assert download.value.path().read_bytes().startswith(b"\xef\xbb\xbfround,time,")
 
         fresh.pause_at = 0
         press(page, "Resume")
@@ -70,13 +78,18 @@ def test_a_live_run_is_watched_and_steered_by_keyboard_under_a_sub_path(browser,
 def test_a_reading_is_corrected_from_the_page(browser, tmp_path):
     with rig.served(tmp_path / "state", rig.study()) as server:
         server.play(4)
-        with opened(browser, server.link, tolerated="status of 400") as page:
+        with opened(browser, server.link, tolerated="status of 4(00|28)") as page:
             page.get_by_role("button", name="Correct").click()
             page.get_by_label("Round", exact=True).fill("9")
             page.get_by_label("power", exact=True).fill("1,25")
             page.get_by_role("button", name="Apply").click()
             expect(page.locator("dialog .problem")).to_contain_text("no result of round 9")
             page.get_by_label("Round", exact=True).fill("2")
+            page.get_by_label("power", exact=True).fill("125")
+            page.get_by_role("button", name="Apply").click()
+            page.get_by_label("I have checked it").check()
+            page.get_by_label("power", exact=True).fill("1,25")
+            expect(page.get_by_label("I have checked it")).to_have_count(0)
             page.get_by_role("button", name="Apply").click()
             expect(page.locator("#events")).to_contain_text("round 2 was corrected")
         assert server.client.experiments(MARKUP)[1].limits == {LIMIT: 1.25}

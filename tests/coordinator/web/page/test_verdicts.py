@@ -12,8 +12,9 @@ from benchmarks.dashboard import write_study
 from dmabo_common.rpc.v1.slices_pb2 import InspectResponse
 from dmabo_coordinator.storage.store import Store
 from tests.coordinator.web import rig
-from tests.coordinator.web.page.browsing import opened, series, verdict
+from tests.coordinator.web.page.browsing import opened, press, series, verdict
 from tests.coordinator.web.rig import FORMULA, LIMIT, MARKUP
+from tests.studies import agent, study
 
 
 def test_doubts_and_suspects_are_shown_and_nothing_claims_success(browser, tmp_path):
@@ -96,3 +97,21 @@ def test_no_gain_is_claimed_beyond_its_interval_and_the_next_step_follows(browse
             expect(verdict(page, "objective")).to_have_class(f"verdict {tone}")
             expect(page.locator("#next")).to_contain_text(step)
         expect(page.locator("#facts")).to_contain_text(re.compile("next at .*2099"))
+
+
+def test_a_figure_that_says_next_to_nothing_earns_no_tick(browser, tmp_path):
+    readings = [41, 39, 38, -3900]
+    dmabo.run(study(agent(lambda x, round: {"f": readings[round - 1]}), rounds=4), state=tmp_path)
+    with closing(Store(tmp_path)) as store, rig.served(tmp_path) as server, opened(browser, server.url) as page:
+        advice, tile = store.get("advice"), verdict(page, "recommendation")
+        assert advice["recommendation"]["objective"] == pytest.approx(38, abs=2)
+        with page.expect_download() as download:
+            press(page, "Download the settings to keep")
+        assert download.value.path().read_text("utf-8-sig").startswith("agent,parameter,value,unit,rounds,note\na,x,")
+        for figure, tone in [((0.01, 0.5, 4), "good"), ((-3898, 88, 2), "quiet"), ((-886.8, 470, 4), "warn")]:
+            changed = dict(zip(("objective", "objective_sd", "rounds"), figure, strict=True), doubts=[])
+            store.put("advice", advice | {"recommendation": advice["recommendation"] | changed})
+            expect(tile).to_have_class(f"verdict {tone}")
+        expect(tile).to_contain_text("Too uncertain")
+        expect(page.locator("#next")).to_contain_text("Run more rounds before you rely on this")
+        assert page.locator(".badge.good, .verdict.good, .banner.good").count() == 0

@@ -33,6 +33,7 @@ class Answer(BaseModel):
     settings: dict[str, str] = {}  # those really used
     outcome: Literal["ok", "failed", "skipped"] | None = None
     reason: str = ""
+    ask: bool = False  # raise `Unconfirmed` for a value that is far from those of the other rounds
 
 
 def with_answer(entry: Entry, answer: Answer, request: ManualRequest) -> Entry:

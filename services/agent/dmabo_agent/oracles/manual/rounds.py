@@ -11,6 +11,7 @@ from dmabo_agent.oracles.manual.answer import Answer, with_answer
 from dmabo_agent.oracles.manual.entry_form import ManualEntry, is_open, manual_entry_of
 from dmabo_agent.oracles.manual.request import NOTE, ManualRequest
 from dmabo_common.errors import BadInput
+from dmabo_common.typos import question_readings
 
 
 class ManualAgent:
@@ -38,8 +39,15 @@ class ManualAgent:
             new = with_answer(replace(entry, settings={}) if only_context else entry, answer, self.request)
             if new == entry:
                 raise BadInput(f"this changes nothing in round {round}", "give the values that were wrong")
+            if answer.ask:
+                self._question(entry, new, rounds)
             inbox.write(new)
         return manual_entry_of(new, self.request)
+
+    def _question(self, old: Entry, new: Entry, rounds: Mapping[int, Entry]) -> None:
+        changed = {name: value for name, value in _measured(new).items() if value != _measured(old).get(name)}
+        left_out = {new.round, *map(int, self._journal.recall("suspects") or ())}
+        question_readings(changed, (_measured(entry) for number, entry in rounds.items() if number not in left_out))
 
     def _rounds(self, entered: Mapping[int, Entry]) -> dict[int, Entry]:
         """The journal's rounds with the inbox's entries merged in, and then any round that waits for its context."""
@@ -53,6 +61,10 @@ class ManualAgent:
             entry = entered[number]
             rounds[number] = replace(rounds[number], context=entry.context) if entry.status == "running" else entry
         return rounds
+
+
+def _measured(entry: Entry) -> dict[str, object]:
+    return {**entry.context, **entry.readings}
 
 
 def _editable_entry(rounds: Mapping[int, Entry], round: int, correcting: bool) -> Entry:

@@ -8,16 +8,27 @@ import { sentence, wanted } from "./words.js";
 
 const dialog = document.getElementById("dialog");
 
-/** Resolves to true once `act` has succeeded. Until then the dialog stays open and shows what went wrong. */
+/**
+ * Resolves to true once `act(typed, sure)` has succeeded. Until then the dialog stays open and shows what went wrong.
+ * If the coordinator finds a value unlikely, a box has to be ticked for it, so a second press of Enter confirms nothing.
+ */
 function ask({ title, text, fields = [], confirm, danger, act = () => {} }) {
   const problem = h("p.problem", { role: "alert" });
+  const sure = h("input", { type: "checkbox" });
+  const confirmation = h("label.confirm", sure, "I have checked it");
+  const oninput = (event) => {
+    if (event.target === sure) return;
+    sure.checked = false;
+    confirmation.remove();
+  };
   const onsubmit = async (event) => {
     event.preventDefault();
     try {
-      await act(Object.fromEntries(new FormData(event.target)));
+      await act(Object.fromEntries(new FormData(event.target)), sure.checked);
       dialog.close("done");
     } catch (error) {
       problem.textContent = sentence(error.message);
+      if (error.status === 428) problem.after(confirmation);
     }
   };
   const buttons = h(
@@ -26,7 +37,7 @@ function ask({ title, text, fields = [], confirm, danger, act = () => {} }) {
     h(`button.${danger ? "danger" : "primary"}`, confirm),
   );
   dialog.replaceChildren(
-    h("form", { onsubmit }, h("h2", { id: "dialog-title" }, title), h("p", text), fields, problem, buttons),
+    h("form", { onsubmit, oninput }, h("h2", { id: "dialog-title" }, title), h("p", text), fields, problem, buttons),
   );
   dialog.returnValue = "";
   dialog.showModal();
@@ -48,9 +59,9 @@ export async function askForToken() {
   return given;
 }
 
-async function steer(route, body) {
+async function steer(route, body, sure = true) {
   try {
-    await request(`api/v1/${route}`, { method: "POST", body });
+    await request(`api/v1/${route}`, { method: "POST", body, headers: { "Dmabo-Ask": `${!sure}` } });
   } catch (error) {
     if (error.status !== 401) throw error;
     keepToken(""); // so that the next press asks for it
@@ -144,8 +155,10 @@ export function changeButton(budget, { equalities }) {
       text: `It is now ${wanted(budget)}. A change applies from the next round, and everything learned is kept.`,
       fields: keys.map(input),
       confirm: "Apply",
-      act: (typed) =>
-        steer("budget", { name: budget.name, ...Object.fromEntries(keys.map((key) => [key, parse(typed[key])])) }),
+      act: (typed, sure) => {
+        const bounds = Object.fromEntries(keys.map((key) => [key, parse(typed[key])]));
+        return steer("budget", { name: budget.name, ...bounds }, sure);
+      },
     });
   return budget.kind !== "agree" && button("Change", withToken(change), { "aria-label": `Change ${budget.name}` });
 }
@@ -156,14 +169,11 @@ export function correctButton(agent, experiments, { steerable }) {
   const names = [...new Set([...Object.keys(doubted?.suspect ?? {}), ...experiments.flatMap(numeric)])];
   const actions = { change: "Change the readings below", strike: "Strike it out", restore: "Restore the original" };
   const options = Object.entries(actions).map(([value, text]) => h("option", { value }, text));
-  const act = ({ round, action, ...typed }) => {
+  const act = ({ round, action, ...typed }, sure) => {
     const given = names.map((name, at) => [name, typed[at]]).filter(([, text]) => text.trim());
     const readings = Object.fromEntries(given.map(([name, text]) => [name, parse(text)]));
-    return steer("correct", {
-      agent: agent.name,
-      round: Number(round),
-      ...(action === "change" ? { readings } : { [action]: true }),
-    });
+    const change = action === "change" ? { readings } : { [action]: true };
+    return steer("correct", { agent: agent.name, round: Number(round), ...change }, sure);
   };
   const correct = () =>
     ask({
@@ -196,10 +206,10 @@ export function strikeButton(agent, { round, status }, struck, { steerable }) {
     button(verb, withToken(confirm), { class: "link", "aria-label": `${verb} round ${round}` });
 }
 
-export function downloadButton(text, path, name) {
+export function downloadButton(text, path, name, label = text) {
   return state.link === "live" &&
     button(text, reporting(() => download(`api/v1/${path}`, name)), {
       class: "quiet",
-      "aria-label": `Download ${text}`,
+      "aria-label": `Download ${label}`,
     });
 }

@@ -2,6 +2,7 @@
 import { amount, own } from "./words.js";
 
 const SLIGHT = 0.02; // of a bound: a smaller breach is never shown in red
+const VAGUE = 0.25; // of a figure: a larger standard deviation leaves even its size open
 const SEVERITY = ["bad", "warn", "quiet", "good"];
 const LINK_TROUBLE = { unreachable: "not answering", absent: "left out", refused: "refuses", faulty: "faulty" };
 
@@ -61,4 +62,19 @@ export function judgeSite(agent, { equipment }) {
     error,
     ...(agent.health === "ok" ? { tone: "good", label: "ok" } : { tone: "quiet", label: "waiting" }),
   };
+}
+
+const vagueness = new WeakMap(); // by snapshot, since every badge asks
+
+/**
+ * Whether the expected total is too uncertain to rely on. A figure near zero may be precise all the same, so its error
+ * is also held against the size of the rounds' totals. The largest of those is left out, since it may be a wrong reading.
+ */
+export function isVague(snapshot) {
+  if (!vagueness.has(snapshot)) {
+    const { objective, objective_sd: sd } = snapshot.status.recommendation;
+    const [, size = 0] = snapshot.objective.values.map(Math.abs).sort((one, other) => other - one);
+    vagueness.set(snapshot, sd > VAGUE * Math.max(Math.abs(objective), size));
+  }
+  return vagueness.get(snapshot);
 }

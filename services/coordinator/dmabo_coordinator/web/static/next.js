@@ -1,7 +1,7 @@
 // What to do next: the first of these rules that applies. Each gives [tone, what to do, why].
 import { trust } from "./forecasts.js";
 import { canVerify } from "./gain.js";
-import { judgeSite } from "./judgements.js";
+import { isVague, judgeSite } from "./judgements.js";
 import { count, listing, sentence } from "./words.js";
 
 function equipment({ status }) {
@@ -40,10 +40,12 @@ function noGain({ status: { gain } }) {
     : ["warn", "Tune again, or verify over more rounds", "The settings to keep could not be told from the baseline."];
 }
 
-function over({ agents, status: { status, recommendation: kept, reason, gain, gain_note: note } }) {
+function over(snapshot) {
+  const { agents, status: { status, recommendation: kept, reason, gain, gain_note: note } } = snapshot;
   if (status !== "finished" && status !== "stopped") return null;
   if (!kept) return ["bad", "Run more rounds, or loosen a budget", sentence(reason)];
   if (kept.doubts.length) return ["warn", "Run more rounds before you rely on this", sentence(kept.doubts[0])];
+  if (isVague(snapshot)) return ["warn", "Run more rounds before you rely on this", "The figures are too uncertain."];
   if (note?.includes("no longer hold")) return ["warn", "Run more rounds, and verify again", sentence(note)];
   const how = (key) =>
     status === "stopped" ? `Ask it to ${key}, and resume.` : `Add “${key}: true” to the study's file, and start it again.`;

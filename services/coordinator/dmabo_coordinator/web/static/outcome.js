@@ -1,5 +1,6 @@
 // The objective over the rounds, and the settings to keep.
 import { chart } from "./chart.js";
+import { downloadButton } from "./controls.js";
 import { h } from "./dom.js";
 import { card, empty, folded, legend, table } from "./parts.js";
 import { withOneSlotEach } from "./profiles.js";
@@ -60,7 +61,10 @@ export function recommendation({ status, agents, comparisons }) {
   return card(
     "recommendation",
     "Settings to keep",
-    h("p", `from ${count(kept.rounds, "round")}`, confirmed),
+    [
+      h("p", `from ${count(kept.rounds, "round")}`, confirmed),
+      downloadButton("CSV", "export?settings=true", `${status.name} settings.csv`, "the settings to keep"),
+    ],
     h("div", shown.length > 0 && settingsTable(shown, kept.settings), more),
     h("div", kept.at_site.length > 0 && h("p.note", atSite)),
     table("Expected totals", ["Total", { figures: "Expected ± 1 sd" }, { figures: "Wanted" }], expectations(status)),

@@ -1,10 +1,13 @@
 // Pieces that several sections share.
 import { h } from "./dom.js";
+import { isVague } from "./judgements.js";
 import { state, update } from "./state.js";
 
-/** While the recommendation is in doubt, nothing on the page may look like success. */
-export const earned = (tone) =>
-  tone === "good" && state.snapshot?.status.recommendation?.doubts.length ? "quiet" : tone;
+/** While the recommendation is in doubt, or its figure says next to nothing, nothing may look like success. */
+export function earned(tone) {
+  const kept = state.snapshot?.status.recommendation;
+  return tone === "good" && kept && (kept.doubts.length || isVague(state.snapshot)) ? "quiet" : tone;
+}
 
 /** The tone is good, warn, bad, busy, plain or quiet. Words always say the same as the colour. */
 export const badge = (tone, text) => h(`span.badge.${earned(tone)}`, text);

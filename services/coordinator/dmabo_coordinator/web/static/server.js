@@ -29,9 +29,9 @@ function takeTokenFromAddress() {
   return true;
 }
 
-export async function request(path, { body, ...options } = {}) {
+export async function request(path, { body, headers: more, ...options } = {}) {
   const token = (sessionStorage.getItem(TOKEN_KEY) ?? "").replace(/[^!-~]/g, "?");
-  const headers = { "Dmabo-Token": token, ...(body && { "Content-Type": "application/json" }) };
+  const headers = { "Dmabo-Token": token, ...(body && { "Content-Type": "application/json" }), ...more };
   const reply = await fetch(path, { ...options, headers, body: body && JSON.stringify(body), cache: "no-store" }).catch(
     () => {
       throw new Refusal(0, { detail: "the coordinator does not answer" });
@@ -44,7 +44,9 @@ export async function request(path, { body, ...options } = {}) {
 export const read = async (path, query) => (await request(`${path}?${new URLSearchParams(query)}`)).json();
 
 export async function download(path, name) {
-  const href = URL.createObjectURL(await (await request(path)).blob());
+  const mark = name.endsWith(".csv") ? "\ufeff" : ""; // without it, Excel does not take the file for UTF-8
+  const content = await (await request(path)).blob();
+  const href = URL.createObjectURL(new Blob([mark, content], { type: content.type }));
   Object.assign(document.createElement("a"), { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }

@@ -2,11 +2,13 @@
 import { h } from "./dom.js";
 import { trust } from "./forecasts.js";
 import { gained } from "./gain.js";
-import { breach, judgeBudget, judgeSite, worstFirst } from "./judgements.js";
+import { breach, isVague, judgeBudget, judgeSite, worstFirst } from "./judgements.js";
 import { mattering } from "./knobs.js";
 import { nextStep } from "./next.js";
 import { earned } from "./parts.js";
 import { amount, count, estimate, listing, number, objectiveName, percent, sentence } from "./words.js";
+
+const FEWEST_ROUNDS = 3; // a site can set aside at most a third of its readings
 
 export function progress({ status, trend, objective }) {
   const goal = status.objective;
@@ -72,18 +74,20 @@ function sites({ agents, status }) {
   return ["good", agents.length > 1 ? `All ${agents.length} are well` : "The site is well", text];
 }
 
-function advice({ status: { recommendation: kept, reason, objective: goal, status } }) {
+function advice(snapshot) {
+  const { recommendation: kept, reason, objective: goal, status } = snapshot.status;
   if (!kept) return status === "finished" ? ["bad", "None", sentence(reason)] : ["quiet", "None yet", sentence(reason)];
   if (kept.doubts.length) {
     const figure = kept.objective == null ? "" : `: ${estimate(kept.objective, kept.objective_sd, goal.unit)}`;
     return ["warn", `In doubt${figure}`, kept.doubts.map(sentence).join(" ")];
   }
   if (kept.objective == null) return ["good", "Ready", "What they should give is known only at the sites."];
-  return [
-    "good",
-    estimate(kept.objective, kept.objective_sd, goal.unit),
-    `The ${objectiveName(goal)} that the settings to keep are expected to give.`,
-  ];
+  const figure = estimate(kept.objective, kept.objective_sd, goal.unit);
+  if (isVague(snapshot)) {
+    return ["warn", `Too uncertain: ${figure}`, "Run more rounds, and look for a wrong reading among the experiments."];
+  }
+  if (kept.rounds < FEWEST_ROUNDS) return ["quiet", figure, "It rests on too few rounds to show up a wrong reading."];
+  return ["good", figure, `The ${objectiveName(goal)} that the settings to keep are expected to give.`];
 }
 
 /** Each has the id of the card that says more, and a verdict: [tone, answer, text]. */
