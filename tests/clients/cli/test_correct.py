@@ -181,4 +181,4 @@ def test_a_site_shows_its_own_suspects_and_limits(workdir):
     assert "341 ± 2" in status
     workdir.dmabo("export", "--state", "south", "-o", "south.csv")
     heading, _, second, _ = (workdir.folder / "south.csv").read_text().splitlines()
-    assert (heading.split(",")[-2], second.split(",")[-2]) == ("suspect.power.expected", "4.25")
+    assert (heading.split(",")[-4], second.split(",")[-4]) == ("suspect.power.expected", "4.25")

@@ -37,7 +37,7 @@ def test_settings_that_are_not_shared_are_read_from_the_journal(cli, finished, s
         assert f"{study['settings'][SHY]['flow']:.5g} l/s" in cli("status", "--state", state).out
     assert cli("export", "--state", site).out == cli("export", "--state", finished, "--agent", SHY).out
     assert cli("export", "--state", site).out.startswith(
-        "round,status,flow,output,power,spare,time,flow.unit,output.unit,power.unit,error\r\n1,ok,"
+        "round,status,flow,output,power,spare,time,units,error\r\n1,ok,"
     )
 
 
@@ -62,7 +62,7 @@ def test_context_is_exported_between_the_settings_and_the_readings(cli, tmp_path
     mapping = {"name": "one", "method": "primal-dual", "objective": {"minimize": "cost"}, "agents": {"a": agent}}
     ran = dmabo.run(mapping, rounds=2, state=tmp_path / "state").experiments["a"]
     cli("export", "--state", tmp_path / "state", "--agent", "a", "-o", tmp_path / "past.csv")
-    assert (tmp_path / "past.csv").read_text().startswith("round,status,x,outside,cost,x,time,error\n")
+    assert (tmp_path / "past.csv").read_text().startswith("round,status,x,outside,cost,x,time,units,error\n")
     agent["history"] = str(tmp_path / "past.csv")
     past = read_history(load_study(mapping).sites["a"], ["cost"])
     assert [(one.settings, one.context) for one in past] == [(one.settings, {"outside": 30.5}) for one in ran]

@@ -24,7 +24,7 @@ def test_a_file_suits_excel_and_the_programs_that_read_the_released_export(cli, 
     mapping = study(oven, rounds=2, objective={"minimize": "time", "unit": "min"})
     ran = dmabo.run(mapping, state=state)
     before = rows(cli("export", "--state", state, "--agent", "a").out)
-    assert [(row["round"], row["heat.unit"], row["time.unit"]) for row in before] == [(n, "°C", "min") for n in "12"]
+    assert [(row["round"], row["units"]) for row in before] == [(n, "heat (°C); time (min)") for n in "12"]
     assert [float(row["time"]) for row in before] == [one.objective for one in ran.experiments["a"]]
     assert datetime.fromisoformat(before[0]["round.time"]).timestamp() == pytest.approx(ran.history[0].time, abs=30)
 

@@ -19,20 +19,20 @@ def experiments_csv(
 ) -> Iterator[str]:
     """The table that an agent reads back as its `history`. Context comes first among an experiment's readings.
 
-    Programs find a column by its bare name, so each unit has a column of its own.
+    Programs find a column by its bare name, so the units stand in a column of their own.
     """
     readings = list({name: None for one in experiments for name in one.readings or {}})
     doubted = list({name: None for one in experiments for name in one.suspect})
-    known = {name: reading_units.get(name, "") for name in readings}
-    units = {name: unit for name, unit in (*parameters.items(), *known.items()) if unit}
-    time = "round.time" if "time" in map(fold, [*parameters, *readings]) else "time"
-    expected = [f"suspect.{name}.expected" for name in doubted]
-    headings = ["round", "status", *parameters, *readings, *expected, time, *(f"{n}.unit" for n in units), "error"]
+    known = (*parameters.items(), *((name, reading_units.get(name, "")) for name in readings))
+    units = "; ".join(f"{name} ({unit})" for name, unit in dict.fromkeys(known) if unit)
+    taken = {fold(name) for name in (*parameters, *readings)}
+    own = [f"round.{heading}" if heading in taken else heading for heading in ("time", "units")]
+    headings = ["round", "status", *parameters, *readings, *(f"suspect.{n}.expected" for n in doubted), *own, "error"]
 
     def row(one: Experiment) -> list[object]:
         values = [*map((one.settings or {}).get, parameters), *map((one.readings or {}).get, readings)]
         ended = time_cell(times[one.round]) if one.round in times else None
-        return [one.round, one.status, *values, *map(one.suspect.get, doubted), ended, *units.values(), one.error]
+        return [one.round, one.status, *values, *map(one.suspect.get, doubted), ended, units, one.error]
 
     return write_csv([headings, *map(row, experiments)])
 

@@ -60,7 +60,7 @@ def test_a_live_run_is_watched_and_steered_by_keyboard_under_a_sub_path(browser,
             press(page, "Download JSON")
         assert json.loads(download.value.path().read_bytes())["status"]["rounds"] == 8
         with page.expect_download() as download:
-            press(page, "Download CSV")
+            press(page, "Download the rounds")
         assert download.value.path().read_bytes().startswith(b"\xef\xbb\xbfround,time,")
 
         fresh.pause_at = 0

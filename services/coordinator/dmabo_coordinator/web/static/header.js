@@ -40,7 +40,7 @@ export function header(snapshot) {
     ),
     h(
       ".actions",
-      downloadButton("CSV", "export", `${name}.csv`),
+      downloadButton("CSV", "export", `${name}.csv`, "the rounds"),
       downloadButton("JSON", "export?format=json", `${name}.json`),
       downloadButton("Report", "report", `${name}.html`),
       steeringButtons(snapshot),
