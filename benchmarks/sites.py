@@ -26,6 +26,12 @@ def noisy_building(seed: int, **arguments: float) -> dict[str, float]:
     return _with_noise(building(**arguments), seed)
 
 
+def unreliable_building(seed: int, **arguments: float) -> dict[str, float]:
+    if seed % 100 == 0:
+        raise OSError("the meter did not answer")
+    return noisy_building(seed, **arguments)
+
+
 def noisy_hourly(seed: int, **arguments: float) -> dict[str, float]:
     return _with_noise(hourly(**arguments), seed)
 

@@ -30,9 +30,10 @@ def check_objective(study: Study) -> None:
     from dmabo_agent.oracles import make_oracle
 
     with closing(open_journals(None)) as scratch:
-        for name in filter(study.adds_to_objective, study.sites):
+        sites = study.sites
+        for name in filter(study.adds_to_objective, sites):
             try:
-                make_oracle(study.sites[name], Journal(scratch, name)).check_objective(text)
+                make_oracle(sites[name], Journal(scratch, name)).check_objective(text)
             except BadInput:  # it may be meant for another machine, and is reported by whichever runs it
                 continue
             except Invalid as error:

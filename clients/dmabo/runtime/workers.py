@@ -7,6 +7,7 @@ import os
 import pickle
 import sys
 from asyncio.subprocess import PIPE, Process
+from collections import defaultdict
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 from pathlib import Path
@@ -15,6 +16,8 @@ from typing import Any
 from dmabo.runtime import logs
 from dmabo_common.errors import DmaboError
 from dmabo_common.rpc.protocol import Link, Unavailable
+from dmabo_common.rpc.v1.agent_pb2 import PingRequest, ReleaseRequest
+from dmabo_common.rpc.v1.experiment_pb2 import ObserveRequest
 from dmabo_common.schema.site import Site
 from dmabo_common.tasks import together
 from dmabo_coordinator.fleet.grpc_link import GrpcLink
@@ -23,6 +26,7 @@ Journals = Mapping[Path | None, Sequence[Site]]
 
 _RESTARTS = 5
 _CLOSING_SECONDS = 60.0
+_AT_ONCE = 128  # calls of one kind: as many as a worker may have processes for its Python oracles
 
 
 @asynccontextmanager
@@ -47,6 +51,9 @@ class Worker:
         self._link: GrpcLink | None = None
         self._starting = asyncio.Lock()
         self._deaths = 0
+        self._turns = defaultdict[type, asyncio.Semaphore](lambda: asyncio.Semaphore(_AT_ONCE))
+        sites = (site for some in journals.values() for site in some)
+        self._simulated = {site.name for site in sites if "python" in site.oracle and "hardware" not in site.oracle}
 
     async def start(self) -> None:
         # In a session of its own, so that Ctrl-C reaches the coordinator alone, which then ends things in order.
@@ -64,6 +71,28 @@ class Worker:
         self._link = GrpcLink(f"127.0.0.1:{port}")
 
     async def call(self, request: Any, timeout: float) -> Any:
+        """Calls take turns, since thousands at once would time out in the worker's queue, or be dropped from it.
+
+        Those that may move or release equipment never wait.
+        """
+        if isinstance(request, ObserveRequest | PingRequest | ReleaseRequest) and request.agent not in self._simulated:
+            return await self._send(request, timeout)
+        async with self._turns[type(request)]:
+            return await self._send(request, timeout)
+
+    async def close(self) -> None:
+        """Stop the worker by closing its input, on which it releases its equipment and exits."""
+        link, self._link = self._link, None
+        if link:
+            await link.close()
+        if (process := self._process) and process.stdin:
+            process.stdin.close()
+            try:
+                await asyncio.wait_for(process.wait(), _CLOSING_SECONDS)
+            except TimeoutError:
+                process.kill()
+
+    async def _send(self, request: Any, timeout: float) -> Any:
         try:
             if self._link is None:
                 raise Unavailable("its worker process is starting")
@@ -78,18 +107,6 @@ class Worker:
             raise Unavailable("its worker process is starting") from None
         self._deaths = 0
         return response
-
-    async def close(self) -> None:
-        """Stop the worker by closing its input, on which it releases its equipment and exits."""
-        link, self._link = self._link, None
-        if link:
-            await link.close()
-        if (process := self._process) and process.stdin:
-            process.stdin.close()
-            try:
-                await asyncio.wait_for(process.wait(), _CLOSING_SECONDS)
-            except TimeoutError:
-                process.kill()
 
     async def _restart_if_dead(self) -> None:
         async with self._starting:

@@ -20,8 +20,9 @@ def check_references(study: Study) -> None:
     _check_maximum(study)
     for name, limit in study.limits.items():
         _check_members(study, limit, study.origin / "limits" / name)
+        members = set(study.members(limit))
         for site in study.sites.values() if limit.cautious else ():
-            if limit.meter or site.name in study.members(limit):
+            if limit.meter or site.name in members:
                 site.require_start(name)
     for name, balance in study.balances.items():
         origin = study.origin / "balances" / name
@@ -109,16 +110,16 @@ def _readings_of(study: Study, site: Site) -> list[str]:
 
 
 def _check_members(study: Study, budget: Limit | Balance, origin: Origin) -> None:
-    seen: set[str] = set()
+    seen, tuned = set[str](), dict.fromkeys(study.tuned)
     for index, agent in enumerate(budget.agents or ()):
-        _known("agent", agent, study.tuned, origin / "agents" / index)
+        _known("agent", agent, tuned, origin / "agents" / index)
         if agent in seen:
             raise origin.error(f"agent '{agent}' is listed twice", "list it once", "agents", index)
         seen.add(agent)
 
 
 def _check_terms(study: Study, balance: Balance, origin: Origin) -> None:
-    terms, sites = study.terms(balance), study.sites
+    terms, sites, tuned = study.terms(balance), study.sites, dict.fromkeys(study.tuned)
     if balance.agree and len(terms) < 2:
         raise origin.error("it takes two agents to agree", "add an agent, or remove this balance")
     for agent, coefficients in terms.items():
@@ -126,7 +127,7 @@ def _check_terms(study: Study, balance: Balance, origin: Origin) -> None:
             at = origin / "terms" / f"{agent}.{name}" if balance.terms else origin
             if not name:
                 raise at.error(f"the term '{agent}' names no parameter", "write it as agent.parameter")
-            _known("agent", agent, study.tuned, at)
+            _known("agent", agent, tuned, at)
             if agent not in sites:
                 continue
             parameters = sites[agent].parameters

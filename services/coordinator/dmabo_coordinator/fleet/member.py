@@ -51,11 +51,11 @@ class Enrolment:
             Member(self, at, known.get(name) or AgentInfo(name=name), journals.get(name, ""), links[name], terms[name])
             for at, name in enumerate(study.agents)
         ]
-        equipment, resumed = self.store.get("equipment", {}), self.store.get("resumed", {})
+        equipment, resumed = self.store.equipment(), self.store.get("resumed", {})
         frames = self.store.get("frames", {})
         for member in members:
             member.is_meter, member.frame = member.name in study.meters, replies.Frame(**frames.get(member.name, {}))
-            member.equipment = Equipment(**equipment[member.name]) if member.name in equipment else None
+            member.equipment = equipment.get(member.name)
             member.resumed = resumed.get(member.name, "")
         return members
 

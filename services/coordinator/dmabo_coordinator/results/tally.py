@@ -33,6 +33,8 @@ class Tally:
 
     use: dict[str, list[float]] = field(default_factory=dict)  # by row, as exact sums
     objective: list[float] | None = field(default_factory=list)  # None unless every agent reported one
+    #: Where some agents failed: that of the rest, if each of those reported one.
+    partial_objective: list[float] | None = None
     #: Under `of: worst`: each agent's term of it.
     objectives: dict[str, float] = field(default_factory=dict)
     estimates: dict[str, int] = field(default_factory=dict)  # by limit: how many of its terms are not readings
@@ -54,6 +56,7 @@ class Tally:
             for at, value in zip(problem.rows_of[agent].tolist(), use.tolist(), strict=True):
                 terms[at].append(value)
         objectives = [value for one in run.values() if (value := believed_objective(problem, one)) is not None]
+        failed = [one.agent for one in run.values() if one.status != "ok"]
         worst = problem.study.objective.of == "worst"
         return cls(
             use={
@@ -62,10 +65,11 @@ class Tally:
                 if row.kind != "agree" or len(values) == len(row.terms)
             },
             objective=exact_sum(objectives) if len(objectives) == len(run) else None,
+            partial_objective=exact_sum(objectives) if failed and len(objectives) + len(failed) == len(run) else None,
             objectives={one.agent: believed_objective(problem, one) or 0.0 for one in run.values() if worst},
             estimates=Counter(name for one in run.values() for name in _estimated_limits(problem, one)),
             bounds_only=any(one.status == "ok" and one.estimated and bool(one.limits) for one in run.values()),
-            failed=[one.agent for one in run.values() if one.status != "ok"],
+            failed=failed,
             suspect=sorted(one.agent for one in run.values() if one.suspect),
         )
 
@@ -88,6 +92,8 @@ class Tally:
         if self.objective is not None and was is not None and now is not None:
             self.objective = exact_sum([*self.objective, -was, now])
             self.objectives |= {new.agent: now} if self.objectives else {}
+        if self.partial_objective is not None and was is not None and now is not None:
+            self.partial_objective = exact_sum([*self.partial_objective, -was, now])
         estimates = Counter(self.estimates) + Counter(_estimated_limits(problem, new))
         self.estimates = estimates - Counter(_estimated_limits(problem, old))
         self.suspect = sorted({*self.suspect, new.agent} if new.suspect else {*self.suspect} - {new.agent})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +45,7 @@ SCHEMA = Schema(
         "tallies": ["tally"],
     },
 )
+EQUIPMENT_OF = "equipment\t"  # and an agent's name: a fact for each site, so that one is written without the rest
 _ROUNDS = "SELECT report FROM rounds WHERE round > ? ORDER BY round LIMIT ?"
 _SUCCEEDED = "agent = ? AND round > ? AND status = 'ok'"
 _CRASHED = {"status": "interrupted", "detail": "its coordinator is gone; start it again with the same state to go on"}
@@ -86,11 +87,18 @@ class Records:
             latest = self.round(rounds)
             facts = {**self.get("outline"), **self.get("advice", {}), **self.get("outlook", {})}
             due = self.get("next_round") if state["status"] == "running" else None
-            return Status(**facts, **state, rounds=rounds, latest=latest, equipment=self._equipment(), next_round=due)
+            equipment = self._equipment_and_alarms()
+            return Status(**facts, **state, rounds=rounds, latest=latest, equipment=equipment, next_round=due)
 
-    def _equipment(self) -> dict[str, Equipment]:
-        """What each guard last reported, with the alarms of readings that no longer match their models."""
-        sites = {name: Equipment(**report) for name, report in self.get("equipment", {}).items()}
+    def equipment(self) -> dict[str, Equipment]:
+        """What each guard last reported. Earlier versions kept all in one fact."""
+        own = self.database.rows("SELECT key, value FROM facts WHERE key GLOB ? ORDER BY key", f"{EQUIPMENT_OF}*")
+        reports = self.get("equipment", {}) | {key.removeprefix(EQUIPMENT_OF): json.loads(text) for key, text in own}
+        return {name: Equipment(**report) for name, report in reports.items()}
+
+    def _equipment_and_alarms(self) -> dict[str, Equipment]:
+        """With the alarms of readings that no longer match their models."""
+        sites = self.equipment()
         for name, alarm in self.get("mismatches", {}).items():
             site = sites.setdefault(name, Equipment(state="released"))
             site.alarm = "; ".join(filter(None, (site.alarm, alarm)))
@@ -105,6 +113,16 @@ class Records:
     def raw_rounds(self, after: int, limit: int) -> list[dict[str, Any]]:
         """The rounds as plain dicts, which are several times quicker to read in bulk."""
         return [from_json(report) for (report,) in self.database.rows(_ROUNDS, after, limit)]
+
+    def tally(self, round: int) -> dict[str, Any]:
+        """The fields of a round's `Tally`, or none if it has none."""
+        if not self._has_tallies:
+            return {}
+        return dict(json.loads(self.database.value("SELECT tally FROM tallies WHERE round = ?", round) or "{}"))
+
+    @cached_property
+    def _has_tallies(self) -> bool:
+        return bool(self.database.rows("SELECT 1 FROM sqlite_master WHERE name = 'tallies'"))
 
     def agents(self) -> list[AgentInfo]:
         rows = self.database.rows("SELECT report FROM agents ORDER BY position")
@@ -167,16 +185,6 @@ class Records:
         uses = f"SELECT key, max(abs(value)) FROM {results}, json_each(report, '$.limits') GROUP BY key"
         where = agent, after, limit
         return self.database.value(objective, *where) or 0.0, dict(self.database.rows(uses, *where))
-
-    def objectives(self, rounds: Iterable[int]) -> list[tuple[int, str, float | None]]:
-        """Round, agent and result, in the order of the rounds. A suspect result is given as what was expected."""
-        sql = """
-            SELECT round, agent, coalesce(
-                (SELECT value FROM json_each(report, '$.suspect') WHERE key = ?), json_extract(report, '$.objective')
-            ) FROM experiments
-            WHERE agent IN (SELECT name FROM agents) AND round IN (SELECT value FROM json_each(?)) ORDER BY round
-        """
-        return self.database.rows(sql, self.get("outline")["objective"]["name"], json.dumps(list(rounds)))
 
     def slices(self, agent: str) -> bytes:
         """The `InspectResponse` from when the study last ended, or an empty one."""

@@ -12,7 +12,7 @@ from typing import Any, Literal
 from pydantic import BaseModel
 
 from dmabo_common.reports import AgentInfo, Equipment, Experiment, Round
-from dmabo_coordinator.storage.records import Records
+from dmabo_coordinator.storage.records import EQUIPMENT_OF, Records
 
 log = logging.getLogger("dmabo")
 
@@ -39,9 +39,10 @@ class Store(Records):
         self.put("departed", self.get("departed", {}) | gone)
         for name in names:
             self.database.write("DELETE FROM agents WHERE name = ?", (name,))
+            self.database.write("DELETE FROM facts WHERE key = ?", (EQUIPMENT_OF + name,))
 
     def put_equipment(self, agent: str, report: Equipment) -> None:
-        self.put("equipment", self.get("equipment", {}) | {agent: report.model_dump()})
+        self.put(EQUIPMENT_OF + agent, report)
 
     def put_round(self, report: Round) -> None:
         self.database.write("INSERT INTO rounds VALUES (?, ?)", (report.round, report.model_dump_json()))
@@ -54,10 +55,6 @@ class Store(Records):
 
     def put_tally(self, round: int, tally: Mapping[str, Any]) -> None:
         self.database.write("REPLACE INTO tallies VALUES (?, ?)", (round, json.dumps(tally)))
-
-    def tally(self, round: int) -> dict[str, Any]:
-        """The fields of a round's `Tally`, or none if it has none."""
-        return dict(json.loads(self.database.value("SELECT tally FROM tallies WHERE round = ?", round) or "{}"))
 
     def experiments_of_round(self, round: int) -> dict[str, Experiment]:
         sql = "SELECT agent, report FROM experiments WHERE agent IN (SELECT name FROM agents) AND round = ?"

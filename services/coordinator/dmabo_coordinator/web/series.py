@@ -7,14 +7,13 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import groupby
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from dmabo_common.arrays import Floats
 from dmabo_common.reports import MEASURES
+from dmabo_coordinator.storage.estimates import Estimates
 from dmabo_coordinator.storage.records import Records
 
 Columns = dict[tuple[str, str], Floats]  # by budget, or "" for the study, and field; NaN where a round has none
@@ -28,7 +27,7 @@ class Series:
         self._lock = threading.RLock()
         self._recomputes = self._count = 0
         self._blocks: list[tuple[int, Columns]] = []  # each with how many rounds it holds
-        self._last_result: dict[str, float] = {}
+        self._estimator = Estimates()
 
     def catch_up(self, records: Records, seconds: float = math.inf) -> bool:
         """Read the rounds that are new. False if that time ran out first."""
@@ -57,22 +56,17 @@ class Series:
 
     def _keep_first(self, rounds: int) -> None:
         self._blocks = [(rounds, {key: column[:rounds] for key, column in _joined(self._blocks).items()})]
-        self._count, self._last_result = rounds, {}
+        self._count, self._estimator = rounds, Estimates()
 
     def _estimates(self, records: Records, batch: list[dict[str, Any]]) -> list[float | None]:
-        """The total objective of rounds that have none, with each failed agent counted at its last result.
-
-        Among many agents some fail in most rounds, and the study's progress would not show at all.
-        """
-        if records.get("outline")["objective"].get("of", "total") != "total":
-            return [None] * len(batch)
-        gaps, totals = {one["round"] for one in batch if one["objective"] is None and one["failed"]}, {}
-        for number, group in groupby(records.objectives(gaps | {gap - 1 for gap in gaps}), itemgetter(0)):
-            results = {agent: result for _, agent, result in group}
-            self._last_result |= {agent: result for agent, result in results.items() if result is not None}
-            if number in gaps and results.keys() <= self._last_result.keys():
-                totals[number] = sum(self._last_result[agent] for agent in results)
-        return [totals.get(one["round"]) for one in batch]
+        """The total objective of the rounds that have none since some agent failed."""
+        goal = records.get("outline")["objective"]
+        return [
+            self._estimator.of_round(records, goal["name"], one["round"], one["failed"])
+            if one["objective"] is None and one["failed"] and goal.get("of", "total") == "total"
+            else None
+            for one in batch
+        ]
 
 
 def _joined(blocks: list[tuple[int, Columns]]) -> Columns:

@@ -77,7 +77,9 @@ async function* snapshots(controller) {
     for (let chunk; !(chunk = await reader.read()).done;) {
       clearTimeout(watchdog);
       watchdog = abortIfSilent();
-      const messages = (rest + chunk.value).split("\n\n");
+      rest += chunk.value;
+      if (!chunk.value.includes("\n")) continue; // a large fleet's snapshot is one line, which comes in many chunks
+      const messages = rest.split("\n\n");
       rest = messages.pop();
       const latest = messages.findLast((message) => message.startsWith("event: snapshot"));
       if (latest) yield JSON.parse(latest.slice(latest.indexOf("{")));
