@@ -10,12 +10,14 @@ from benchmarks import (
     faults,
     history,
     long_run,
+    memory,
     meters,
     operation,
     paper,
     quality,
     scale,
     speed,
+    ten_thousand,
     trust,
 )
 from benchmarks.guard import figures as guard
@@ -48,6 +50,8 @@ PARTS = {
     "dashboard": dashboard.main,
     "fleet": scale.fleet,
     "crowd": scale.crowd,
+    "ten-thousand": ten_thousand.main,
+    "memory": memory.main,
     "hours": scale.hours,
     "long-run": long_run.main,
 }
