@@ -190,6 +190,15 @@ def test_a_history_explains_offers_that_no_reported_reading_does(tmp_path):
     assert run(*pair(b=steep, history=str(tmp_path / "past.csv")), cap=3).events == []
 
 
+def test_readings_that_have_grown_at_the_site_cost_it_one_round_at_most():
+    def before_a_correction(request, response):
+        if isinstance(request, ObserveRequest):
+            response.cost /= 1e9
+
+    outcome = run(*pair(b=lambda x: {"f": 1e9 * (1 + x), "g": x}), spoil=before_a_correction)
+    assert outcome.statuses == ["ok", "ok", "absent", "ok", "ok"]
+
+
 def test_a_fixed_kernels_prior_explains_offers_far_beyond_small_readings():
     sites = [agent(bowl(0.5, 1e-9), x=UNIT) for _ in range(2)]
     assert run(*sites, cap=1e-9, rounds=3, method=PRIMAL_DUAL, model={"length_scale": 0.3, "noise": 0.01}).events == []

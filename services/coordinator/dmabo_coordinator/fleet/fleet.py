@@ -99,6 +99,7 @@ class Fleet:
         """Name these agents as faulty, and raise `AgentGone` if there are any. They are asked again next time."""
         for agent, fault in faults.items():
             self.members[agent].set_health("faulty", fault)
+            self.members[agent].join_again()  # a correction at its site may have changed its past readings
             self.away[agent] = asyncio.get_running_loop().create_future()
             self.away[agent].set_result(None)
         if faults:

@@ -101,6 +101,10 @@ class Member:
         """Since when it has failed calls, left pings unanswered, or waited for a permit or a person. Else infinity."""
         return min(self._stuck.values(), default=math.inf)
 
+    def join_again(self) -> None:
+        """Before its next call."""
+        self._joined = False
+
     async def try_call(self, request: Any, timeout: float) -> None:
         # A full disk must not keep the other sites from being released.
         with contextlib.suppress(CallError, StorageError):

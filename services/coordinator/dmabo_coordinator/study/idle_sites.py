@@ -11,13 +11,14 @@ from dmabo_coordinator.study.steering import Steering
 from dmabo_coordinator.study.timetable import Timetable
 
 _LOOK_SECONDS = 0.2
+_LOOKS_PER_SECOND = 10_000  # at one site each, so that a large fleet spends no larger a share of its time on this
 
 
 async def release_idle_sites(fleet: Fleet, steering: Steering, timetable: Timetable) -> None:
     calls: dict[int, asyncio.Task[None]] = {}  # a task each, so that a site which is slow to answer delays no other
     try:
         while True:
-            await asyncio.sleep(_LOOK_SECONDS)
+            await asyncio.sleep(max(_LOOK_SECONDS, len(fleet.members) / _LOOKS_PER_SECOND))
             calls = {agent: call for agent, call in calls.items() if not call.done()}
             holding = {agent: one for agent, one in enumerate(fleet.members) if one.may_hold and agent not in calls}
             stalled_for = _stalled_for(fleet) if holding else 0.0
