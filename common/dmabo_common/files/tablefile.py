@@ -53,7 +53,7 @@ def _find_header(path: Path, expected: Expected) -> tuple[Sheet, SheetRow]:
         raise BadInput("the file is empty", f"give it the columns {listing(expected.find([])[1])}", str(path))
     missing, row = min(near_misses, key=lambda miss: len(miss[0]))
     cause = f"no column is headed {listing(map(repr, missing))}; this row has {listing(row.cells, 20):.400}"
-    fix = "rename it in the file, or give the file's heading in `history: {file: ..., columns: {NAME: HEADING}}`"
+    fix = "use the file's heading, as in `history: {file: past.csv, columns: {NAME: HEADING}}`, or rename the column"
     raise BadInput(cause, fix, f"{path}:{row.number}")
 
 

@@ -105,6 +105,12 @@ def test_on_is_no_number_of_kilowatts_and_no_point_of_a_range(load, table):
         load(table)
 
 
+def test_a_state_is_a_reading_unless_its_column_has_a_unit(load):
+    assert rows(load("x,fan (On/Off)\n1,ON\n2,OFF", readings=["fan"])) == [(1, 1), (2, 0)]
+    with pytest.raises(BadInput, match="'ON' is not a number"):
+        load("x,fan (kW)\n1,ON", readings=["fan"])
+
+
 def test_a_file_that_is_too_large_says_what_to_do(load, monkeypatch):
     monkeypatch.setattr(size_limits, "HISTORY_BYTES", 2**20)
     with pytest.raises(BadInput, match=r"larger than 1 MB.*\n.*export fewer columns"):

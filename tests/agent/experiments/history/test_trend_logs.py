@@ -105,7 +105,7 @@ def test_every_row_is_accounted_for(load):
         "`Fan > 0` does not hold": (3, 0),
         "it has no readable time": (1, 0),
         "'power' has no value at that time": (1, 0),
-        "less than half of the period can be used": (1, 1),
+        "too little of the period can be used": (1, 1),
     }
     assert [(one.read, one.used) for one in report.columns] == [
         ("1 to 3", "1 to 2"),
@@ -120,6 +120,17 @@ def test_values_count_for_as_long_as_they_held(hourly):
 def test_only_the_matching_part_of_a_period_counts(hourly):
     rows = [(m, 9, 0, "UnOccupied") if m < 20 else (m, 1, 30, "Occupied") for m in range(60)]
     assert hourly(log(rows, "Time,x,power,Occ Mode"), where="Occ Mode == occupied") == [(1, 30)]
+
+
+def test_a_day_is_judged_by_the_hours_that_usually_match(hourly):
+    closes = [17, 17, 10, 16]
+    rows = [(60 * h, 1, h % 24, int(9 <= h % 24 < closes[h // 24])) for h in range(96)]
+    assert hourly(log(rows, "Time,x,power,Open"), every="1d", where="Open > 0") == [(1, 12.5), (1, 12.5), (1, 12)]
+
+
+def test_seconds_at_the_edge_of_a_period_are_no_experiment(hourly):
+    rows = [(0, 1, 5, "ON"), (0.2, "", "", "OFF"), (60, "", 6, "")]
+    assert hourly(log(rows, "Time,x,power,Fan"), where="Fan == ON") == []
 
 
 def test_a_change_that_is_logged_seconds_late_is_on_the_hour_but_one_a_minute_late_is_not(hourly):

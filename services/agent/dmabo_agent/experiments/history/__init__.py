@@ -1,7 +1,8 @@
 """Experiments from before the study, read from the table or the trend log that a site names as its `history`.
 
 `columns` finds what is needed among the headings, `cells` and `scales` read one column's values in the study's units,
-and `rows` takes each row for an experiment. A trend log goes through `log_files`, `holding` and `periods` in `trend`.
+and `rows` takes each row for an experiment. A trend log goes from `log_files` through `points` and `timeline` to
+`trend`, which averages it over `periods`.
 """
 
 from __future__ import annotations

@@ -18,7 +18,7 @@ from dmabo_common.files.notation import Notation
 from dmabo_common.files.states import state_of
 from dmabo_common.files.table import is_blank
 from dmabo_common.files.text import fold
-from dmabo_common.files.units import Conversion, conversion
+from dmabo_common.files.units import Conversion, conversion, is_unit
 from dmabo_common.schema.condition import Comparison
 from dmabo_common.schema.parameter import Parameter, Value, is_number
 
@@ -131,7 +131,8 @@ class CellReader:
     def _is_a_switch(self) -> bool:
         """Whether ON can mean 1. It cannot in a column of kW, or for a speed of 30 to 100."""
         fits = self.quantity.parameter is None or self.quantity.parameter.bounds == (0, 1)
-        return fits and not self.quantity.unit and all(number in (0, 1) for number in self._some_numbers())
+        has_unit = self.quantity.unit or is_unit(self.unit)
+        return fits and not has_unit and all(number in (0, 1) for number in self._some_numbers())
 
     def _some_numbers(self) -> Iterator[float]:
         for cell in islice(self.notation.cells[self.key], _SAMPLE):
