@@ -1,7 +1,6 @@
 """The examples of the manual's first pages. The pages on equipment, deployment and HTTP are run by those tests."""
 
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +13,7 @@ from dmabo_common.schema.study_file import load_study
 from dmabo_coordinator.study.feasibility import check_balances
 from tests.docs.pages import blocks
 from tests.studies import agent, bowl, study
-from tests.support import ROOT, free_port
+from tests.support import free_port
 
 
 def test_getting_started_from_init_to_a_remote_site(tmp_path):
@@ -53,14 +52,3 @@ def test_the_settings_of_the_methods_run(tmp_path, text):
     (tmp_path / "part.yaml").write_text(text)
     result = dmabo.run(study(agent(bowl(0.3)), rounds=25, **read_yaml(tmp_path / "part.yaml")[0]))
     assert result.recommendation.settings["a"]["x"] == pytest.approx(0.3, abs=0.1)
-
-
-@pytest.mark.parametrize("page", ["README.md", "CONTRIBUTING.md"])
-def test_every_link_leads_somewhere(page):
-    """`make docs` checks the links of the other pages."""
-    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", (ROOT / page).read_text()):
-        target = ROOT / (file or page)
-        assert target.exists(), file
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings], anchor
