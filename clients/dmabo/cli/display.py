@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
+from dmabo.cli.amounts import amount, settings_text, wanted
 from dmabo.cli.terminal import caution, line, table
 from dmabo_common.errors import listing
 from dmabo_common.reports import (
     AgentInfo,
     AgentStatus,
-    Bounds,
     Budget,
     Equipment,
     Experiment,
@@ -18,7 +18,6 @@ from dmabo_common.reports import (
     Recommendation,
     SiteStatus,
     Status,
-    Value,
 )
 
 Units = Mapping[str, Mapping[str, str]]  # by agent, then parameter
@@ -58,7 +57,7 @@ def show_equipment(sites: Mapping[str, Equipment], *, every_state: bool = False)
 
 
 def show_budget(budget: Budget) -> None:
-    line(f"{budget.name} is to be {_wanted(budget, budget.unit)} from the next round on.")
+    line(f"{budget.name} is to be {wanted(budget, budget.unit)} from the next round on.")
 
 
 def show_correction(now: Experiment, original: Experiment | None = None) -> None:
@@ -86,7 +85,7 @@ def show_site(site: SiteStatus) -> None:
     if advice := site.recommendation:
         table(("Parameter", "Setting to keep"), [(k, amount(v, site.units[k])) for k, v in advice.settings.items()])
         _show_site_limits({site.name: advice.limits})
-        context = f", for {_settings(advice.context, {})}" if advice.context else ""
+        context = f", for {settings_text(advice.context, {})}" if advice.context else ""
         line(f"From {advice.rounds} rounds{context}.", dim=True)
     else:
         caution("No recommendation: the coordinator has made none.")
@@ -145,11 +144,9 @@ def _show_failure(latest: Experiment | None) -> None:
 
 
 def _show_recommendation(status: Status, advice: Recommendation, units: Units) -> None:
-    rows = [(name, _settings(settings, units.get(name, {}))) for name, settings in advice.settings.items()]
+    rows = [(name, settings_text(settings, units.get(name, {}))) for name, settings in advice.settings.items()]
     rows += [(name, "read them at the site, with `dmabo status --state DIR`") for name in advice.at_site]
-    if len(rows) > _AGENTS_SHOWN:
-        rows[_AGENTS_SHOWN:] = [(f"{len(rows) - _AGENTS_SHOWN} more", "use --json to see them all")]
-    table(("Agent", "Settings to keep"), rows)
+    _agents_table(("Agent", "Settings to keep"), rows)
     table(("Total", "Expected (± 1 sd)", "Wanted", "One more unit is worth"), list(_totals(status, advice)))
     for doubt in advice.doubts:
         caution(f"In doubt: {doubt}.")
@@ -162,14 +159,17 @@ def _show_recommendation(status: Status, advice: Recommendation, units: Units) -
 
 def _show_site_limits(limits: Mapping[str, Mapping[str, PredictedLimit]]) -> None:
     rows = [
-        (agent, name, amount(limit.total, sd=limit.sd), _wanted(limit, ""))
+        (agent, name, amount(limit.total, sd=limit.sd), wanted(limit, ""))
         for agent, own in limits.items()
         for name, limit in own.items()
     ]
-    if len(rows) > _AGENTS_SHOWN:
-        rows[_AGENTS_SHOWN:] = [(f"{len(rows) - _AGENTS_SHOWN} more", "use --json to see them all", "", "")]
-    if rows:
-        table(("Agent", "Its own limit", "Expected (± 1 sd)", "Wanted"), rows)
+    _agents_table(("Agent", "Its own limit", "Expected (± 1 sd)", "Wanted"), rows)
+
+
+def _agents_table(headers: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    if (more := len(rows) - _AGENTS_SHOWN) > 0:
+        rows = [*rows[:_AGENTS_SHOWN], (f"{more} more", "use --json to see them all", *[""] * (len(headers) - 2))]
+    table(headers, rows)
 
 
 def _totals(status: Status, advice: Recommendation) -> Iterator[tuple[str, str, str, str]]:
@@ -183,27 +183,9 @@ def _totals(status: Status, advice: Recommendation) -> Iterator[tuple[str, str, 
         price = prices.get(budget.name)
         worth = "unknown" if price is None else f"{price:.3g} {goal.unit}"
         if limit := advice.limits.get(budget.name):
-            yield budget.name, amount(limit.total, budget.unit, limit.sd), _wanted(limit, budget.unit), worth
+            yield budget.name, amount(limit.total, budget.unit, limit.sd), wanted(limit, budget.unit), worth
         elif (balance := advice.balances[budget.name]).total is None:
             gap = f"apart by {amount(balance.miss, budget.unit)}" if balance.miss else "agreed"
             yield budget.name, gap, "agree", ""
         else:
-            yield budget.name, amount(balance.total, budget.unit), _wanted(balance, budget.unit), worth
-
-
-def _settings(values: Mapping[str, Value], units: Mapping[str, str]) -> str:
-    return ", ".join(f"{name} {amount(value, units.get(name, ''))}" for name, value in values.items())
-
-
-def _wanted(bounds: Bounds, unit: str) -> str:
-    if bounds.min == bounds.max:
-        return "" if bounds.min is None else amount(bounds.min, unit)
-    sides = (("at least", bounds.min), ("at most", bounds.max))
-    return ", ".join(f"{word} {amount(value, unit)}" for word, value in sides if value is not None)
-
-
-def amount(value: object, unit: str = "", sd: float | None = None) -> str:
-    if value is None:
-        return "not known"
-    number = (f"{value:.0f}" if 1e5 <= abs(value) < 1e9 else f"{value:.5g}") if isinstance(value, float) else value
-    return f"{number}{f' ± {sd:.2g}' if sd else ''} {unit}".rstrip()
+            yield budget.name, amount(balance.total, budget.unit), wanted(balance, budget.unit), worth

@@ -10,7 +10,6 @@ from typer import Option
 
 from dmabo.cli.options import Folder
 from dmabo.cli.target import local_folder
-from dmabo.state.layout import stored_journals
 from dmabo_common.errors import BadInput, DmaboError, listing, suggest
 
 app = typer.Typer()
@@ -72,15 +71,9 @@ def writes(
 
 def _agents(folder: Path, only: str | None) -> dict[str, Path]:
     """The agents that keep their journals in this folder, each with its file."""
-    from contextlib import closing
+    from dmabo.state.stored_agents import stored_agents
 
-    from dmabo_agent.journal import open_journals
-
-    found: dict[str, Path] = {}
-    for path in stored_journals(folder):
-        with closing(open_journals(path, write=False)) as database:
-            found |= {name: path for (name,) in database.rows("SELECT DISTINCT agent FROM notes")}
-    if not found:
+    if not (found := stored_agents(folder)):
         raise BadInput("this folder holds no agent's journal", "give the --state of the site's agent", str(folder))
     if only is not None and only not in found:
         raise BadInput(f"there is no agent {only!r:.60} here", suggest(only, found))

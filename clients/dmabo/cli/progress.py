@@ -11,7 +11,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from dmabo.cli.display import amount
+from dmabo.cli.amounts import amount
 from dmabo.cli.terminal import printable
 from dmabo_common.reports import Round, Status
 

@@ -14,7 +14,7 @@ from dmabo.state.layout import is_site
 from dmabo_common.errors import BadInput, DmaboError, listing
 
 if TYPE_CHECKING:
-    from dmabo.cli.connection import Connection
+    from dmabo.cli.command_client import CommandClient
     from dmabo_coordinator.storage.records import Records
 
 
@@ -43,13 +43,13 @@ def local_folder(state: Path | None) -> Path:
 
 
 @contextmanager
-def connect(state: Path | None, url: str | None) -> Iterator[Connection]:
-    from dmabo.cli.connection import Connection
+def connect(state: Path | None, url: str | None) -> Iterator[CommandClient]:
+    from dmabo.cli.command_client import CommandClient
 
     if folder := chosen_folder(state, url):
-        yield Connection(_live_link(folder), folder)
+        yield CommandClient(_live_link(folder), folder)
     else:
-        yield _at_usual_port() if url is None else Connection(url)
+        yield _at_usual_port() if url is None else CommandClient(url)
 
 
 @contextmanager
@@ -84,13 +84,13 @@ def _live_link(folder: Path) -> str:
     raise DmaboError("no coordinator is serving this study", fix, str(folder))
 
 
-def _at_usual_port() -> Connection:
+def _at_usual_port() -> CommandClient:
     """The coordinator at the default port, or at a deployment's, unless the study files here are of other studies."""
-    from dmabo.cli.connection import Connection
+    from dmabo.cli.command_client import CommandClient
     from dmabo.client import USUAL_LINK
 
     link = f"http://127.0.0.1:{port}/" if (port := os.environ.get("DMABO_PORT", "")).isdecimal() else USUAL_LINK
-    name, names_here = (client := Connection(link)).status().name, _study_names_here()
+    name, names_here = (client := CommandClient(link)).status().name, _study_names_here()
     if names_here and name not in names_here:
         cause = f"this folder has no state, and the study at {link} is '{name}', not {listing(names_here)}"
         raise BadInput(cause, "give --state, or --url if you mean that study")

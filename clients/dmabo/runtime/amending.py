@@ -22,7 +22,7 @@ Journals = Mapping[Path | None, Sequence[Site]]
 
 
 def check_amendment(state: Path, study: Study) -> list[str]:
-    """What would change. It only reads the state, so its study may be running."""
+    """List what an amendment would change. This only reads the state, so the study may be running."""
     check_study(study)
     with closing(Records(state)) as records:
         changes = amendments.check(records, study)
@@ -37,7 +37,7 @@ def check_amendment(state: Path, study: Study) -> list[str]:
 
 
 def amend_study(state: Path, study: Study) -> None:
-    """If it is cut off between two files, amending again does the rest."""
+    """Amend the inline agents' journals, and then the study. If this is interrupted, repeating it does the rest."""
     if not (state / FILE).exists():
         return
     with closing(Store(state)) as store:

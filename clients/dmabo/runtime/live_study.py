@@ -35,7 +35,7 @@ class StudySource:
         return load_study(self.path, **self.overrides)
 
     def load_beside(self, name: str, sha256: str) -> Study:
-        """A study can name programs to run, so one is only ever read from the folder that this one came from."""
+        """Load another study file from this one's folder. No other is allowed, since a study can run programs."""
         for path in self.path.parent.iterdir():
             if path.name == name and path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == sha256:
                 return load_study(path, **self.overrides)
@@ -61,7 +61,7 @@ class LiveStudy:
         await self._parts.__aexit__(*error)
 
     async def run(self, work: Callable[[Coordinator], Awaitable[None]]) -> None:
-        """Do `work` with the coordinator, and again with each that takes its place."""
+        """Run `work` with the coordinator. After each amendment, run it again with the new coordinator."""
         while True:
             await unless(self._giving_way(), work(self.coordinator))
             if not self._next.done():
@@ -86,7 +86,7 @@ class LiveStudy:
         await self.coordinator.give_way(staying=(await asyncio.shield(self._next)).agents)
 
     async def _take_up(self, study: Study) -> None:
-        """What was checked may have changed while the round ended. If so, the study goes on as it was."""
+        """Restart the coordinator with the amended study, or with the old one if the amendment no longer fits."""
         from dmabo.runtime.amending import amend_study
 
         await self.coordinator.step_down(staying=study.agents)

@@ -13,9 +13,10 @@ from contextlib import closing
 from pathlib import Path
 
 from dmabo.state.layout import stored_journals
-from dmabo_agent.experiments.leftovers import holding, release_stored
+from dmabo.state.stored_agents import stored_agents
+from dmabo_agent.experiments.leftovers import release_stored
 from dmabo_agent.inbox import RELEASE, RELEASED_BY_HAND, Inbox
-from dmabo_agent.journal import EQUIPMENT_STATUS, Journal, open_journals
+from dmabo_agent.journal import EQUIPMENT_STATUS, HELD, Journal, open_journals
 from dmabo_common.database import has_writer
 from dmabo_common.errors import BadInput, DmaboError, listing
 from dmabo_common.reports import Equipment
@@ -31,22 +32,13 @@ _ON_REFUSAL_SECONDS = 5.0
 
 def held_sites(state: Path) -> dict[str, Path]:
     """The sites that have something in force, each with the file of its journal."""
-    found: dict[str, Path] = {}
-    for path in stored_journals(state):
-        with closing(open_journals(path, write=False)) as database:
-            found |= {journal.agent: path for journal in holding(database)}
-    return found
+    return stored_agents(state, HELD)
 
 
 def running_sites(state: Path) -> dict[str, Path]:
     """The sites with equipment whose agents are running, and so may write at any time."""
-    found: dict[str, Path] = {}
-    for path in filter(has_writer, stored_journals(state)):
-        with closing(open_journals(path, write=False)) as database:
-            found |= {
-                name: path for (name,) in database.rows("SELECT agent FROM notes WHERE key = ?", EQUIPMENT_STATUS)
-            }
-    return found
+    running = set(filter(has_writer, stored_journals(state)))
+    return {name: path for name, path in stored_agents(state, EQUIPMENT_STATUS).items() if path in running}
 
 
 def release_sites(state: Path, sites: dict[str, Path], seconds: float) -> dict[str, Equipment]:
@@ -118,7 +110,7 @@ def _stored_report(journal: Journal) -> Equipment:
 
 
 def _tell_stopped_coordinator(state: Path, reports: dict[str, Equipment]) -> None:
-    """Keep the study's status from showing an alarm that is over."""
+    """Store the sites' new states in the study's, so that its status does not show an alarm that is over."""
     if (state / records.FILE).is_file() and not has_writer(state / records.FILE):
         with closing(Store(state)) as store:
             for name, report in reports.items():

@@ -7,6 +7,7 @@ from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from dmabo.state.layout import stored_journals
+from dmabo.state.stored_agents import agents_in
 from dmabo_agent.journal import Journal, open_journals
 from dmabo_agent.oracles.manual import approval, request
 from dmabo_agent.oracles.manual.rounds import ManualAgent
@@ -24,12 +25,11 @@ def open_manual_agents(state: Path) -> Iterator[dict[str, AskingAgent]]:
         raise BadInput("this folder holds no agent's journal", "start the agent, and give its --state", str(state))
     with ExitStack() as stack:
         databases = [stack.enter_context(closing(open_journals(path, write=False))) for path in paths]
-        sql = "SELECT agent FROM notes WHERE key = ?"
         found = {
             name: kind(Journal(one, name))
             for one in databases
             for note, kind in _KINDS.items()
-            for (name,) in one.rows(sql, note)
+            for name in agents_in(one, note)
         }
         yield dict(sorted(found.items()))
 

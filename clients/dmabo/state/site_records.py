@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from dmabo.state.layout import SITE_JOURNAL, is_site, journal_of
+from dmabo.state.stored_agents import agents_in
 from dmabo_agent.inbox import Inbox
 from dmabo_agent.journal import EQUIPMENT_STATUS, HELD, Entry, Journal, open_journals
 from dmabo_common.database import has_writer
@@ -48,7 +49,7 @@ class SiteRecords:
         return {name: unit for note in notes for name, unit in note.get("units", {}).items() if unit}
 
     def _equipment(self) -> Equipment | None:
-        """What the guard last said, put right if its agent has gone."""
+        """The guard's last report. If its agent is no longer running, nothing is watched, and the report says so."""
         note, path, held = self.journal.recall(EQUIPMENT_STATUS), self.journal.database.path, self.journal.recall(HELD)
         if not (note or held):
             return None
@@ -93,7 +94,7 @@ def site_records(state: Path, agent: str | None) -> Iterator[SiteRecords | None]
         yield None
         return
     with closing(open_journals(path, write=False)) as database:
-        names = [name for (name,) in database.rows("SELECT agent FROM notes WHERE key = 'problem'")]
+        names = agents_in(database, "problem")
         if agent is None and len(names) == 1:
             (agent,) = names
         if is_site(state) and agent not in names:

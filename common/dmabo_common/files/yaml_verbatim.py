@@ -41,13 +41,13 @@ def place_of(at: KeyPath) -> Place:
     return Place.OWN
 
 
-class Watch:
+class VerbatimWarnings:
     """Warns wherever such a value is not what its author may take it to be."""
 
     def __init__(self, path: Path, typed: str, repaired: str) -> None:
         self._path, self._repaired = path, repaired
         self._typed_lines, self._repaired_lines = re.split(r"\r*\n|\r", typed), repaired.split("\n")
-        self._warnings: list[str] = []
+        self._messages: list[str] = []
 
     def look_at(self, node: Node, place: Place) -> None:
         text, number = node.value, local_number(node)
@@ -63,7 +63,7 @@ class Watch:
             self._note(node, f"'{text}' is passed on as the number {int(text)}", "write it so, or put text in quotes")
 
     def report(self) -> None:
-        for warning in self._warnings:
+        for warning in self._messages:
             _warn_once(warning)
 
     def _was_repaired(self, node: Node) -> bool:
@@ -79,7 +79,7 @@ class Watch:
         )
 
     def _note(self, node: Node, cause: str, fix: str) -> None:
-        self._warnings.append(str(node_error(self._path, node, cause, fix)))
+        self._messages.append(str(node_error(self._path, node, cause, fix)))
 
 
 @cache  # some commands read a file twice

@@ -16,7 +16,7 @@ from dmabo_common.errors import BadInput
 from dmabo_common.files.text import decode, read_bytes
 from dmabo_common.files.yaml_numbers import TAG, children, local_number, node_error, refuse_ambiguous, rejoin_halves
 from dmabo_common.files.yaml_repair import line_of_mixed_indent, repair
-from dmabo_common.files.yaml_verbatim import KeyPath, Place, Watch, place_of
+from dmabo_common.files.yaml_verbatim import KeyPath, Place, VerbatimWarnings, place_of
 
 __all__ = ["KeyPath", "read_yaml"]
 
@@ -30,7 +30,7 @@ def read_yaml(path: Path) -> tuple[Any, dict[KeyPath, int]]:
     except UnicodeDecodeError:
         typed = text
     reader = _read_at_any_tab_width(path, text if "\0" in typed else typed, text)
-    reader.watch.report()
+    reader.warnings.report()
     return reader.content, reader.lines
 
 
@@ -54,7 +54,7 @@ def _read_at_any_tab_width(path: Path, typed: str, text: str) -> _Reader:
 
 class _Reader:
     def __init__(self, path: Path, typed: str, repaired: str) -> None:
-        self.path, self.watch = path, Watch(path, typed, repaired)
+        self.path, self.warnings = path, VerbatimWarnings(path, typed, repaired)
         self.yaml = YAML(typ="safe", pure=True)
         self.yaml.max_depth = size_limits.YAML_DEPTH
         self.lines: dict[KeyPath, int] = {(): 1}
@@ -132,7 +132,7 @@ class _Reader:
     def _scalar(self, node: Node, place: Place) -> Any:
         kind = str(node.tag).removeprefix(TAG)
         if place is not Place.OWN:
-            self.watch.look_at(node, place)
+            self.warnings.look_at(node, place)
         if place in (Place.OWN, Place.CHOICE):
             self._own_values.append(node)
             if (number := local_number(node)) is not None:

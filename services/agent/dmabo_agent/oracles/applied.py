@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from dmabo_agent.oracles.base import Unreachable
+from dmabo_agent.oracles.reply import unwrapped
 from dmabo_common.errors import suggest
 from dmabo_common.files.text import fold
 from dmabo_common.schema.parameter import Parameter, Value, is_number
@@ -16,7 +17,7 @@ KEY = "applied"
 
 
 def applied_settings(returned: Any, parameters: Mapping[str, Parameter]) -> dict[str, Value]:
-    """Raises `Unreachable` if they cannot be understood, since nobody then knows which settings the readings are of."""
+    """Parse the applied settings. Raises `Unreachable` if that fails, since the settings are then unknown."""
     if not isinstance(returned, Mapping):
         return {}
     given = {name: returned[f"{KEY}.{name}"] for name in parameters if f"{KEY}.{name}" in returned}
@@ -26,7 +27,7 @@ def applied_settings(returned: Any, parameters: Mapping[str, Parameter]) -> dict
 
 
 def _is_about(nested: Mapping[Any, Any], parameters: Mapping[str, Parameter]) -> bool:
-    """Whether it names a parameter, however misspelt. An oracle may have its own use for the key."""
+    """Whether the mapping names a parameter, even misspelt. If not, `applied` is taken for an ordinary reading."""
     known = [fold(name) for name in parameters]
     return any(difflib.get_close_matches(fold(str(name)), known) for name in nested)
 
@@ -35,9 +36,7 @@ def _setting(name: str, value: Any, parameters: Mapping[str, Parameter]) -> Valu
     if (parameter := parameters.get(name)) is None:
         public = "`applied` names something that is not a parameter"
         raise Unreachable(f"{public}: {name!r:.60}; {suggest(name, parameters)}", public)
-    if hasattr(value, "item") and getattr(value, "size", 0) == 1:
-        value = value.item()
-    if parameter.means_off(value):
+    if parameter.means_off(value := unwrapped(value)):
         value = parameter.off
     if parameter.choices is not None:
         if matches := [choice for choice in parameter.choices if _same(choice, value)]:

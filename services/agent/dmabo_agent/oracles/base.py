@@ -63,7 +63,7 @@ class Halted(Unreachable):
 
 
 class Withdrawn(Unreachable):
-    """A permit does not allow settings of ours just now."""
+    """A permit is out of range, so dmabo may not write any settings just now."""
 
 
 class Tripped(ExperimentFailed):
@@ -73,7 +73,7 @@ class Tripped(ExperimentFailed):
 
 
 def require_rules(site: Site, experiment: ExperimentRequest) -> None:
-    """The last check before an oracle is called, since rules or the settings in force may change after an offer."""
+    """Check the rules once more before the oracle is called. They, or the settings in force, may have changed."""
     if site.control != "shadow" and not experiment.released and (rule := site.broken_rule(experiment.settings)):
         public = "its settings would break a rule, so it was not run"
         raise Unreachable(f"{public}: {rule}", public)
@@ -124,7 +124,7 @@ class Oracle(ABC):
         return
 
     def is_put_off(self, round: int) -> bool:
-        """Whether this round was last seen waiting for leave to begin, so that a release cuts nothing off."""
+        """Whether this round was still waiting for a permit or an approval, so that it may safely begin again."""
         return False
 
     async def context(self, round: int) -> Mapping[str, Any]:

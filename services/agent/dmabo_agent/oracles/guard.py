@@ -137,7 +137,7 @@ class Guard:
         raise _joined(release.cause, release.failure)
 
     def fault(self, cause: Exception) -> None:
-        """Release because of this. After a trip or a person's change, also halt."""
+        """Begin a release because of this error. If it is a trip or a person's change, also halt."""
         if isinstance(cause, Tripped | Halted):
             self._latch(cause)
         if self._holding:
@@ -170,7 +170,7 @@ class Guard:
             await asyncio.wait([self._releaser], timeout=seconds)
 
     def resume(self, halt: str) -> None:
-        """End the halt with this id. A person who resumed an earlier one has not seen the present one."""
+        """End the halt if it has this id. A resume that was meant for an earlier halt must not end a new one."""
         if self._halt and self._halt["id"] == halt:
             self.accept_changes()
             self._notes.remember(_HALT, None)

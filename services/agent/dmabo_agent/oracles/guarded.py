@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Coroutine
 from pathlib import Path
+from typing import Any
 
 from pydantic_core import PydanticSerializationError
 
 from dmabo_agent.audit_trail import AuditTrail
 from dmabo_agent.journal import Journal, open_journals
-from dmabo_agent.oracles.base import Notes, Oracle
+from dmabo_agent.oracles.base import ExperimentFailed, Notes, Oracle, Outcome
 from dmabo_agent.oracles.guard import Guard
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
@@ -30,10 +32,16 @@ class GuardedOracle(Oracle):
     async def rest(self) -> None:
         await self.guard.release("it was asked for")
 
-    def store_site(self) -> None:
-        """Keep the site as it is now, so that what is about to be written can be undone without its file."""
+    async def run_guarded(self, work: Callable[[], Coroutine[Any, Any, Outcome | ExperimentFailed]]) -> Outcome:
+        """Run an experiment that writes. A failure that `work` returns, and does not raise, leaves its settings held.
+
+        The site is stored first, so that the writes can be undone without its file.
+        """
         if self.notes.recall(_SITE) != (note := _note_of(self.site)):
             self.notes.remember(_SITE, note)
+        if isinstance(result := await self.guard.hold(work), ExperimentFailed):
+            raise result
+        return result
 
 
 def stored_site(notes: Notes) -> Site | None:

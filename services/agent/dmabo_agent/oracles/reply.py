@@ -29,9 +29,7 @@ def checked(returned: Any, needed: Sequence[str]) -> dict[str, Value]:
         raise ExperimentFailed(message, message)
     readings: dict[str, Value] = {name: _number(name, returned[name]) for name in needed}
     for name, value in list(returned.items())[:_EXTRAS]:
-        if hasattr(value, "item") and getattr(value, "size", 0) == 1:
-            value = value.item()
-        if isinstance(value, str):
+        if isinstance(value := unwrapped(value), str):
             readings.setdefault(printable(str(name)), printable(value))
         elif isinstance(value, int | float) and abs(value) < 1e308:
             readings.setdefault(printable(str(name)), value)
@@ -39,7 +37,7 @@ def checked(returned: Any, needed: Sequence[str]) -> dict[str, Value]:
 
 
 def by_slot(returned: Any, needed: Sequence[str]) -> Any:
-    """With each list that is needed written out slot by slot, and its peak under its own name."""
+    """Expand each needed list `g` into the readings `g[0]`, `g[1]` and so on. `g` itself becomes their maximum."""
     if not isinstance(returned, Mapping):
         return returned
     readings, due = dict(returned), lengths(needed)
@@ -68,7 +66,7 @@ def lists_among(readings: Mapping[str, Any]) -> dict[str, int]:
 
 
 def implausible(returned: Any, plausible: Mapping[str, Plausible]) -> Unreachable | None:
-    """The fault, if a reading is one that no working sensor gives. That says nothing about the settings."""
+    """The error for a reading outside its plausible range, if there is one. It does not count against the settings."""
     for name in returned if plausible and isinstance(returned, Mapping) else ():
         allowed = plausible.get(name) or plausible.get(list_of(str(name)) or "")
         if allowed and allowed.excludes(value := _as_float(returned[name])):
@@ -82,6 +80,11 @@ def undefined(objective: str, readings: Settings, given: Settings) -> Experiment
     if objective in with_objective(objective, readings, given):
         return None
     return ExperimentFailed.about(objective, "has no value", "it divides by zero, say, or uses text as a number")
+
+
+def unwrapped(value: Any) -> Any:
+    """A numpy scalar, or an array of one element, as a Python value. Anything else is returned as it is."""
+    return value.item() if hasattr(value, "item") and getattr(value, "size", 0) == 1 else value
 
 
 def printable(text: str) -> str:

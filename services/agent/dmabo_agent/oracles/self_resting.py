@@ -1,4 +1,4 @@
-"""Puts a guard over a package's own oracle that holds settings, and gives them back in its `rest`."""
+"""Lets a guard release an oracle from another package, by calling that oracle's `rest`."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from dmabo_common.database import StorageError
 
 
 class SelfResting:
-    """The guard's controls. Nothing can be watched, and a `rest` that returns counts as confirmed."""
+    """Implements the guard's `Controls`. Nothing can be watched, and a `rest` that returns counts as confirmed."""
 
     doubt = ""
 
@@ -27,7 +27,7 @@ class SelfResting:
         return
 
     async def run(self, experiment: ExperimentRequest) -> Outcome | ExperimentFailed:
-        """Call the oracle. A failure after which the settings may stay in force is returned, and any other raised."""
+        """Call the oracle. Raises a trip or a halt, which must release the equipment, and returns any other failure."""
         self._oracle.notes.remember(HELD, True)
         self.held = True
         try:

@@ -20,7 +20,7 @@ _APPLIED = 1e-3  # of a total's size: the miss that equipment's rounding may lea
 
 @dataclass(frozen=True)
 class Totals:
-    """Of the cost and then of each row. The sd is NaN where some agent predicts nothing."""
+    """Totals over the agents: the cost first, and then each row. An sd is NaN if some agent predicts nothing."""
 
     means: Floats
     sds: Floats
@@ -45,7 +45,10 @@ class Candidate:
 
     @cached_property
     def stated(self) -> Totals:
-        """The cost as measured, if it was. A limit too, unless the models are surer of it and agree."""
+        """The totals to report. The cost is the measured one, if there is one.
+
+        So is a limit's total, unless the prediction is more precise and agrees with the measurement.
+        """
         measured, predicted = self.measured, self.predicted
         if measured is None:
             return predicted
@@ -65,7 +68,10 @@ class Candidate:
         return float(means.sum()), float(np.linalg.norm(sds))
 
     def over(self, totals: Totals, sds: float) -> Flags:
-        """The limits that are broken that many standard deviations above these totals. A target has no safe side."""
+        """Flag the limits that these totals break once `sds` standard deviations are added.
+
+        A target (min = max) has no side on which to keep a margin, so it is met if it lies within the uncertainty.
+        """
         problem, size = self.problem, self.problem.total([np.abs(offer.use) for offer in self.offers])
         shifted = totals.means[1:] + np.where(problem.is_target, -MARGIN, sds) * np.nan_to_num(totals.sds[1:])
         allowed = np.where(problem.is_target, _APPLIED, ROUNDING) * size
@@ -77,7 +83,7 @@ class Candidate:
 
     @property
     def broken(self) -> Flags:
-        """By row. Steps may leave a remainder in a balance, and so may the rounding of settings that were applied."""
+        """Flag the rows that are not met. A balance may miss by what discrete steps or a device's rounding leave."""
         problem = self.problem
         missed = np.abs(self.miss) > bool(self.since) * _APPLIED * np.ptp(problem.reach, axis=0)
         return np.asarray(self.over(self.predicted, 0) | (missed & ~problem.discrete))
@@ -94,7 +100,7 @@ class Candidate:
         return self.fits and not thin and not refuted
 
     def _totals(self, tables: Mapping[int, Floats | None], shared: float) -> Totals:
-        """Where an agent predicts nothing, its offer's bound stands in."""
+        """Add up the agents' means and sds. An agent that gives none is counted at the bounds in its offer."""
         means = [np.append(offer.cost, offer.use) for offer in self.offers]
         sds = [np.full(len(line), np.nan) for line in means]
         for agent, table in tables.items():
@@ -114,6 +120,6 @@ class Candidate:
 
 
 def _highest(means: Floats, sds: Floats) -> tuple[float, float]:
-    """Of several uncertain terms. It is as uncertain as the least sure of those that could be the highest."""
+    """The mean and sd of the highest of several terms. The sd is the largest among those that could be highest."""
     could_be = ~(means + MARGIN * sds < means.max())
     return float(means.max()), float(sds[could_be].max())

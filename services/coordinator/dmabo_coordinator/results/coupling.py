@@ -27,7 +27,10 @@ _NOISES = np.geomspace(1e-7, 1, 8)
 
 
 def coupled_sites(records: Records, agents: Sequence[AgentInfo]) -> list[str]:
-    """Only sites that share their settings can be looked at. Context would pass for coupling, so they have none."""
+    """The sites that seem to be coupled to the others.
+
+    Only sites that share their settings are tested. Those with context are left out, since it would look like coupling.
+    """
     names = [one.name for one in agents if one.share == "all" and not one.has_context]
     if not 1 < len(names) <= _MOST_SITES:
         return []
@@ -44,7 +47,7 @@ def coupled_sites(records: Records, agents: Sequence[AgentInfo]) -> list[str]:
 
 
 def _gains(name: str, run: Sequence[Experiment], settings: Mapping[str, Floats]) -> Iterator[float]:
-    """By reading: how much the log evidence rises with the others' settings."""
+    """For each reading, how much the log evidence rises when the model also gets the other sites' settings."""
     believed = np.array([not one.suspect for one in run])
     times = np.array([[one.round / run[-1].round] for one in run])[believed]
     own, others = settings[name][believed], np.hstack([x for other, x in settings.items() if other != name])[believed]

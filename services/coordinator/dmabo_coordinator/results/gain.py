@@ -47,7 +47,7 @@ def estimated_gain(chosen: Candidate) -> Gain | None:
 
 
 def expected_level(chosen: Candidate) -> float:
-    """The cost to expect of a round in its context, before it is known which side it runs."""
+    """The cost expected in a round's context: the mean of the forecasts for the baseline and the recommendation."""
     cost = float(chosen.predicted.means[0])
     return cost if chosen.baseline is None else (cost + chosen.baseline[0]) / 2
 

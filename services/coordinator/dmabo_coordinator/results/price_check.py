@@ -1,9 +1,12 @@
 """Decides which of `clearing`'s prices are known well enough to show.
 
-A round's dual depends on that round's optimism and on the gaps in its menus, and a model's slope is far less sure than
-its value. The true price is where the dual function L(p) = sum over agents of min(cost + p . use) - p . bounds peaks.
-A price is known if, a little to either side of it, L on the recommendation's bounds has fallen by more than the models'
-error in L.
+One round's dual can be far from the true price. It depends on how much that round explores and on which offers were
+made, and a model knows a slope far less well than a value. The true price maximises the dual function
+
+    L(p) = sum over agents of min(cost + p . use) - p . bounds
+
+So a price counts as known if L, on the recommendation's pessimistic bounds, is lower a little to either side of it, by
+more than the models' error in L.
 """
 
 from __future__ import annotations

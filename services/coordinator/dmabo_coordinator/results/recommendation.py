@@ -22,7 +22,7 @@ _FEW = 0.1  # of the agents. In a large fleet, some always have a bad run
 
 
 async def recommend(market: FleetMarket, chosen: Candidate | None) -> Advice:
-    """Also tells each site what to keep, or that there is nothing to keep."""
+    """Turn the chosen plan into a recommendation. Each site is told its settings, or that there are none."""
     if chosen is None:
         return Advice(reason="an agent is still starting up")
     result = _assess(chosen, market.round - 1)
@@ -80,7 +80,7 @@ def _report(chosen: Candidate, rounds: int) -> Recommendation:
 
 
 def _poor_forecasts(chosen: Candidate) -> tuple[list[str], list[str]]:
-    """As a doubt or, where it concerns a small part of a fleet, as a note."""
+    """The doubts and the notes about poor forecasts. They are only a note if few of the agents are concerned."""
     poor = [chosen.problem.agents[agent] for agent, one in chosen.forecasts.items() if one.poor]
     consequence = "better settings may have been missed" if chosen.measured else "these figures may be far off"
     words = [f"the forecasts of {listing(poor, most=5)} have been poor, so {consequence}"] if poor else []

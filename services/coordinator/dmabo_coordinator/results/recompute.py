@@ -40,7 +40,7 @@ class Recomputed:
 def recompute(store: Store, problem: Problem, changes: Sequence[Change]) -> Recomputed:
     """Store the changed experiments, and replay the rounds from the first of them on. Call it in a transaction.
 
-    A debt is clipped at both ends, so no difference added to it would undo a wrong reading. A replay does.
+    A replay is needed because debts are clipped in each round, so adding a difference would not undo a wrong reading.
     """
     closed = store.closed()
     store.put_experiments(change.new for change in changes if change.new.round <= closed)
@@ -83,7 +83,7 @@ def _revised_tallies(
 def _apply(
     store: Store, problem: Problem, changes: Sequence[Change], tallies: dict[int, Tally], untallied: set[int]
 ) -> None:
-    """A suspect is swapped in its round's tally. Only a corrected result, which is rare, has its round read again."""
+    """Update the tallies. A changed suspect is swapped in place; a correction has its whole round added up again."""
     corrected = {new.round for _, old, new in changes if old.model_copy(update={"suspect": new.suspect}) != new}
     corrected |= untallied & {change.new.round for change in changes}
     for agent, old, new in changes:
@@ -123,7 +123,7 @@ def _keep_prices(new: Round, old: Round) -> Round:
 
 
 def _unless_rounding(new: Any, old: Any, size: float) -> Any:
-    """A number that was only added up in another order stays as it was recorded."""
+    """The new values, except that the old one is kept where the two differ only by rounding."""
     if isinstance(new, dict) and isinstance(old, dict):
         return {key: _unless_rounding(value, old.get(key), size) for key, value in new.items()}
     both = isinstance(new, float) and isinstance(old, float)

@@ -21,14 +21,15 @@ from dmabo_coordinator.results.candidate import Candidate
 
 
 async def select(market: FleetMarket, prices: Floats, held: int) -> Candidate | None:
-    """`held`, if above 0, is the round since which one plan has been run. None while an agent is starting up.
+    """Choose the plan to recommend, or None while an agent is starting up.
 
-    In the stance to confirm, the choice is about to be tested, so it may rest on the models alone. Otherwise it is
-    final, and a plan that was never run must be better than those that were by more than its own uncertainty.
+    `held` is the round since which the same plan has been run, or 0. If the market's stance is to confirm, the plan is
+    about to be tested, so the models alone may choose it. Otherwise the choice is final. A plan that was never run
+    must then beat those that were by more than its own uncertainty.
     """
     problem, testing = market.problem, market.stance == STANCE_CONFIRM
     cost = partial(cost_of, problem)
-    if any(member.info.share == "minimal" for member in market.fleet.members):
+    if _costs_are_hidden(market):
         return await consult(market, await best_plan_by_prices(market, problem))
     earlier = await _earlier_rounds(market)
     if testing and not earlier:  # no settings could be held from one round to the next
@@ -54,7 +55,7 @@ async def select(market: FleetMarket, prices: Floats, held: int) -> Candidate | 
 
 
 async def select_to_keep(market: FleetMarket, prices: Floats, kept: int) -> Candidate | None:
-    """The settings of round `kept` for as long as they stand. Otherwise, and under context or drift, a fresh choice."""
+    """Keep the settings of round `kept` while they still fit with a margin. Under context or drift, choose afresh."""
     if kept and not any(one.info.share == "minimal" or one.info.has_context for one in market.fleet.members):
         earlier = await _earlier_rounds(market)
         if kept in earlier and (standing := replace(await consult(market, earlier[kept]), since=kept)).stands:
@@ -65,7 +66,7 @@ async def select_to_keep(market: FleetMarket, prices: Floats, kept: int) -> Cand
 async def within_reach(market: FleetMarket, prices: Floats) -> list[Offer] | None:
     """The best plan that every agent can get to in one round."""
     market = replace(market, stance=STANCE_CONFIRM)
-    if any(member.info.share == "minimal" for member in market.fleet.members):
+    if _costs_are_hidden(market):
         return await best_plan_by_prices(market, market.problem)
     return await best_plan(market, market.problem, prices)
 
@@ -78,6 +79,10 @@ async def consult(market: FleetMarket, offers: Sequence[Offer], since: int = 0, 
         if agent not in market.fleet.away
     }
     return Candidate(market.problem, offers, await market.forecasts(requests), since)
+
+
+def _costs_are_hidden(market: FleetMarket) -> bool:
+    return any(member.info.share == "minimal" for member in market.fleet.members)
 
 
 async def _earlier_rounds(market: FleetMarket) -> dict[int, list[Offer]]:

@@ -1,4 +1,4 @@
-"""Follows which readings the agents do not believe, and logs each change of mind once."""
+"""Tracks which readings the agents have marked as suspect, and logs each change once."""
 
 from __future__ import annotations
 

@@ -40,7 +40,7 @@ class Verification(BaseModel):
     def verdict(self, study: Study, store: Store) -> tuple[Gain | None, list[str]]:
         """The gain and what qualifies it, or why there is none.
 
-        Nothing is said before the last round, since whoever stops at a good moment will find a gain in anything.
+        There is no figure before the last round, because stopping at a lucky moment would bias it.
         """
         if self.abandoned:
             return None, [f"the verification was given up, since {self.abandoned}"]
@@ -57,7 +57,7 @@ class Verification(BaseModel):
 
 
 def _as_read(study: Study, store: Store, report: Round) -> float | None:
-    """The objective with its suspect readings. What the models expected in their place would verify nothing."""
+    """The objective as it was measured, suspect readings included, since a verified gain may not rest on the models."""
     if not report.suspect:
         return report.objective
     run, goal = store.experiments_of_round(report.round).values(), study.objective

@@ -1,4 +1,4 @@
-"""Takes a site's points in order, moves them, and undoes them in reverse, for its guard."""
+"""The guard's `Controls` for equipment: takes over the points in order, writes them, and undoes that in reverse."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ from dmabo_common.schema.parameter import Settings, Value
 
 class EquipmentControls:
     def __init__(self, wiring: Wiring, notes: Notes, trail: AuditTrail, *, begun: bool) -> None:
-        """`begun` says that the site has results already, as after a time in shadow, so no move is the first."""
+        """`begun`: the site already has results, say from shadow mode, so `max_move` also limits its first write."""
         self._wiring, self._holdings, self._begun = wiring, Holdings(notes), begun
         self._writer = Writer(self._holdings, trail)
         self._heartbeat = wiring.heartbeat and Heartbeat(*wiring.heartbeat, self._writer)
@@ -157,7 +157,7 @@ class EquipmentControls:
                 traces[name].shown = sample.value
 
     async def _first_look(self, point: Setpoint) -> Trace:
-        """What a point shows now. Raises `Halted` if a person has changed a set-point that we left, unasked."""
+        """Read a point before taking it over. Raises `Halted` if a person has changed it since the last resume."""
         left = self._holdings.traces.get(point.name) if point.name in self._wiring.setpoints else None
         if not (sample := await point.sample(wait=left is not None)):
             return Trace(first_move=left is None)
@@ -202,7 +202,7 @@ class EquipmentControls:
         return True
 
     async def _raise_if_tripped(self) -> None:
-        """Keep another failure from hiding a trip."""
+        """Read the trip levels, and raise if one is passed. A trip must be reported even if a write has failed too."""
         try:
             await self.scanner.scan(self._wiring.trips)
         except ExperimentFailed as error:

@@ -1,4 +1,4 @@
-"""What the devices behind one gateway, or on one cable, have in common. They may belong to different sites."""
+"""Makes the devices behind one gateway, or on one cable, take turns. They may belong to different sites."""
 
 from __future__ import annotations
 

@@ -60,13 +60,13 @@ class EquipmentOracle(GuardedOracle):
                 await self.guard.release(f"round {experiment.round} measures the baseline")
                 self.guard.accept_changes()  # its own controls may move the set-points
             await self.guard.admit()
-            waited = await self._wait_for_leave(experiment)
+            waited = await self._wait_for_permission(experiment)
             context = await self.context(experiment.round) if waited and self.site.context else None
             if waited:
                 self.notes.remember(_PUT_OFF, None)
             try:
                 writes = not (self._shadow or experiment.released)
-                outcome = await (self._control(experiment) if writes else self._observe())
+                outcome = await (self.run_guarded(lambda: self._experiment(experiment)) if writes else self._observe())
                 return replace(outcome, context=context)
             except Withdrawn:
                 if self.site.context:
@@ -113,7 +113,7 @@ class EquipmentOracle(GuardedOracle):
         await self.guard.close()
         await together(link.close() for link in self._wiring.links.values())
 
-    async def _wait_for_leave(self, experiment: ExperimentRequest) -> bool:
+    async def _wait_for_permission(self, experiment: ExperimentRequest) -> bool:
         """Wait for the permits and for any approval. Returns whether the round has had to wait, now or before."""
         approving = self.site.control == "approve" and not experiment.released
         if not (approving or self.is_put_off(experiment.round) or await self._obstacle()):
@@ -146,15 +146,8 @@ class EquipmentOracle(GuardedOracle):
         await self._controls.check_permits()
         return outcome
 
-    async def _control(self, experiment: ExperimentRequest) -> Outcome:
-        self.store_site()
-        result = await self.guard.hold(lambda: self._experiment(experiment))
-        if isinstance(result, ExperimentFailed):
-            raise result
-        return result
-
     async def _experiment(self, experiment: ExperimentRequest) -> Outcome | ExperimentFailed:
-        """Write and measure. A failure after which the settings may stay in force is returned, and any other raised."""
+        """Write and measure. Returns a failure that need not release the equipment, and raises any other."""
         controls, asked = self._controls, experiment.settings
         async with self._time_limit():
             failure = await controls.apply(asked, f"round {experiment.round}", as_given=self.site.control == "approve")

@@ -49,7 +49,7 @@ class Readings:
     def require(self, names: Iterable[str], origin: Origin) -> None:
         for name in names:
             if name not in self.specs:
-                raise origin.error(f"'{name}' is not under `read:`", suggest(name, self.specs))
+                raise origin.error(*self._not_read(name))
 
     def require_for(self, experiment: ExperimentRequest) -> None:
         for name in readings_behind(experiment.readings, self.specs, self._usable):
@@ -69,7 +69,7 @@ class Readings:
 
     def check_reading(self, name: str) -> None:
         if name not in self.specs and list_of(name) not in self.specs:
-            raise Invalid(f"'{name}' is not under `read:`", suggest(name, self.specs))
+            raise Invalid(*self._not_read(name))
 
     def needed(self, names: Iterable[str]) -> list[str]:
         """These readings and all that their formulas use, each after what it uses."""
@@ -113,6 +113,9 @@ class Readings:
             else:
                 values[name] = self.vet(name, self.derive(name, values), ExperimentFailed)
         return {name: values[name] for name in self.specs}
+
+    def _not_read(self, name: str) -> tuple[str, str]:
+        return f"'{name}' is not under `read:`", suggest(name, self.specs)
 
     def _take(self, spec: Reading, times: Sequence[float], series: list[float]) -> float:
         if spec.take in _PICKS:

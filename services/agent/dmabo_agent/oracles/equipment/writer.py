@@ -1,6 +1,6 @@
-"""The one way in which a point is written: look, record, send, confirm.
+"""Writes points. Every write goes through here: read the point, record the write, send it, and confirm it.
 
-The look comes right before each send, also a repeated one, so that a value which a person has set is not written over.
+The point is read right before each send, even a repeated one, so that a person's value is not overwritten.
 """
 
 from __future__ import annotations
@@ -32,7 +32,7 @@ class Writer:
             await _persist(lambda: self._write_once(point, raw, reason, urgent))
 
     async def relinquish(self, point: Setpoint, reason: str) -> None:
-        """Hand control back to the device. That only withdraws our own command, so it needs no look."""
+        """Hand control back to the device. This cannot overwrite a person's value, so the point is not read first."""
         old = self._old(point)
         if not self._trace(point).theirs:
             self._holdings.traces[point.name] = Trace(relinquished=True)
@@ -114,7 +114,7 @@ class Writer:
         return sample
 
     async def _look_somehow(self, point: Setpoint, trace: Trace) -> Sample | None:
-        """Look, or if a separate read-back has failed, settle for the written point still holding a value of ours."""
+        """Like `_look`. If a separate read-back fails, it is enough that the written point still holds our value."""
         try:
             return await self._look(point, trace)
         except Unreachable as error:
@@ -153,7 +153,10 @@ def is_ours(point: Setpoint, trace: Trace, sample: Sample) -> bool:
 
 
 async def _outwait_earlier_writes(point: Setpoint, raw: Value) -> None:
-    """A read-back that lags may show this value from before them, so it proves nothing until it moves or time is up."""
+    """Wait until the read-back leaves this value, or until `confirm` has passed.
+
+    A lagging read-back may still show it from before our unconfirmed writes, which would not confirm the new one.
+    """
     deadline = monotonic() + point.confirm_seconds
     while monotonic() < deadline and (sample := await point.sample()) and point.agrees(raw, sample.value):
         await asyncio.sleep(POLL)

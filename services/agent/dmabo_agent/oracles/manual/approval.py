@@ -52,7 +52,7 @@ async def wait_for_approval(journal: Journal, parameters: dict[str, Parameter], 
 
 
 class ApprovingAgent:
-    """An agent that asks for approval, as the terminal and the form see it. It has at most one entry: the question."""
+    """Lets the terminal and the form answer an agent's request for approval, which is its only entry."""
 
     def __init__(self, journal: Journal) -> None:
         self.name, self._journal, self._inbox = journal.agent, journal, Inbox(journal)

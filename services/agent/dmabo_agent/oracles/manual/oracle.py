@@ -59,7 +59,7 @@ class ManualOracle(Oracle):
         return self.notes
 
     def _asked_for(self, experiment: ExperimentRequest) -> Sequence[str]:
-        """A person can give any reading, so an objective is a formula only if the site lists the readings in it."""
+        """The readings to ask for. A formula's parts are asked for only if the site lists them under `readings`."""
         listed, given = self.site.readings, [*self.site.parameters, *self.site.context]
         parts = readings_behind(experiment.readings[:1], listed, given)
         is_formula = parts and all(name in listed for name in parts)

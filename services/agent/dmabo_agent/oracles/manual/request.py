@@ -11,7 +11,7 @@ NOTE = "manual"
 
 
 class ManualRequest(BaseModel):
-    """It is stored in the journal, so that people need no site file."""
+    """The readings and parameters of a manual site. It is stored in the journal, so commands need no site file."""
 
     parameters: dict[str, Parameter]
     context: list[str]

@@ -149,7 +149,7 @@ class Scpi(Driver[ScpiConnection, Command]):
         self._catch_up()
 
     def _catch_up(self) -> None:
-        """Ask for the identity, and pass over all that comes before it.
+        """Ask for the instrument's identity, and discard any replies that come before it.
 
         This shows that an instrument is there, since opening and writing both succeed with nothing listening. And a
         serial bridge hands a late reply to the next connection, where it would put every answer off by one.

@@ -38,7 +38,7 @@ class Receiver:
         return code
 
     def expect_own(self, topic: str, payload: bytes) -> None:
-        """Pass over this message once, since an MQTT 3.1.1 broker sends our own back like any other."""
+        """Ignore the next copy of this message, since an MQTT 3.1.1 broker also sends us what we publish."""
         if any(point.topic == topic for point in self._points):
             self._own.append((topic, payload))
 

@@ -14,7 +14,7 @@ from dmabo_coordinator.web.token_link import split_link
 T = TypeVar("T")
 
 
-class Connection(Client):
+class CommandClient(Client):
     """A link may be stale, and its port now another study's. So each request says which study it is for."""
 
     def __init__(self, link: str, folder: Path | None = None) -> None:
