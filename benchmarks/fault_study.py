@@ -88,15 +88,19 @@ def journal_of(folder: Path, agent: str) -> list[Entry]:
 
 
 def outcome_of(folder: Path) -> dict[str, object]:
+    journals = [(e.round, e.settings, e.context, e.readings) for a in AGENTS for e in journal_of(folder, a)]
+    return study_outcome(folder / "coordinator.state", AGENTS) | {"journals": journals}
+
+
+def study_outcome(state: Path, agents: Collection[str]) -> dict[str, object]:
     """All but clock times and the wording of failures. Numbers are compared to the last bit."""
-    with records_of(folder) as records:
+    with closing(Records(state)) as records:
         return {
             "rounds": [one.model_dump(exclude={"time"}) for one in records.rounds()],
             "prices and ledger": records.get("books"),
             "recommendation": records.get("advice"),
             "phase and gain": [records.get(key) for key in ("course", "outlook", "mismatches")],
-            "results": [e.model_dump(exclude={"status", "error"}) for a in AGENTS for e in records.experiments(a)],
-            "journals": [(e.round, e.settings, e.context, e.readings) for a in AGENTS for e in journal_of(folder, a)],
+            "results": [e.model_dump(exclude={"status", "error"}) for a in agents for e in records.experiments(a)],
         }
 
 

@@ -7,6 +7,7 @@ import secrets
 import shutil
 import subprocess
 import sys
+import time
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -26,6 +27,19 @@ def run(*command, **options):
 
 def docker(*arguments):
     return run(require_tool("docker"), *arguments)
+
+
+def wait_for(condition):
+    """`eventually`, but asking less often, since each `docker` command takes processor time from the containers."""
+    return eventually(lambda: condition() or time.sleep(0.25), SECONDS)
+
+
+def succeeds(container, *command):
+    return not subprocess.run(["docker", "exec", container, *command], capture_output=True).returncode
+
+
+def logs(container):
+    return subprocess.run(["docker", "logs", container], capture_output=True, text=True).stderr
 
 
 @functools.cache
@@ -74,8 +88,11 @@ class Stack:
         return eventually(lambda: condition(status := self.get("status")) and status, SECONDS)
 
     def wait_until_healthy(self, services):
+        """Run each one's own health check now, since the engine would first wait for half a minute."""
         for service in services:
-            eventually(lambda one=service: self.inspect(one)["State"]["Health"]["Status"] == "healthy", SECONDS)
+            kind, *check = self.inspect(service)["Config"]["Healthcheck"]["Test"]
+            assert kind == "CMD"
+            wait_for(functools.partial(succeeds, self.container(service), *check))
 
 
 @contextmanager

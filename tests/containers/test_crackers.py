@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.containers.stacks import SECONDS, compose, docker, project
+from tests.containers.stacks import SECONDS, compose, docker, logs, project
 from tests.support import ROOT, eventually
 
 pytestmark = [pytest.mark.xdist_group("containers"), pytest.mark.timeout(1500)]
@@ -58,6 +58,7 @@ def test_every_service_is_healthy_and_only_http_is_published_on_loopback(stack):
         for binding in bindings or ()
     }
     assert published == {("coordinator", "8000/tcp", "127.0.0.1")}
+    assert f"dashboard: http://127.0.0.1:{stack.port}/#token=" in logs(stack.container("coordinator"))
 
 
 def test_no_container_is_root_and_each_sees_its_own_key_alone(stack):

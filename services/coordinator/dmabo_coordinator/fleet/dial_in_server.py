@@ -25,6 +25,7 @@ log = logging.getLogger("dmabo")
 RpcContext = grpc.aio.ServicerContext[bytes, DialResponse]
 
 _HELLO_SECONDS = 30.0
+_REPLACED = "a new connection has replaced the old; if this goes on, another process has dialled in as this agent"
 
 
 class DialInLink:
@@ -46,7 +47,7 @@ class DialInLink:
         It replaces any older stream, since an agent may notice a dead connection before its coordinator does.
         """
         if self._stream:
-            self._stream.end(Refused("another process has dialled in as this agent"))
+            self._stream.end(Refused(_REPLACED))
         self._stream, self._hostname = stream, self._security.hostname(self._peer)
         return await stream.carry()
 
