@@ -2,7 +2,6 @@
 
 import resource
 import tempfile
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -45,9 +44,9 @@ def slots(limits: int) -> dict[str, Any]:
 
 
 SHAPES = {
-    "members of an `agree`": (agreement, (250, 500, 1000)),
-    "limits, each over two neighbours in a line of sites": (feeders, (125, 250, 500)),
-    "limits, all over the same two sites": (slots, (125, 250, 500)),
+    "members of an `agree`": (agreement, (250, 1000)),
+    "limits, each over two neighbours in a line of sites": (feeders, (125, 500)),
+    "limits, all over the same two sites": (slots, (125, 500)),
 }
 
 
@@ -60,18 +59,19 @@ def _peak_after(study: dict[str, Any], method: str) -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
 
 
-def added_memory(shape: Callable[[int], dict[str, Any]], size: int, method: str) -> float:
+def added_memory(name: str, size: int, method: str) -> float:
     """Beyond that of the smallest such study, which loads every library."""
+    shape, _ = SHAPES[name]
     least = _peak_after(shape(2), method)
     return _peak_after(shape(size), method) - least
 
 
 def main(jobs: Jobs) -> None:
     rows = []
-    for name, (shape, sizes) in SHAPES.items():
+    for name, (_, sizes) in SHAPES.items():
         for method in _SHARES:
-            added = [jobs.alone(added_memory, shape, size, method) for size in sizes]
-            growth = added[-1] / added[0]
-            counts, megabytes = (" / ".join(f"{value:,.0f}" for value in values) for values in (sizes, added))
+            added = [jobs.alone(added_memory, name, size, method) for size in sizes]
+            growth = added[1] / added[0]
+            counts, megabytes = (" and ".join(f"{value:,.0f}" for value in values) for values in (sizes, added))
             rows.append((f"{counts} {name}", method, megabytes, f"{growth:.1f}, {verdict(growth <= 5)}"))
-    publish("memory", table(("study", "method", "memory added (MB)", "largest to smallest (target: 5)"), rows))
+    publish("memory", table(("study", "method", "memory added (MB)", "ratio (target: at most 5)"), rows))
