@@ -21,7 +21,7 @@ def site(oracle, **parameters):
 @pytest.mark.parametrize(
     ("mapping", "cause"),
     [
-        (study(site(PLC), objective={"minimize": "ff"}), "objective: at agent 'a', 'ff' is not under `read:`"),
+        (study(site(PLC), objective={"minimize": "ff"}), "objective.minimize: at agent 'a', 'ff' is not under `read:`"),
         (study(site(PLC), limits={"cap": {"reading": "g", "max": 1}}), "limits.cap: at agent 'a', 'g' is not under"),
         (study(site(SERVICE, m={"choices": ["a", "b"]}), objective={"minimize": "f + m"}), "choices are not numbers"),
         (study(site(SERVICE | {"args": {"cap": math.inf}})), "args.cap: inf cannot be sent as JSON"),

@@ -21,15 +21,13 @@ _NEEDS = {
     "feeder": ("feeder", ["pandapower"]),
     "plant": ("plant", ["pymodbus", "bacpypes3", "asyncua"]),
 }
-_STARTER = "starter"
+_BORROWING = {"weather": "buildings"}  # examples that use the files of another
 
 
 @contextmanager
 def example(name: str, scratch: Path) -> Iterator[Path]:
     """Yield an example's study file. If it has simulated devices, they run until the context ends."""
-    names = sorted(path.parent.name for path in EXAMPLES.glob("*/study.yaml"))
-    if name not in names:
-        raise BadInput(f"there is no example '{name}'", suggest(name, names))
+    _check_name(name)
     extra, modules = _NEEDS.get(name, ("", []))
     if not all(map(find_spec, modules)):
         raise missing_extra(extra, f"the {name} example")
@@ -40,8 +38,11 @@ def example(name: str, scratch: Path) -> Iterator[Path]:
         yield EXAMPLES / name / "study.yaml"
 
 
-def write_starter(folder: Path) -> None:
-    files = [path for path in (EXAMPLES / _STARTER).iterdir() if path.is_file()]
+def copy_example(name: str, folder: Path) -> None:
+    _check_name(name)
+    if (other := _BORROWING.get(name)) and not (beside := folder.parent / other).is_dir():
+        raise BadInput(f"this example uses the files of '{other}'", f"first run: dmabo init {beside} --example {other}")
+    files = [path for path in (EXAMPLES / name).iterdir() if path.is_file()]
     for file in files:
         if (folder / file.name).exists():
             raise BadInput(f"{folder / file.name} is already there", "choose another folder")
@@ -51,3 +52,8 @@ def write_starter(folder: Path) -> None:
             (folder / file.name).write_bytes(file.read_bytes())
     except OSError as error:
         raise BadInput(f"cannot write to {folder}: {error.strerror}", "choose another folder") from None
+
+
+def _check_name(name: str) -> None:
+    if name not in (names := sorted(path.parent.name for path in EXAMPLES.glob("*/study.yaml"))):
+        raise BadInput(f"there is no example '{name}'", suggest(name, names))

@@ -41,11 +41,14 @@ def demo(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    example: Annotated[str, typer.Option(metavar="NAME", help="Copy this example, such as plant.")] = "starter",
+) -> None:
     """Write a working study to edit."""
-    from dmabo.cli.bundled_examples import write_starter
+    from dmabo.cli.bundled_examples import copy_example
 
-    write_starter(folder)
+    copy_example(example, folder)
     study = folder / "study.yaml"
     typer.echo(f"Wrote {study} and its oracle. Try: dmabo run {shlex.quote(str(study))}")
 

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dmabo.runtime import published
-from dmabo.runtime.inline_sites import check_inline_rules, check_objective
+from dmabo.runtime.inline_sites import check_inline_sites
 from dmabo.runtime.logs import failures_once
-from dmabo.runtime.needed_readings import check_needed_readings
 from dmabo.runtime.revoking import following_revocations
 from dmabo.runtime.workers import in_workers
 from dmabo.state.layout import journals
@@ -53,9 +52,7 @@ LOCAL = Network()
 def checked(study: Study) -> Study:
     """Return the study, or raise `BadInput` if its balances or rules cannot be met, or a site lacks a reading."""
     check_balances(study)
-    check_inline_rules(study)
-    check_objective(study)
-    check_needed_readings(study)
+    check_inline_sites(study)
     return study
 
 

@@ -36,6 +36,12 @@ def test_a_new_study_is_valid_runs_and_ends_with_a_table_in_its_units(project):
     assert "round 12/12" in done.stderr
 
 
+def test_init_copies_an_example_and_says_when_it_needs_another_beside_it(tmp_path):
+    assert "--example buildings" in cli("init", "summer", "--example", "weather", cwd=tmp_path).stderr
+    assert cli("init", "mine", "--example", "chillers", cwd=tmp_path).returncode == 0
+    assert {path.name for path in tmp_path.glob("*/*")} == {"chiller.py", "study.yaml"}
+
+
 def test_init_overwrites_nothing(project):
     (project / "study.yaml").write_text("mine")
     refused = cli("init", ".", cwd=project)
