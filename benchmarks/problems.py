@@ -43,13 +43,16 @@ def noisy(truth: Truth, noise: dict[str, float]) -> Truth:
     return oracle
 
 
-def dual_optimum(costs: list[np.ndarray], uses: list[np.ndarray], cap: float) -> float:
-    """The best Lagrangian bound under one limit. It cannot exceed the optimum, so it never flatters a regret."""
-
+def dual_price(costs: list[np.ndarray], uses: list[np.ndarray], cap: float) -> float:
     def slope(price: float) -> float:
         return sum(use[(cost + price * use).argmin()] for cost, use in zip(costs, uses, strict=True)) - cap
 
-    price = brentq(slope, 0, 1e4, xtol=1e-6) if slope(0) > 0 else 0.0
+    return brentq(slope, 0, 1e4, xtol=1e-6) if slope(0) > 0 else 0.0
+
+
+def dual_optimum(costs: list[np.ndarray], uses: list[np.ndarray], cap: float) -> float:
+    """The best Lagrangian bound under one limit. It cannot exceed the optimum, so it never flatters a regret."""
+    price = dual_price(costs, uses, cap)
     return sum((cost + price * use).min() for cost, use in zip(costs, uses, strict=True)) - price * cap
 
 

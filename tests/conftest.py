@@ -7,7 +7,13 @@ from tests.support import ROOT
 SLOW_FIXTURES = {"browser", "image", "plc", "rigs", "services"}
 SLOW_FOLDERS = ["clients/cli", "clients/runtime", "containers", "examples", "released", "benchmarks"]
 # It also leaves out the folders whose tests run whole studies by the dozen.
-SLOW_FOLDERS += ["agent/oracles/equipment", "coordinator/methods", "coordinator/results", "coordinator/web"]
+SLOW_FOLDERS += [
+    "agent/oracles/equipment",
+    "coordinator/kinds",
+    "coordinator/methods",
+    "coordinator/results",
+    "coordinator/web",
+]
 
 
 def pytest_collection_modifyitems(items):

@@ -159,6 +159,10 @@ class Client:
         """The text of an export, in pieces as it arrives."""
         return self._text("export", format=format, agent=agent)
 
+    def prior(self) -> str:
+        """What the study's kinds have learned, as the text of a file for a later study's `prior`."""
+        return "".join(self._text("prior"))
+
     def report(self) -> str:
         """One self-contained HTML page."""
         return "".join(self._text("report"))

@@ -182,6 +182,7 @@ class AgentInfo(Report):
     has_context: bool = False
     meter: bool = Field(False, description="It has no settings, and its readings are moved by every site's.")
     pace: int = Field(1, description="How many rounds of tuning one of its experiments lasts.")
+    kind: str | None = Field(None, description="It learns together with the other sites of this kind.")
 
 
 class AgentStatus(AgentInfo):

@@ -15,6 +15,7 @@ Study:
   absent: What to do when a site does not answer. By default, `wait`.
   stop: End tuning early, once little more can be gained.
   schedule: The times at which rounds begin. By default, one follows another at once.
+  prior: A file from `dmabo prior`, with what the kinds of an earlier study learned.
   verify: After tuning, measure the gain over the baseline.
   keep: At the end, hold the recommended settings in force until the study is stopped.
 Objective:
@@ -100,6 +101,7 @@ Site:
   readings: What is known of each reading, by name.
   history: A table of past data to start from.
   forget: For equipment that ages. Roughly how many rounds it takes to change noticeably.
+  kind: A name for sites that are alike, such as screw-chiller. Those that give the same one learn together.
   pace: How many rounds one of its experiments lasts.
   silence: How long to hold equipment if the coordinator goes silent or the study stalls.
 Meter:

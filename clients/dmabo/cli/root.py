@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 # In the order of --help.
-_MODULES = ("studies", "services", "results", "steering", "correcting", "equipment", "manual", "deployment")
+_MODULES = ("studies", "services", "results", "kinds", "steering", "correcting", "equipment", "manual", "deployment")
 
 
 def application(*modules: str) -> typer.Typer:

@@ -28,6 +28,7 @@ from dmabo_common.schema.site import Site
 from dmabo_common.schema.study import Remote, Study
 from dmabo_coordinator.study.identity import outline
 
+_PRIOR = "prior.json"
 _HEADER = "# Written by `dmabo deploy`, which overwrites it. Change the study file, or docker-compose.override.yml.\n"
 
 
@@ -114,7 +115,10 @@ class _Writer:
         for budget in outline(study, dict.fromkeys([*study.limits, *study.balances], Bounds())).budgets:
             if budget.kind != "limit" and budget.unit:
                 data["balances"][budget.name] = Balance.respell(data["balances"][budget.name]) | {"unit": budget.unit}
+        data |= {"prior": _PRIOR} if study.prior else {}
         _dump(data, self._home(COORDINATOR) / "study.yaml")
+        if study.prior:
+            shutil.copy(study.origin.resolve(study.prior), self._home(COORDINATOR) / _PRIOR)
         return Container(COORDINATOR, "study.yaml", self._version(COORDINATOR), self._mount(COORDINATOR, {}))
 
     def _agent(self, context: BuildContext) -> Container:

@@ -27,6 +27,7 @@ from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.study import identity
 from dmabo_coordinator.study.coordinator import Coordinator
 from dmabo_coordinator.study.feasibility import check_balances
+from dmabo_coordinator.study.kinds import given_priors
 
 log = logging.getLogger("dmabo")
 
@@ -50,9 +51,10 @@ LOCAL = Network()
 
 
 def checked(study: Study) -> Study:
-    """Return the study, or raise `BadInput` if its balances or rules cannot be met, or a site lacks a reading."""
+    """Return the study, or raise `BadInput` if its balances, rules, readings or prior cannot be used."""
     check_balances(study)
     check_inline_sites(study)
+    given_priors(study)
     return study
 
 

@@ -28,6 +28,7 @@ class Site(Section):
     name: Name
     parameters: Annotated[dict[Name, Parameter], Field(min_length=1, max_length=size_limits.PARAMETERS)]
     oracle: dict[str, Any] = {}  # checked by the oracle that it names. A site that is only metered may have none
+    kind: Name | None = None  # sites of one kind learn together
     control: Literal["auto", "shadow", "approve"] = "auto"  # shadow never writes; approve asks a person each time
     baseline: Literal["start", "released"] = "start"  # what a gain is measured against
     share: Share = "totals"
@@ -133,7 +134,7 @@ class Meter(Site):
     @model_validator(mode="after")
     def _only_reads(self) -> Self:
         fixes = {"parameters": "give them to an agent", "limits": "put them in the study's `limits`, with `meter:`"}
-        for key in ("parameters", "limits", "rules", "control", "baseline", "history", "pace"):
+        for key in ("parameters", "limits", "rules", "control", "baseline", "history", "pace", "kind"):
             if key in self.model_fields_set:
                 raise Invalid(f"a meter only reads, and takes no `{key}`", fixes.get(key, "remove it"), key)
         return self

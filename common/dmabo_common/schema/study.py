@@ -72,6 +72,7 @@ class Study(Section):
     balances: dict[Name, Balance] = Field(default_factory=dict, max_length=size_limits.BALANCES)
     agents: Annotated[dict[Name, Site | Remote], Field(min_length=1)]
     meters: dict[Name, Site | Remote] = Field(default_factory=dict)  # once loaded, they are the last of `agents` too
+    prior: str | None = None  # a file with what the kinds of an earlier study learned
     absent: Absence | None = None
     stop: Stop | None = None
     schedule: Schedule | None = None

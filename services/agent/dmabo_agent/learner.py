@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 import contextlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -9,29 +10,33 @@ from dataclasses import asdict
 import numpy as np
 from pydantic import TypeAdapter
 
+from dmabo_agent import kinship
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.policy import Policy
-from dmabo_agent.experiments.history import read_history
+from dmabo_agent.experiments.history import PastExperiment
 from dmabo_agent.journal import Entry, Journal
 from dmabo_agent.model import bias_update
 from dmabo_agent.model.dataset import MOST_OBSERVATIONS, Dataset, Observation
+from dmabo_agent.model.kind.surrogate import KindSurrogate, Kinship
 from dmabo_agent.model.robust_fit import RUN
 from dmabo_agent.model.surrogate import Fit, Surrogate
 from dmabo_common.arrays import Floats
 from dmabo_common.database import StorageError
+from dmabo_common.rpc.v1.kinds_pb2 import KindPrior, LearnResponse
 from dmabo_common.schema.objective import with_objective
 from dmabo_common.schema.parameter import Settings, Value
 from dmabo_common.schema.site import Meter
 
 
 class Learner:
-    def __init__(self, problem: LocalProblem, journal: Journal) -> None:
-        self.problem, self.journal = problem, journal
-        self._history = read_history(problem.site, problem.readings, problem.units, resuming=journal.has_succeeded())
+    def __init__(self, problem: LocalProblem, journal: Journal, history: Sequence[PastExperiment] = ()) -> None:
+        self.problem, self.journal, self._history = problem, journal, history
         self.released = journal.released_rounds()
         amendments = [] if isinstance(problem.site, Meter) else journal.amendments()  # a meter has no ranges to change
         self._amended_after = max((one.round for one in amendments), default=0)
         self._shifts: list[tuple[int, dict[str, float]]] = journal.recall("shifts") or []  # by their first rounds
+        self._prior = self._stored_prior = KindPrior.FromString(base64.b64decode(journal.recall("prior") or ""))
+        self._kinship = self._stored_kinship = kinship.match(problem, self._prior)
         self._rebuild_models()
 
     @property
@@ -59,6 +64,18 @@ class Learner:
             if self.suspects != before:
                 with contextlib.suppress(StorageError):  # it is for people to read, and the next start writes it again
                     self.journal.remember("suspects", self.suspects or None)
+
+    def follow(self, prior: KindPrior) -> None:
+        """Take the latest prior of the site's kind."""
+        if prior != self._prior:
+            self._kinship, self._prior = kinship.match(self.problem, prior), prior
+            self._adopt(self._surrogate(self.model.dataset, self.model.fit, self._kinship))
+
+    def evidence(self, prior: KindPrior) -> LearnResponse:
+        """The site's terms in the sums over its kind."""
+        model = self._surrogate(self.model.dataset, self.model.fit, kinship.match(self.problem, prior))
+        found = model.evidence() if isinstance(model, KindSurrogate) else {}
+        return LearnResponse(evidence=[one.message(self.problem.readings[at]) for at, one in found.items()])
 
     def relearn(self, corrected: Sequence[Entry]) -> None:
         """Store corrected results and rebuild the models.
@@ -94,7 +111,8 @@ class Learner:
     def write_intent(self, entry: Entry, *, released: bool = False) -> None:
         """Journal an experiment before it begins, together with the current fit.
 
-        Each fit starts from the one before, so a resumed agent needs the last one to go on as it would have.
+        Each fit starts from the one before, so a resumed agent needs the last one to go on as it would have. The same
+        holds for the kind's prior, by which the result will be judged.
         """
         retained = self.model.dataset.thinned() if self._is_crowded else None
         model = self.model if retained is None else self._model_of(retained)
@@ -107,6 +125,9 @@ class Learner:
                 self.journal.remember("retained", {"through": entry.round - 1, "rounds": retained})
             self.journal.remember("fit", {"of": self._fit_subject(model.dataset), **asdict(model.fit)})
             self.journal.remember("steps", model.fit.steps or None)
+            if self._prior is not self._stored_prior:
+                self.journal.remember("prior", base64.b64encode(self._prior.SerializeToString()).decode())
+        self._stored_prior, self._stored_kinship = self._prior, self._kinship
         if retained is not None:
             self._adopt(model)
 
@@ -142,7 +163,11 @@ class Learner:
         """Fitted afresh to those rounds, but with the record of the recent forecasts, by which alarms are raised."""
         old, dataset = self.model.fit, self._dataset_of(self.journal.entries_of(rounds))
         fit = Fit(steps=tuple(s for s in old.steps if s > rounds[0]), errors=old.errors, forecasts=old.forecasts)
-        return Surrogate(dataset, self.problem.terms.model, self.problem.worse, fit)
+        return self._surrogate(dataset, fit, self._kinship)
+
+    def _surrogate(self, dataset: Dataset, fit: Fit, kin: Kinship | None) -> Surrogate:
+        terms, worse = self.problem.terms.model, self.problem.worse
+        return KindSurrogate(dataset, terms, worse, fit, kin) if kin else Surrogate(dataset, terms, worse, fit)
 
     def _rebuild_models(self) -> None:
         retained, saved = self.journal.recall("retained") or {"through": 0, "rounds": []}, self.journal.recall("fit")
@@ -150,10 +175,12 @@ class Learner:
         dataset, fit = self._dataset_of(entries[:-1]), Fit(steps=tuple(self.journal.recall("steps") or ()))
         if saved and saved.pop("of") == self._fit_subject(dataset):
             fit = TypeAdapter(Fit).validate_python(saved)
-        self._adopt(Surrogate(dataset, self.problem.terms.model, self.problem.worse, fit))
+        self._adopt(self._surrogate(dataset, fit, self._stored_kinship))
         # The fit was stored with the last intent, so that experiment comes after it, as it did the first time.
         for entry in entries[-1:]:
             self.learn(entry)
+        if self._kinship is not self._stored_kinship:
+            self._adopt(self._surrogate(dataset, self.model.fit, self._kinship))
 
     def _adopt(self, model: Surrogate) -> None:
         self.model, self.policy = model, Policy(self.problem, model)

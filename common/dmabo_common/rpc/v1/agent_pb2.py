@@ -24,11 +24,12 @@ _sym_db = _symbol_database.Default()
 
 from dmabo_common.rpc.v1 import experiment_pb2 as dmabo_dot_v1_dot_experiment__pb2
 from dmabo_common.rpc.v1 import join_pb2 as dmabo_dot_v1_dot_join__pb2
+from dmabo_common.rpc.v1 import kinds_pb2 as dmabo_dot_v1_dot_kinds__pb2
 from dmabo_common.rpc.v1 import offers_pb2 as dmabo_dot_v1_dot_offers__pb2
 from dmabo_common.rpc.v1 import slices_pb2 as dmabo_dot_v1_dot_slices__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14\x64mabo/v1/agent.proto\x12\x08\x64mabo.v1\x1a\x19\x64mabo/v1/experiment.proto\x1a\x13\x64mabo/v1/join.proto\x1a\x15\x64mabo/v1/offers.proto\x1a\x15\x64mabo/v1/slices.proto\"R\n\x0eReleaseRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\x0f\n\x07stalled\x18\x03 \x01(\x08\x12\x11\n\thold_over\x18\x04 \x01(\x08\"?\n\x0fReleaseResponse\x12,\n\tequipment\x18\x01 \x01(\x0b\x32\x19.dmabo.v1.EquipmentStatus\"<\n\x0bPingRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\x0f\n\x07resumed\x18\x03 \x01(\t\"g\n\x0cPingResponse\x12)\n\x0b\x63orrections\x18\x01 \x03(\x0b\x32\x14.dmabo.v1.Correction\x12,\n\tequipment\x18\x02 \x01(\x0b\x32\x19.dmabo.v1.EquipmentStatus\"F\n\nCorrection\x12\r\n\x05round\x18\x01 \x01(\r\x12)\n\x06result\x18\x02 \x01(\x0b\x32\x19.dmabo.v1.ObserveResponse\"\xc9\x01\n\x0e\x43orrectRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12\x38\n\x08readings\x18\x04 \x03(\x0b\x32&.dmabo.v1.CorrectRequest.ReadingsEntry\x12\x0e\n\x06strike\x18\x05 \x01(\x08\x12\x0f\n\x07restore\x18\x06 \x01(\x08\x1a/\n\rReadingsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"/\n\x0f\x43orrectResponse\x12\x0f\n\x07refusal\x18\x01 \x01(\t\x12\x0b\n\x03\x66ix\x18\x02 \x01(\t2\x82\x04\n\x0c\x41gentService\x12\x35\n\x04Join\x12\x15.dmabo.v1.JoinRequest\x1a\x16.dmabo.v1.JoinResponse\x12>\n\x07Propose\x12\x18.dmabo.v1.ProposeRequest\x1a\x19.dmabo.v1.ProposeResponse\x12>\n\x07Observe\x12\x18.dmabo.v1.ObserveRequest\x1a\x19.dmabo.v1.ObserveResponse\x12\x44\n\tRecommend\x12\x1a.dmabo.v1.RecommendRequest\x1a\x1b.dmabo.v1.RecommendResponse\x12>\n\x07Inspect\x12\x18.dmabo.v1.InspectRequest\x1a\x19.dmabo.v1.InspectResponse\x12>\n\x07Release\x12\x18.dmabo.v1.ReleaseRequest\x1a\x19.dmabo.v1.ReleaseResponse\x12\x35\n\x04Ping\x12\x15.dmabo.v1.PingRequest\x1a\x16.dmabo.v1.PingResponse\x12>\n\x07\x43orrect\x12\x18.dmabo.v1.CorrectRequest\x1a\x19.dmabo.v1.CorrectResponseb\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x14\x64mabo/v1/agent.proto\x12\x08\x64mabo.v1\x1a\x19\x64mabo/v1/experiment.proto\x1a\x13\x64mabo/v1/join.proto\x1a\x14\x64mabo/v1/kinds.proto\x1a\x15\x64mabo/v1/offers.proto\x1a\x15\x64mabo/v1/slices.proto\"R\n\x0eReleaseRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\x0f\n\x07stalled\x18\x03 \x01(\x08\x12\x11\n\thold_over\x18\x04 \x01(\x08\"?\n\x0fReleaseResponse\x12,\n\tequipment\x18\x01 \x01(\x0b\x32\x19.dmabo.v1.EquipmentStatus\"<\n\x0bPingRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\x0f\n\x07resumed\x18\x03 \x01(\t\"g\n\x0cPingResponse\x12)\n\x0b\x63orrections\x18\x01 \x03(\x0b\x32\x14.dmabo.v1.Correction\x12,\n\tequipment\x18\x02 \x01(\x0b\x32\x19.dmabo.v1.EquipmentStatus\"F\n\nCorrection\x12\r\n\x05round\x18\x01 \x01(\r\x12)\n\x06result\x18\x02 \x01(\x0b\x32\x19.dmabo.v1.ObserveResponse\"\xc9\x01\n\x0e\x43orrectRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12\x38\n\x08readings\x18\x04 \x03(\x0b\x32&.dmabo.v1.CorrectRequest.ReadingsEntry\x12\x0e\n\x06strike\x18\x05 \x01(\x08\x12\x0f\n\x07restore\x18\x06 \x01(\x08\x1a/\n\rReadingsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\x01:\x02\x38\x01\"/\n\x0f\x43orrectResponse\x12\x0f\n\x07refusal\x18\x01 \x01(\t\x12\x0b\n\x03\x66ix\x18\x02 \x01(\t2\xbc\x04\n\x0c\x41gentService\x12\x35\n\x04Join\x12\x15.dmabo.v1.JoinRequest\x1a\x16.dmabo.v1.JoinResponse\x12>\n\x07Propose\x12\x18.dmabo.v1.ProposeRequest\x1a\x19.dmabo.v1.ProposeResponse\x12>\n\x07Observe\x12\x18.dmabo.v1.ObserveRequest\x1a\x19.dmabo.v1.ObserveResponse\x12\x44\n\tRecommend\x12\x1a.dmabo.v1.RecommendRequest\x1a\x1b.dmabo.v1.RecommendResponse\x12>\n\x07Inspect\x12\x18.dmabo.v1.InspectRequest\x1a\x19.dmabo.v1.InspectResponse\x12>\n\x07Release\x12\x18.dmabo.v1.ReleaseRequest\x1a\x19.dmabo.v1.ReleaseResponse\x12\x35\n\x04Ping\x12\x15.dmabo.v1.PingRequest\x1a\x16.dmabo.v1.PingResponse\x12>\n\x07\x43orrect\x12\x18.dmabo.v1.CorrectRequest\x1a\x19.dmabo.v1.CorrectResponse\x12\x38\n\x05Learn\x12\x16.dmabo.v1.LearnRequest\x1a\x17.dmabo.v1.LearnResponseb\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -37,22 +38,22 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_CORRECTREQUEST_READINGSENTRY']._loaded_options = None
   _globals['_CORRECTREQUEST_READINGSENTRY']._serialized_options = b'8\001'
-  _globals['_RELEASEREQUEST']._serialized_start=128
-  _globals['_RELEASEREQUEST']._serialized_end=210
-  _globals['_RELEASERESPONSE']._serialized_start=212
-  _globals['_RELEASERESPONSE']._serialized_end=275
-  _globals['_PINGREQUEST']._serialized_start=277
-  _globals['_PINGREQUEST']._serialized_end=337
-  _globals['_PINGRESPONSE']._serialized_start=339
-  _globals['_PINGRESPONSE']._serialized_end=442
-  _globals['_CORRECTION']._serialized_start=444
-  _globals['_CORRECTION']._serialized_end=514
-  _globals['_CORRECTREQUEST']._serialized_start=517
-  _globals['_CORRECTREQUEST']._serialized_end=718
-  _globals['_CORRECTREQUEST_READINGSENTRY']._serialized_start=671
-  _globals['_CORRECTREQUEST_READINGSENTRY']._serialized_end=718
-  _globals['_CORRECTRESPONSE']._serialized_start=720
-  _globals['_CORRECTRESPONSE']._serialized_end=767
-  _globals['_AGENTSERVICE']._serialized_start=770
-  _globals['_AGENTSERVICE']._serialized_end=1284
+  _globals['_RELEASEREQUEST']._serialized_start=150
+  _globals['_RELEASEREQUEST']._serialized_end=232
+  _globals['_RELEASERESPONSE']._serialized_start=234
+  _globals['_RELEASERESPONSE']._serialized_end=297
+  _globals['_PINGREQUEST']._serialized_start=299
+  _globals['_PINGREQUEST']._serialized_end=359
+  _globals['_PINGRESPONSE']._serialized_start=361
+  _globals['_PINGRESPONSE']._serialized_end=464
+  _globals['_CORRECTION']._serialized_start=466
+  _globals['_CORRECTION']._serialized_end=536
+  _globals['_CORRECTREQUEST']._serialized_start=539
+  _globals['_CORRECTREQUEST']._serialized_end=740
+  _globals['_CORRECTREQUEST_READINGSENTRY']._serialized_start=693
+  _globals['_CORRECTREQUEST_READINGSENTRY']._serialized_end=740
+  _globals['_CORRECTRESPONSE']._serialized_start=742
+  _globals['_CORRECTRESPONSE']._serialized_end=789
+  _globals['_AGENTSERVICE']._serialized_start=792
+  _globals['_AGENTSERVICE']._serialized_end=1364
 # @@protoc_insertion_point(module_scope)

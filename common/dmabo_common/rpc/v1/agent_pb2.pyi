@@ -1,5 +1,6 @@
 from dmabo_common.rpc.v1 import experiment_pb2 as _experiment_pb2
 from dmabo_common.rpc.v1 import join_pb2 as _join_pb2
+from dmabo_common.rpc.v1 import kinds_pb2 as _kinds_pb2
 from dmabo_common.rpc.v1 import offers_pb2 as _offers_pb2
 from dmabo_common.rpc.v1 import slices_pb2 as _slices_pb2
 from google.protobuf.internal import containers as _containers

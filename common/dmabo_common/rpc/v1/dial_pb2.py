@@ -25,27 +25,28 @@ _sym_db = _symbol_database.Default()
 from dmabo_common.rpc.v1 import agent_pb2 as dmabo_dot_v1_dot_agent__pb2
 from dmabo_common.rpc.v1 import experiment_pb2 as dmabo_dot_v1_dot_experiment__pb2
 from dmabo_common.rpc.v1 import join_pb2 as dmabo_dot_v1_dot_join__pb2
+from dmabo_common.rpc.v1 import kinds_pb2 as dmabo_dot_v1_dot_kinds__pb2
 from dmabo_common.rpc.v1 import offers_pb2 as dmabo_dot_v1_dot_offers__pb2
 from dmabo_common.rpc.v1 import slices_pb2 as dmabo_dot_v1_dot_slices__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x64mabo/v1/dial.proto\x12\x08\x64mabo.v1\x1a\x14\x64mabo/v1/agent.proto\x1a\x19\x64mabo/v1/experiment.proto\x1a\x13\x64mabo/v1/join.proto\x1a\x15\x64mabo/v1/offers.proto\x1a\x15\x64mabo/v1/slices.proto\"\xd1\x03\n\x0b\x44ialRequest\x12\n\n\x02id\x18\x01 \x01(\x04\x12 \n\x05hello\x18\x02 \x01(\x0b\x32\x0f.dmabo.v1.HelloH\x00\x12$\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\x11.dmabo.v1.FailureH\x00\x12&\n\x04join\x18\x04 \x01(\x0b\x32\x16.dmabo.v1.JoinResponseH\x00\x12,\n\x07propose\x18\x05 \x01(\x0b\x32\x19.dmabo.v1.ProposeResponseH\x00\x12,\n\x07observe\x18\x06 \x01(\x0b\x32\x19.dmabo.v1.ObserveResponseH\x00\x12\x30\n\trecommend\x18\x07 \x01(\x0b\x32\x1b.dmabo.v1.RecommendResponseH\x00\x12,\n\x07inspect\x18\x08 \x01(\x0b\x32\x19.dmabo.v1.InspectResponseH\x00\x12,\n\x07release\x18\t \x01(\x0b\x32\x19.dmabo.v1.ReleaseResponseH\x00\x12&\n\x04ping\x18\n \x01(\x0b\x32\x16.dmabo.v1.PingResponseH\x00\x12,\n\x07\x63orrect\x18\x0b \x01(\x0b\x32\x19.dmabo.v1.CorrectResponseH\x00\x42\x06\n\x04\x62ody\"\xa8\x03\n\x0c\x44ialResponse\x12\n\n\x02id\x18\x01 \x01(\x04\x12$\n\x07welcome\x18\x02 \x01(\x0b\x32\x11.dmabo.v1.WelcomeH\x00\x12%\n\x04join\x18\x04 \x01(\x0b\x32\x15.dmabo.v1.JoinRequestH\x00\x12+\n\x07propose\x18\x05 \x01(\x0b\x32\x18.dmabo.v1.ProposeRequestH\x00\x12+\n\x07observe\x18\x06 \x01(\x0b\x32\x18.dmabo.v1.ObserveRequestH\x00\x12/\n\trecommend\x18\x07 \x01(\x0b\x32\x1a.dmabo.v1.RecommendRequestH\x00\x12+\n\x07inspect\x18\x08 \x01(\x0b\x32\x18.dmabo.v1.InspectRequestH\x00\x12+\n\x07release\x18\t \x01(\x0b\x32\x18.dmabo.v1.ReleaseRequestH\x00\x12%\n\x04ping\x18\n \x01(\x0b\x32\x15.dmabo.v1.PingRequestH\x00\x12+\n\x07\x63orrect\x18\x0b \x01(\x0b\x32\x18.dmabo.v1.CorrectRequestH\x00\x42\x06\n\x04\x62ody\"\x16\n\x05Hello\x12\r\n\x05\x61gent\x18\x01 \x01(\t\"\t\n\x07Welcome\"(\n\x07\x46\x61ilure\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t2H\n\x0b\x44ialService\x12\x39\n\x04\x44ial\x12\x15.dmabo.v1.DialRequest\x1a\x16.dmabo.v1.DialResponse(\x01\x30\x01\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x13\x64mabo/v1/dial.proto\x12\x08\x64mabo.v1\x1a\x14\x64mabo/v1/agent.proto\x1a\x19\x64mabo/v1/experiment.proto\x1a\x13\x64mabo/v1/join.proto\x1a\x14\x64mabo/v1/kinds.proto\x1a\x15\x64mabo/v1/offers.proto\x1a\x15\x64mabo/v1/slices.proto\"\xfb\x03\n\x0b\x44ialRequest\x12\n\n\x02id\x18\x01 \x01(\x04\x12 \n\x05hello\x18\x02 \x01(\x0b\x32\x0f.dmabo.v1.HelloH\x00\x12$\n\x07\x66\x61ilure\x18\x03 \x01(\x0b\x32\x11.dmabo.v1.FailureH\x00\x12&\n\x04join\x18\x04 \x01(\x0b\x32\x16.dmabo.v1.JoinResponseH\x00\x12,\n\x07propose\x18\x05 \x01(\x0b\x32\x19.dmabo.v1.ProposeResponseH\x00\x12,\n\x07observe\x18\x06 \x01(\x0b\x32\x19.dmabo.v1.ObserveResponseH\x00\x12\x30\n\trecommend\x18\x07 \x01(\x0b\x32\x1b.dmabo.v1.RecommendResponseH\x00\x12,\n\x07inspect\x18\x08 \x01(\x0b\x32\x19.dmabo.v1.InspectResponseH\x00\x12,\n\x07release\x18\t \x01(\x0b\x32\x19.dmabo.v1.ReleaseResponseH\x00\x12&\n\x04ping\x18\n \x01(\x0b\x32\x16.dmabo.v1.PingResponseH\x00\x12,\n\x07\x63orrect\x18\x0b \x01(\x0b\x32\x19.dmabo.v1.CorrectResponseH\x00\x12(\n\x05learn\x18\x0c \x01(\x0b\x32\x17.dmabo.v1.LearnResponseH\x00\x42\x06\n\x04\x62ody\"\xd1\x03\n\x0c\x44ialResponse\x12\n\n\x02id\x18\x01 \x01(\x04\x12$\n\x07welcome\x18\x02 \x01(\x0b\x32\x11.dmabo.v1.WelcomeH\x00\x12%\n\x04join\x18\x04 \x01(\x0b\x32\x15.dmabo.v1.JoinRequestH\x00\x12+\n\x07propose\x18\x05 \x01(\x0b\x32\x18.dmabo.v1.ProposeRequestH\x00\x12+\n\x07observe\x18\x06 \x01(\x0b\x32\x18.dmabo.v1.ObserveRequestH\x00\x12/\n\trecommend\x18\x07 \x01(\x0b\x32\x1a.dmabo.v1.RecommendRequestH\x00\x12+\n\x07inspect\x18\x08 \x01(\x0b\x32\x18.dmabo.v1.InspectRequestH\x00\x12+\n\x07release\x18\t \x01(\x0b\x32\x18.dmabo.v1.ReleaseRequestH\x00\x12%\n\x04ping\x18\n \x01(\x0b\x32\x15.dmabo.v1.PingRequestH\x00\x12+\n\x07\x63orrect\x18\x0b \x01(\x0b\x32\x18.dmabo.v1.CorrectRequestH\x00\x12\'\n\x05learn\x18\x0c \x01(\x0b\x32\x16.dmabo.v1.LearnRequestH\x00\x42\x06\n\x04\x62ody\"\x16\n\x05Hello\x12\r\n\x05\x61gent\x18\x01 \x01(\t\"\t\n\x07Welcome\"(\n\x07\x46\x61ilure\x12\x0c\n\x04\x63ode\x18\x01 \x01(\t\x12\x0f\n\x07message\x18\x02 \x01(\t2H\n\x0b\x44ialService\x12\x39\n\x04\x44ial\x12\x15.dmabo.v1.DialRequest\x1a\x16.dmabo.v1.DialResponse(\x01\x30\x01\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
 _builder.BuildTopDescriptorsAndMessages(DESCRIPTOR, 'dmabo.v1.dial_pb2', _globals)
 if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
-  _globals['_DIALREQUEST']._serialized_start=150
-  _globals['_DIALREQUEST']._serialized_end=615
-  _globals['_DIALRESPONSE']._serialized_start=618
-  _globals['_DIALRESPONSE']._serialized_end=1042
-  _globals['_HELLO']._serialized_start=1044
-  _globals['_HELLO']._serialized_end=1066
-  _globals['_WELCOME']._serialized_start=1068
-  _globals['_WELCOME']._serialized_end=1077
-  _globals['_FAILURE']._serialized_start=1079
-  _globals['_FAILURE']._serialized_end=1119
-  _globals['_DIALSERVICE']._serialized_start=1121
-  _globals['_DIALSERVICE']._serialized_end=1193
+  _globals['_DIALREQUEST']._serialized_start=172
+  _globals['_DIALREQUEST']._serialized_end=679
+  _globals['_DIALRESPONSE']._serialized_start=682
+  _globals['_DIALRESPONSE']._serialized_end=1147
+  _globals['_HELLO']._serialized_start=1149
+  _globals['_HELLO']._serialized_end=1171
+  _globals['_WELCOME']._serialized_start=1173
+  _globals['_WELCOME']._serialized_end=1182
+  _globals['_FAILURE']._serialized_start=1184
+  _globals['_FAILURE']._serialized_end=1224
+  _globals['_DIALSERVICE']._serialized_start=1226
+  _globals['_DIALSERVICE']._serialized_end=1298
 # @@protoc_insertion_point(module_scope)

@@ -22,9 +22,10 @@ _runtime_version.ValidateProtobufRuntimeVersion(
 _sym_db = _symbol_database.Default()
 
 
+from dmabo_common.rpc.v1 import kinds_pb2 as dmabo_dot_v1_dot_kinds__pb2
 
 
-DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x64mabo/v1/experiment.proto\x12\x08\x64mabo.v1\"%\n\x06Ticket\x12\x0c\n\x04seal\x18\x01 \x01(\x0c\x12\r\n\x05index\x18\x02 \x01(\r\"\x95\x02\n\x0eObserveRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12\x1f\n\x05offer\x18\x04 \x01(\x0b\x32\x10.dmabo.v1.Ticket\x12\x14\n\x0cwait_seconds\x18\x05 \x01(\x01\x12\x14\n\x07resumed\x18\x06 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06paused\x18\x07 \x01(\x08\x12\x10\n\x08\x62\x61seline\x18\x08 \x01(\x08\x12\x12\n\nkept_since\x18\t \x01(\r\x12\x0c\n\x04plan\x18\n \x03(\x01\x12(\n\x08settings\x18\x0b \x03(\x0b\x32\x16.dmabo.v1.SiteSettings\x12\x0f\n\x07spoiled\x18\x0c \x01(\tB\n\n\x08_resumed\"E\n\x0cSiteSettings\x12\r\n\x05\x61gent\x18\x01 \x01(\t\x12&\n\x08settings\x18\x02 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\"\x89\x04\n\x0fObserveResponse\x12 \n\x06status\x18\x01 \x01(\x0e\x32\x10.dmabo.v1.Status\x12\r\n\x05\x65rror\x18\x02 \x01(\t\x12\x13\n\x0b\x62\x61lance_use\x18\x03 \x03(\x01\x12\x11\n\x04\x63ost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\tlimit_use\x18\x05 \x03(\x01\x12&\n\x08settings\x18\x06 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12&\n\x08readings\x18\x07 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12\x14\n\x0c\x66\x61llback_use\x18\x08 \x03(\x01\x12#\n\x08suspects\x18\t \x03(\x0b\x32\x11.dmabo.v1.Suspect\x12\x15\n\rsuspects_from\x18\n \x01(\r\x12\x17\n\x0fhas_corrections\x18\x0b \x01(\x08\x12,\n\tequipment\x18\x0c \x01(\x0b\x32\x19.dmabo.v1.EquipmentStatus\x12\x0f\n\x07put_off\x18\r \x01(\x08\x12\x12\n\nmismatched\x18\x0e \x03(\t\x12\x10\n\x08position\x18\x0f \x03(\x01\x12\x33\n\x05slots\x18\x10 \x03(\x0b\x32$.dmabo.v1.ObserveResponse.SlotsEntry\x1a,\n\nSlotsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\r:\x02\x38\x01\x42\x07\n\x05_cost\"h\n\x0f\x45quipmentStatus\x12\'\n\x05state\x18\x01 \x01(\x0e\x32\x18.dmabo.v1.EquipmentState\x12\r\n\x05\x61larm\x18\x02 \x01(\t\x12\x0f\n\x07waiting\x18\x03 \x01(\t\x12\x0c\n\x04halt\x18\x04 \x01(\t\";\n\x07Suspect\x12\r\n\x05round\x18\x01 \x01(\r\x12\x0f\n\x07reading\x18\x02 \x01(\t\x12\x10\n\x08\x65xpected\x18\x03 \x01(\x01\"h\n\nNamedValue\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x06number\x18\x02 \x01(\x01H\x00\x12\x11\n\x07integer\x18\x03 \x01(\x12H\x00\x12\x0e\n\x04text\x18\x04 \x01(\tH\x00\x12\x0e\n\x04\x66lag\x18\x05 \x01(\x08H\x00\x42\x07\n\x05value*\xad\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_RUNNING\x10\x01\x12\r\n\tSTATUS_OK\x10\x02\x12\x11\n\rSTATUS_FAILED\x10\x03\x12\x16\n\x12STATUS_UNREACHABLE\x10\x04\x12\x16\n\x12STATUS_INTERRUPTED\x10\x05\x12\x12\n\x0eSTATUS_TRIPPED\x10\x06\x12\x11\n\rSTATUS_ABSENT\x10\x07*\xa7\x01\n\x0e\x45quipmentState\x12\x1f\n\x1b\x45QUIPMENT_STATE_UNSPECIFIED\x10\x00\x12\x1c\n\x18\x45QUIPMENT_STATE_RELEASED\x10\x01\x12\x1b\n\x17\x45QUIPMENT_STATE_HOLDING\x10\x02\x12\x1d\n\x19\x45QUIPMENT_STATE_RELEASING\x10\x03\x12\x1a\n\x16\x45QUIPMENT_STATE_HALTED\x10\x04\x62\x06proto3')
+DESCRIPTOR = _descriptor_pool.Default().AddSerializedFile(b'\n\x19\x64mabo/v1/experiment.proto\x12\x08\x64mabo.v1\x1a\x14\x64mabo/v1/kinds.proto\"%\n\x06Ticket\x12\x0c\n\x04seal\x18\x01 \x01(\x0c\x12\r\n\x05index\x18\x02 \x01(\r\"\xb9\x02\n\x0eObserveRequest\x12\r\n\x05study\x18\x01 \x01(\t\x12\r\n\x05\x61gent\x18\x02 \x01(\t\x12\r\n\x05round\x18\x03 \x01(\r\x12\x1f\n\x05offer\x18\x04 \x01(\x0b\x32\x10.dmabo.v1.Ticket\x12\x14\n\x0cwait_seconds\x18\x05 \x01(\x01\x12\x14\n\x07resumed\x18\x06 \x01(\tH\x00\x88\x01\x01\x12\x0e\n\x06paused\x18\x07 \x01(\x08\x12\x10\n\x08\x62\x61seline\x18\x08 \x01(\x08\x12\x12\n\nkept_since\x18\t \x01(\r\x12\x0c\n\x04plan\x18\n \x03(\x01\x12(\n\x08settings\x18\x0b \x03(\x0b\x32\x16.dmabo.v1.SiteSettings\x12\x0f\n\x07spoiled\x18\x0c \x01(\t\x12\"\n\x05prior\x18\r \x01(\x0b\x32\x13.dmabo.v1.KindPriorB\n\n\x08_resumed\"E\n\x0cSiteSettings\x12\r\n\x05\x61gent\x18\x01 \x01(\t\x12&\n\x08settings\x18\x02 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\"\x89\x04\n\x0fObserveResponse\x12 \n\x06status\x18\x01 \x01(\x0e\x32\x10.dmabo.v1.Status\x12\r\n\x05\x65rror\x18\x02 \x01(\t\x12\x13\n\x0b\x62\x61lance_use\x18\x03 \x03(\x01\x12\x11\n\x04\x63ost\x18\x04 \x01(\x01H\x00\x88\x01\x01\x12\x11\n\tlimit_use\x18\x05 \x03(\x01\x12&\n\x08settings\x18\x06 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12&\n\x08readings\x18\x07 \x03(\x0b\x32\x14.dmabo.v1.NamedValue\x12\x14\n\x0c\x66\x61llback_use\x18\x08 \x03(\x01\x12#\n\x08suspects\x18\t \x03(\x0b\x32\x11.dmabo.v1.Suspect\x12\x15\n\rsuspects_from\x18\n \x01(\r\x12\x17\n\x0fhas_corrections\x18\x0b \x01(\x08\x12,\n\tequipment\x18\x0c \x01(\x0b\x32\x19.dmabo.v1.EquipmentStatus\x12\x0f\n\x07put_off\x18\r \x01(\x08\x12\x12\n\nmismatched\x18\x0e \x03(\t\x12\x10\n\x08position\x18\x0f \x03(\x01\x12\x33\n\x05slots\x18\x10 \x03(\x0b\x32$.dmabo.v1.ObserveResponse.SlotsEntry\x1a,\n\nSlotsEntry\x12\x0b\n\x03key\x18\x01 \x01(\t\x12\r\n\x05value\x18\x02 \x01(\r:\x02\x38\x01\x42\x07\n\x05_cost\"h\n\x0f\x45quipmentStatus\x12\'\n\x05state\x18\x01 \x01(\x0e\x32\x18.dmabo.v1.EquipmentState\x12\r\n\x05\x61larm\x18\x02 \x01(\t\x12\x0f\n\x07waiting\x18\x03 \x01(\t\x12\x0c\n\x04halt\x18\x04 \x01(\t\";\n\x07Suspect\x12\r\n\x05round\x18\x01 \x01(\r\x12\x0f\n\x07reading\x18\x02 \x01(\t\x12\x10\n\x08\x65xpected\x18\x03 \x01(\x01\"h\n\nNamedValue\x12\x0c\n\x04name\x18\x01 \x01(\t\x12\x10\n\x06number\x18\x02 \x01(\x01H\x00\x12\x11\n\x07integer\x18\x03 \x01(\x12H\x00\x12\x0e\n\x04text\x18\x04 \x01(\tH\x00\x12\x0e\n\x04\x66lag\x18\x05 \x01(\x08H\x00\x42\x07\n\x05value*\xad\x01\n\x06Status\x12\x16\n\x12STATUS_UNSPECIFIED\x10\x00\x12\x12\n\x0eSTATUS_RUNNING\x10\x01\x12\r\n\tSTATUS_OK\x10\x02\x12\x11\n\rSTATUS_FAILED\x10\x03\x12\x16\n\x12STATUS_UNREACHABLE\x10\x04\x12\x16\n\x12STATUS_INTERRUPTED\x10\x05\x12\x12\n\x0eSTATUS_TRIPPED\x10\x06\x12\x11\n\rSTATUS_ABSENT\x10\x07*\xa7\x01\n\x0e\x45quipmentState\x12\x1f\n\x1b\x45QUIPMENT_STATE_UNSPECIFIED\x10\x00\x12\x1c\n\x18\x45QUIPMENT_STATE_RELEASED\x10\x01\x12\x1b\n\x17\x45QUIPMENT_STATE_HOLDING\x10\x02\x12\x1d\n\x19\x45QUIPMENT_STATE_RELEASING\x10\x03\x12\x1a\n\x16\x45QUIPMENT_STATE_HALTED\x10\x04\x62\x06proto3')
 
 _globals = globals()
 _builder.BuildMessageAndEnumDescriptors(DESCRIPTOR, _globals)
@@ -33,24 +34,24 @@ if not _descriptor._USE_C_DESCRIPTORS:
   DESCRIPTOR._loaded_options = None
   _globals['_OBSERVERESPONSE_SLOTSENTRY']._loaded_options = None
   _globals['_OBSERVERESPONSE_SLOTSENTRY']._serialized_options = b'8\001'
-  _globals['_STATUS']._serialized_start=1227
-  _globals['_STATUS']._serialized_end=1400
-  _globals['_EQUIPMENTSTATE']._serialized_start=1403
-  _globals['_EQUIPMENTSTATE']._serialized_end=1570
-  _globals['_TICKET']._serialized_start=39
-  _globals['_TICKET']._serialized_end=76
-  _globals['_OBSERVEREQUEST']._serialized_start=79
-  _globals['_OBSERVEREQUEST']._serialized_end=356
-  _globals['_SITESETTINGS']._serialized_start=358
-  _globals['_SITESETTINGS']._serialized_end=427
-  _globals['_OBSERVERESPONSE']._serialized_start=430
-  _globals['_OBSERVERESPONSE']._serialized_end=951
-  _globals['_OBSERVERESPONSE_SLOTSENTRY']._serialized_start=898
-  _globals['_OBSERVERESPONSE_SLOTSENTRY']._serialized_end=942
-  _globals['_EQUIPMENTSTATUS']._serialized_start=953
-  _globals['_EQUIPMENTSTATUS']._serialized_end=1057
-  _globals['_SUSPECT']._serialized_start=1059
-  _globals['_SUSPECT']._serialized_end=1118
-  _globals['_NAMEDVALUE']._serialized_start=1120
-  _globals['_NAMEDVALUE']._serialized_end=1224
+  _globals['_STATUS']._serialized_start=1285
+  _globals['_STATUS']._serialized_end=1458
+  _globals['_EQUIPMENTSTATE']._serialized_start=1461
+  _globals['_EQUIPMENTSTATE']._serialized_end=1628
+  _globals['_TICKET']._serialized_start=61
+  _globals['_TICKET']._serialized_end=98
+  _globals['_OBSERVEREQUEST']._serialized_start=101
+  _globals['_OBSERVEREQUEST']._serialized_end=414
+  _globals['_SITESETTINGS']._serialized_start=416
+  _globals['_SITESETTINGS']._serialized_end=485
+  _globals['_OBSERVERESPONSE']._serialized_start=488
+  _globals['_OBSERVERESPONSE']._serialized_end=1009
+  _globals['_OBSERVERESPONSE_SLOTSENTRY']._serialized_start=956
+  _globals['_OBSERVERESPONSE_SLOTSENTRY']._serialized_end=1000
+  _globals['_EQUIPMENTSTATUS']._serialized_start=1011
+  _globals['_EQUIPMENTSTATUS']._serialized_end=1115
+  _globals['_SUSPECT']._serialized_start=1117
+  _globals['_SUSPECT']._serialized_end=1176
+  _globals['_NAMEDVALUE']._serialized_start=1178
+  _globals['_NAMEDVALUE']._serialized_end=1282
 # @@protoc_insertion_point(module_scope)

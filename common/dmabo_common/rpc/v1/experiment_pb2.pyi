@@ -1,3 +1,4 @@
+from dmabo_common.rpc.v1 import kinds_pb2 as _kinds_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -48,7 +49,7 @@ class Ticket(_message.Message):
     def __init__(self, seal: _Optional[bytes] = ..., index: _Optional[int] = ...) -> None: ...
 
 class ObserveRequest(_message.Message):
-    __slots__ = ("study", "agent", "round", "offer", "wait_seconds", "resumed", "paused", "baseline", "kept_since", "plan", "settings", "spoiled")
+    __slots__ = ("study", "agent", "round", "offer", "wait_seconds", "resumed", "paused", "baseline", "kept_since", "plan", "settings", "spoiled", "prior")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -61,6 +62,7 @@ class ObserveRequest(_message.Message):
     PLAN_FIELD_NUMBER: _ClassVar[int]
     SETTINGS_FIELD_NUMBER: _ClassVar[int]
     SPOILED_FIELD_NUMBER: _ClassVar[int]
+    PRIOR_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     round: int
@@ -73,7 +75,8 @@ class ObserveRequest(_message.Message):
     plan: _containers.RepeatedScalarFieldContainer[float]
     settings: _containers.RepeatedCompositeFieldContainer[SiteSettings]
     spoiled: str
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ..., resumed: _Optional[str] = ..., paused: _Optional[bool] = ..., baseline: _Optional[bool] = ..., kept_since: _Optional[int] = ..., plan: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[SiteSettings, _Mapping]]] = ..., spoiled: _Optional[str] = ...) -> None: ...
+    prior: _kinds_pb2.KindPrior
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., offer: _Optional[_Union[Ticket, _Mapping]] = ..., wait_seconds: _Optional[float] = ..., resumed: _Optional[str] = ..., paused: _Optional[bool] = ..., baseline: _Optional[bool] = ..., kept_since: _Optional[int] = ..., plan: _Optional[_Iterable[float]] = ..., settings: _Optional[_Iterable[_Union[SiteSettings, _Mapping]]] = ..., spoiled: _Optional[str] = ..., prior: _Optional[_Union[_kinds_pb2.KindPrior, _Mapping]] = ...) -> None: ...
 
 class SiteSettings(_message.Message):
     __slots__ = ("agent", "settings")

@@ -48,7 +48,7 @@ class JoinRequest(_message.Message):
     def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., terms: _Optional[_Union[Terms, _Mapping]] = ..., journal: _Optional[str] = ..., last_round: _Optional[int] = ..., collects_corrections: _Optional[bool] = ...) -> None: ...
 
 class JoinResponse(_message.Message):
-    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects", "correctable", "baseline", "has_context", "amendments", "coordinates", "start_position", "meter", "pace", "formulas", "past_sizes")
+    __slots__ = ("journal", "share", "parameters", "silence_seconds", "corrects", "correctable", "baseline", "has_context", "amendments", "coordinates", "start_position", "meter", "pace", "kind", "formulas", "past_sizes")
     JOURNAL_FIELD_NUMBER: _ClassVar[int]
     SHARE_FIELD_NUMBER: _ClassVar[int]
     PARAMETERS_FIELD_NUMBER: _ClassVar[int]
@@ -62,6 +62,7 @@ class JoinResponse(_message.Message):
     START_POSITION_FIELD_NUMBER: _ClassVar[int]
     METER_FIELD_NUMBER: _ClassVar[int]
     PACE_FIELD_NUMBER: _ClassVar[int]
+    KIND_FIELD_NUMBER: _ClassVar[int]
     FORMULAS_FIELD_NUMBER: _ClassVar[int]
     PAST_SIZES_FIELD_NUMBER: _ClassVar[int]
     journal: str
@@ -77,9 +78,10 @@ class JoinResponse(_message.Message):
     start_position: _containers.RepeatedScalarFieldContainer[float]
     meter: bool
     pace: int
+    kind: str
     formulas: bool
     past_sizes: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ..., baseline: _Optional[_Union[Baseline, str]] = ..., has_context: _Optional[bool] = ..., amendments: _Optional[_Iterable[str]] = ..., coordinates: _Optional[int] = ..., start_position: _Optional[_Iterable[float]] = ..., meter: _Optional[bool] = ..., pace: _Optional[int] = ..., formulas: _Optional[bool] = ..., past_sizes: _Optional[_Iterable[float]] = ...) -> None: ...
+    def __init__(self, journal: _Optional[str] = ..., share: _Optional[_Union[Share, str]] = ..., parameters: _Optional[_Iterable[_Union[ParameterRange, _Mapping]]] = ..., silence_seconds: _Optional[float] = ..., corrects: _Optional[bool] = ..., correctable: _Optional[bool] = ..., baseline: _Optional[_Union[Baseline, str]] = ..., has_context: _Optional[bool] = ..., amendments: _Optional[_Iterable[str]] = ..., coordinates: _Optional[int] = ..., start_position: _Optional[_Iterable[float]] = ..., meter: _Optional[bool] = ..., pace: _Optional[int] = ..., kind: _Optional[str] = ..., formulas: _Optional[bool] = ..., past_sizes: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class ParameterRange(_message.Message):
     __slots__ = ("name", "min", "max", "continuous", "unit", "gap")

@@ -1,4 +1,5 @@
 from dmabo_common.rpc.v1 import experiment_pb2 as _experiment_pb2
+from dmabo_common.rpc.v1 import kinds_pb2 as _kinds_pb2
 from google.protobuf.internal import containers as _containers
 from google.protobuf.internal import enum_type_wrapper as _enum_type_wrapper
 from google.protobuf import descriptor as _descriptor
@@ -22,7 +23,7 @@ STANCE_CONFIRM: Stance
 STANCE_KEEP: Stance
 
 class ProposeRequest(_message.Message):
-    __slots__ = ("study", "agent", "round", "stance", "prices", "quotas", "spread", "near", "radius", "gain_horizon", "boldness", "cost_boldness", "allowances", "repeat", "plans")
+    __slots__ = ("study", "agent", "round", "stance", "prices", "quotas", "spread", "near", "radius", "gain_horizon", "boldness", "cost_boldness", "allowances", "repeat", "plans", "prior")
     STUDY_FIELD_NUMBER: _ClassVar[int]
     AGENT_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
@@ -38,6 +39,7 @@ class ProposeRequest(_message.Message):
     ALLOWANCES_FIELD_NUMBER: _ClassVar[int]
     REPEAT_FIELD_NUMBER: _ClassVar[int]
     PLANS_FIELD_NUMBER: _ClassVar[int]
+    PRIOR_FIELD_NUMBER: _ClassVar[int]
     study: str
     agent: str
     round: int
@@ -53,7 +55,8 @@ class ProposeRequest(_message.Message):
     allowances: _containers.RepeatedScalarFieldContainer[float]
     repeat: bool
     plans: _containers.RepeatedScalarFieldContainer[float]
-    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., stance: _Optional[_Union[Stance, str]] = ..., prices: _Optional[_Iterable[float]] = ..., quotas: _Optional[_Iterable[float]] = ..., spread: _Optional[bool] = ..., near: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., radius: _Optional[float] = ..., gain_horizon: _Optional[int] = ..., boldness: _Optional[_Iterable[float]] = ..., cost_boldness: _Optional[float] = ..., allowances: _Optional[_Iterable[float]] = ..., repeat: _Optional[bool] = ..., plans: _Optional[_Iterable[float]] = ...) -> None: ...
+    prior: _kinds_pb2.KindPrior
+    def __init__(self, study: _Optional[str] = ..., agent: _Optional[str] = ..., round: _Optional[int] = ..., stance: _Optional[_Union[Stance, str]] = ..., prices: _Optional[_Iterable[float]] = ..., quotas: _Optional[_Iterable[float]] = ..., spread: _Optional[bool] = ..., near: _Optional[_Union[_experiment_pb2.Ticket, _Mapping]] = ..., radius: _Optional[float] = ..., gain_horizon: _Optional[int] = ..., boldness: _Optional[_Iterable[float]] = ..., cost_boldness: _Optional[float] = ..., allowances: _Optional[_Iterable[float]] = ..., repeat: _Optional[bool] = ..., plans: _Optional[_Iterable[float]] = ..., prior: _Optional[_Union[_kinds_pb2.KindPrior, _Mapping]] = ...) -> None: ...
 
 class ProposeResponse(_message.Message):
     __slots__ = ("seal", "count", "costs", "limit_use", "balance_use", "answers", "risky", "starting", "information_gain", "pending", "known", "flat", "rounds", "positions", "pieces")

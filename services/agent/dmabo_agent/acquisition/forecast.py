@@ -38,7 +38,7 @@ class Forecast:
         estimate = self._by_line(np.where(np.isnan(exact), means, exact), np.isnan(exact) * sds * model.overconfidence)
         if chosen and np.isnan(exact[0]) and len(errors := model.recent_errors(believed=True)[0]):
             # The settings were chosen for a cost that the model flatters, as were those of the recent experiments.
-            spread = np.hypot(sds[0], np.sqrt(model.posterior.noises[0]) / model.warp(0).slope(means[0]))
+            spread = np.hypot(sds[0], np.sqrt(model.noises[0]) / model.warp(0).slope(means[0]))
             estimate.means[0] += self.problem.bounds.signs[0, 0] * np.clip(errors, -SURPRISE, SURPRISE).mean() * spread
             estimate.sds[0] = np.hypot(estimate.sds[0], spread / np.sqrt(len(errors)))
         return estimate
@@ -58,7 +58,7 @@ class Forecast:
                 return None
             mean = values[0] + (values - values[0]).mean()
             noise, freedom = (
-                model.posterior.noises[reading] / targets.warp.slope(mean) ** 2,
+                model.noises[reading] / model.warp(reading).slope(mean) ** 2,
                 _PRIOR_READINGS + len(values) - 1,
             )
             variance = (_PRIOR_READINGS * noise + len(values) * values.var()) / (freedom - 2)

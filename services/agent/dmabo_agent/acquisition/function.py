@@ -36,12 +36,13 @@ class Acquisition:
     target: Floats | None = None  # the features of the point to aim for, while the cost's model cannot lead
     starting: bool = False
     recommending: bool = False
+    informed: bool = False  # by the site's kind, well enough to need no start-up
 
     @property
     def knows_use(self) -> bool:
         """A bound from a single reading would only repeat that reading."""
         least = 1 if self.recommending and self.problem.site.share != "minimal" else 2
-        return self.model.fixed or self.model.dataset.successes >= least
+        return self.model.fixed or self.informed or self.model.dataset.successes >= least
 
     @cached_property
     def caps(self) -> Floats:
@@ -59,7 +60,7 @@ class Acquisition:
             beyond, units = self._beyond_caps(lines), scales if self.recommending else sds
             firmly_beyond = np.maximum(beyond - margins * self._yielding(points), 0)
             beyond, firmly_beyond = (beyond - firmly_beyond) / scales + firmly_beyond / units, firmly_beyond / units
-            variances = sds**2 + self.model.posterior.noises[terms.readings, None]
+            variances = sds**2 + self.model.noises[terms.readings, None]
             known = np.asarray((variances < (FORETOLD * scales) ** 2).all(axis=0))
         cost = lines[0] if self.target is None else self._spacing(points, self.target)
         return Candidates(

@@ -25,7 +25,7 @@ def hold_idle(problem: LocalProblem, model: Surrogate, present: Floats, box: Box
     features = pool.x[:, : len(space.owners)]
     by_feature = pool.counts @ (features - pool.counts @ features / pool.counts.sum()) ** 2
     leverages = np.array([by_feature[space.owners == at].min() for at in range(len(space))])
-    needed = max(float((model.posterior.noises / model.scales**2).max()) / _SENSITIVITY**2, 1)
+    needed = max(float((model.noises / model.scales**2).max()) / _SENSITIVITY**2, 1)
     idle = (leverages >= needed) & ~np.array(problem.balanced)
     if problem.rules:  # it may have to make room for another
         idle &= ~problem.rules.named

@@ -58,6 +58,7 @@ class LocalProblem:
         )
         lines = [terms.objective, *(limit.use for limit in limits)]
         self.readings = list(dict.fromkeys(line.reading for line in lines))
+        self.cautious_readings = {self.readings.index(limit.use.reading) for limit in limits if limit.cautious}
         self.bounds = BoundTerms(
             np.array([self.readings.index(line.reading) for line in lines]),
             _column([-1 if line.negate else 1 for line in lines]),

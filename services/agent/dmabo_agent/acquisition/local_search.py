@@ -37,7 +37,7 @@ def polish(acquisition: Acquisition, box: Box, start: Floats, prices: Floats, qu
     )
     units = np.append(_spreads_near(acquisition, start), np.abs(problem.A) @ space.span)
     # A better answer than the noise allows is not worth its time.
-    tolerance = NEARBY * max(float(np.min(np.sqrt(model.posterior.noises) / model.scales)), FORETOLD)
+    tolerance = NEARBY * max(float(np.min(np.sqrt(model.noises) / model.scales)), FORETOLD)
 
     def points_at(moved: Floats) -> Floats:
         unit = np.tile(origin, (len(moved), 1))

@@ -23,6 +23,7 @@ _MATURE = 8  # times the start-up's length, by which optimism is full. 5 cost mo
 _WIDEST = 0.4  # of a reading's spread: the most that a standard deviation counts for at first
 _GUARD = 2.0  # standard deviations inside a sole limit, once it is known as well as the noise allows
 _GAIN_POINTS = 10  # the information gain is bounded over about 2 to this power of points
+_SHARED_OPTIMISM = 0.5  # of beta, under a kind's model. The rest of the fleet explores too, and 1 cost a sixth more
 _PATIENCE = 20  # experiments for each parameter and one more, spent looking for any effect on a flat cost
 
 
@@ -46,22 +47,27 @@ class Policy:
         self, round: int, context: Floats, boldness: Sequence[float] = (), allowances: Sequence[float] = ()
     ) -> Acquisition:
         """`boldness` adds to the beta of the cost and of each shared limit. The site's own limits take the cost's."""
-        betas, starting = self._betas(round), self.starting(round)
+        betas, starting, informed = self._betas(round), self.starting(round), self._informed
         extra = np.append(boldness, np.repeat(boldness[:1], len(self.problem.own_caps)))[:, None] if boldness else 0
         confidence = ConfidenceBounds(betas + extra * (betas >= 0))
-        if self.problem.terms.model.gradual and self.dataset.successes > 1:
+        if self.problem.terms.model.gradual and (self.dataset.successes > 1 or informed):
             confidence = self._tempered(betas, extra, context)
-        target = self._target(round) if starting or self._flat(context) else None
-        return Acquisition(self.problem, self.model, context, confidence, self._allowed(allowances), target, starting)
+        target = self._target(round) if starting or (not informed and self._flat(context)) else None
+        allowed = self._allowed(allowances)
+        return Acquisition(self.problem, self.model, context, confidence, allowed, target, starting, informed=informed)
 
     def recommending(self, context: Floats, allowances: Sequence[float] = ()) -> Acquisition:
-        terms = self.problem.bounds
+        terms, allowed = self.problem.bounds, self._allowed(allowances)
         confidence = ConfidenceBounds(-terms.margins * self.model.overconfidence[terms.readings, None])
-        return Acquisition(self.problem, self.model, context, confidence, self._allowed(allowances), recommending=True)
+        return Acquisition(
+            self.problem, self.model, context, confidence, allowed, recommending=True, informed=self._informed
+        )
 
     def starting(self, round: int) -> bool:
         """Readings from fewer points give the models no scale. A balance may allow no more, so it gives up."""
         startup, places = self.problem.startup, len(self.dataset.pool)
+        if self._informed:
+            return False
         return self.dataset.successes < startup or (
             places < min(startup, self.problem.space.count) and round <= 2 * startup
         )
@@ -76,23 +82,33 @@ class Policy:
         inputs = np.pad(space.features(domain), [(0, 0), (0, self.dataset.contexts)])
         return InformationGain(self.model.fixed_prior(), inputs)
 
+    @property
+    def _informed(self) -> bool:
+        """Whether its kind's models make a start-up needless. A study that asks for one gets it all the same."""
+        problem = self.problem
+        asked = problem.terms.model.HasField("startup") and self.dataset.successes < problem.startup
+        readings = range(problem.costless, self.dataset.readings)
+        return bool(readings) and not asked and all(map(self.model.follows, readings))
+
     def _allowed(self, allowances: Sequence[float]) -> Floats:
         return np.array(allowances or [np.inf] * self.problem.limits)
 
     def _tempered(self, betas: Floats, extra: Floats | int, context: Floats) -> ConfidenceBounds:
         model, terms = self.model, self.problem.bounds
         hopeful, is_limit = betas >= 0, np.arange(len(betas))[:, None] > 0
-        scales, noises = model.scales[terms.readings, None], np.sqrt(model.posterior.noises)[terms.readings, None]
+        scales, noises = model.scales[terms.readings, None], np.sqrt(model.noises)[terms.readings, None]
         # Young models are least sure of the corners, where experiments cost the most and teach the least.
         age = min(self.dataset.successes / (_MATURE * self.problem.startup), 1)
-        betas = np.where(hopeful, betas * np.where(is_limit, age, 1) + extra, betas)
+        shares = np.where(is_limit, age, 1) * [[_SHARED_OPTIMISM if model.follows(at) else 1] for at in terms.readings]
+        betas = np.where(hopeful, betas * shares + extra, betas)
         widest = np.where(hopeful & (extra == 0), _WIDEST * scales / (1 - age) if age < 1 else np.inf, np.inf)
         cautions = (hopeful & terms.sole & (terms.margins > 0)) * (betas + _GUARD)
         if not len(context):
             return ConfidenceBounds(betas, widest, cautions=cautions, noises=noises)
         # Uncertainty that remains at the best-known settings comes from the context, so it earns no bonus. Sites share
         # their weather, so neither it nor the noise cancels between them, and each limit is guarded against both.
-        surest = model.latent(self.dataset.pool.points, context)[1].min(axis=1)[terms.readings, None]
+        tried = self.dataset.pool.points if len(self.dataset.pool) else self.problem.space.whole.low[None]
+        surest = model.latent(tried, context)[1].min(axis=1)[terms.readings, None]
         return ConfidenceBounds(betas, widest, hopeful * surest, (hopeful & is_limit) * np.hypot(surest, noises))
 
     def _betas(self, round: int) -> Floats:
@@ -112,7 +128,7 @@ class Policy:
             or len(pool) >= space.count
         ):
             return False
-        return bool(np.ptp(self.model.latent(pool.points, context)[0][0]) <= np.sqrt(self.model.posterior.noises[0]))
+        return bool(np.ptp(self.model.latent(pool.points, context)[0][0]) <= np.sqrt(self.model.noises[0]))
 
     def _target(self, round: int) -> Floats:
         space = self.problem.space

@@ -15,9 +15,9 @@ its nearest neighbour agrees with it. It is then believed: as part of the smooth
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -33,6 +33,9 @@ _ODDS = 1000  # one reading in 50 is wrong, either way, by any size in a range o
 _STRONGEST = 12  # of the warps, which puts the knee at a ten-millionth of the span
 _WARP_COST = 3.0  # in log probability, so that a handful of readings does not choose a warp by chance
 RUN = 3  # surprises in a row make a step. After two, the search goes back to known settings, where a cliff would end
+
+#: Of observations that would be set apart, those that must be believed for some outside reason.
+Vouch = Callable[[frozenset[int]], frozenset[int]]
 
 
 @dataclass(frozen=True)
@@ -157,8 +160,9 @@ class Explanation:
 
 
 class RobustFit:
-    def __init__(self, series: Series, kernel: Kernel, prior: Hyperprior, last: ReadingFit) -> None:
+    def __init__(self, series: Series, kernel: Kernel, prior: Hyperprior, last: ReadingFit, vouch: Vouch) -> None:
         self.series, self.kernel, self.prior, self.last = series, kernel, prior, last
+        self._vouch = cache(vouch)
         self._kept = series.design.pool.line_of >= 0
         self._step = frozenset[int]()
         self._explained: dict[frozenset[int], Explanation] = {}
@@ -208,7 +212,9 @@ class RobustFit:
             yield best.apart - {min(best.apart, key=lambda at: best.surprises[at])}
 
     def _believing(self, explanation: Explanation) -> Explanation:
-        while believed := explanation.must_believe | (explanation.apart & self._step):
+        while explanation.apart and (
+            believed := explanation.must_believe | (explanation.apart & self._step) or self._vouch(explanation.apart)
+        ):
             explanation = self._explain(explanation.apart - believed)
         return explanation
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -67,14 +67,15 @@ class Surrogate:
 
     def latent(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
         """Means and standard deviations of the warped readings in the next round, each (readings, m)."""
-        z, trend = self.space.features(points), self.design.trend
-        if len(context):
-            z = np.hstack([z, np.tile(context, (len(z), 1))])
-        if trend is None:
-            return self.posterior.predict(z)
-        z = trend.scaled(z)
+        z = self._features(points, context)
         means, sds = self.posterior.predict(z)
+        if (trend := self.design.trend) is None:
+            return means, sds
         return means + trend(np.array([one.slopes for one in self.targets]), z) * (not self.fixed), sds
+
+    def follows(self, reading: int) -> bool:
+        """Whether its predictions come from the model of the site's kind."""
+        return False
 
     def warp(self, reading: int) -> Warp:
         return self.targets[reading].warp if self.targets else Warp()
@@ -83,7 +84,7 @@ class Surrogate:
         """Back in the user's units. Line i of `latent` is of reading `readings[i]`."""
         if not any(one.warp.worse for one in self.targets):
             return latent
-        return np.array([self.targets[at].warp.inverse(line) for at, line in zip(readings, latent, strict=True)])
+        return np.array([self.warp(at).inverse(line) for at, line in zip(readings, latent, strict=True)])
 
     def predict(self, points: Floats, context: Floats) -> tuple[Floats, Floats]:
         """Medians and standard deviations in the user's units, each (readings, m)."""
@@ -121,7 +122,7 @@ class Surrogate:
         """By reading, in standard deviations."""
         assert seen.readings is not None
         means, spreads = self._forecast(seen)
-        warped = np.array([one.warp(value) for one, value in zip(self.targets, seen.readings, strict=True)])
+        warped = np.array([self.warp(at)(value) for at, value in enumerate(seen.readings)])
         return np.asarray((warped - means) / spreads)
 
     def recent_errors(self, *, believed: bool) -> list[Floats]:
@@ -165,7 +166,16 @@ class Surrogate:
     @cached_property
     def scales(self) -> Floats:
         """The spread of each warped reading."""
+        return self._own_scales
+
+    @cached_property
+    def _own_scales(self) -> Floats:
         return np.array([one.scale for one in self.targets] or np.ones(self.dataset.readings))
+
+    @cached_property
+    def noises(self) -> Floats:
+        """The variance of one observation of each warped reading."""
+        return self.posterior.noises
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -175,13 +185,23 @@ class Surrogate:
         if self.fixed:
             prior, shares = self.fixed_prior(), np.ones((len(y), temporal_kernel.KINDS))
         else:
-            thetas, units = np.exp([one.theta for one in self.fit.readings]), self.scales**2
+            thetas, units = np.exp([one.theta for one in self.fit.readings]), self._own_scales**2
             prior = Prior(self.kernel, thetas[:, self.design.owners], thetas[:, -2] * units, thetas[:, -1] * units)
             if by_site := self.dataset.by_site:
                 prior = replace(prior, by_site=by_site, interactions=thetas[:, len(self.design.owners)].tolist())
             shares = thetas[:, -2 - temporal_kernel.KINDS : -2]
         temporal = None if separations is None else temporal_kernel.persistence(shares, separations).prod(axis=1)
         return Posterior(prior, self.design.x, y, np.reshape([one.counts for one in self.targets], shape), temporal)
+
+    def _features(self, points: Floats, context: Floats) -> Floats:
+        z = self.space.features(points)
+        if len(context):
+            z = np.hstack([z, np.tile(context, (len(z), 1))])
+        return self.design.trend.scaled(z) if self.design.trend else z
+
+    def _vouch(self, reading: int, apart: frozenset[int]) -> frozenset[int]:
+        """Which of these observations to believe on other grounds than the site's own data."""
+        return frozenset()
 
     def _series(self, reading: int) -> Series:
         return Series(self.design, self.dataset.values[:, reading], self.worse[reading])
@@ -198,7 +218,7 @@ class Surrogate:
     def _forecast(self, seen: Observation) -> tuple[Floats, Floats]:
         """The mean and standard deviation of each warped reading, noise included."""
         means, sds = (column[:, 0] for column in self.latent(seen.point[None], seen.context))
-        return means, np.sqrt(sds**2 + self.posterior.noises + (RESOLUTION * self.scales) ** 2)
+        return means, np.sqrt(sds**2 + self.noises + (RESOLUTION * self.scales) ** 2)
 
     def _refit(self, surprised: Flags) -> None:
         """Every reading if that is due, and otherwise those that were surprised."""
@@ -212,7 +232,7 @@ class Surrogate:
         )
         fits = list(old.readings or [ReadingFit()] * dataset.readings)
         for reading in np.flatnonzero(surprised | due).tolist():
-            robust = RobustFit(self._series(reading), self.kernel, prior, fits[reading])
+            robust = RobustFit(self._series(reading), self.kernel, prior, fits[reading], partial(self._vouch, reading))
             fits[reading] = robust(surprised=bool(surprised[reading]))
         self.fit = replace(old, observations=dataset.successes if due else old.observations, readings=tuple(fits))
         self._forget_posterior()
@@ -229,6 +249,5 @@ class Surrogate:
         return rounds[0] if is_new and self.dataset.forget and not self.fixed else None
 
     def _forget_posterior(self) -> None:
-        for name, member in vars(Surrogate).items():
-            if isinstance(member, cached_property):
-                self.__dict__.pop(name, None)
+        for name in [name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)]:
+            delattr(self, name)

@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import asyncio
+import logging
+
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.experiments.corrections import CorrectionRules
+from dmabo_agent.experiments.history import PastExperiment, read_history
 from dmabo_agent.experiments.runner import Runner
 from dmabo_agent.oracles.base import Oracle
 from dmabo_common.database import StorageError
@@ -12,6 +16,8 @@ from dmabo_common.rpc.protocol import Refused, Unfit
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest
 from dmabo_common.schema.base import Invalid
 from dmabo_common.schema.objective import readings_behind
+
+log = logging.getLogger(__name__)
 
 
 def check_journal(runner: Runner, request: JoinRequest) -> None:
@@ -40,6 +46,19 @@ def publish_correction_rules(runner: Runner, request: JoinRequest, units: dict[s
     CorrectionRules(units=units, objective=objective, plausible=plausible, collected=collected).publish(runner.journal)
 
 
+async def history_for(problem: LocalProblem, *, resuming: bool) -> list[PastExperiment]:
+    """Read in a thread, since a year's log takes seconds, and the guard must go on watching meanwhile."""
+    if not (site := problem.site).history:
+        return []
+    try:
+        return await asyncio.to_thread(read_history, site, problem.readings, problem.units, resuming=resuming)
+    except BadInput as error:
+        log.error("%s", error)
+        raise Unfit(
+            str(error) if site.share == "all" else "it cannot read its history file; its log says why"
+        ) from None
+
+
 def check_terms(problem: LocalProblem, oracle: Oracle) -> None:
     site = problem.site
     if site.share == "minimal" and problem.terms.needs_costs:
@@ -53,5 +72,7 @@ def check_terms(problem: LocalProblem, oracle: Oracle) -> None:
         raise Unfit(error.cause) from None
     try:
         oracle.check_objective(problem.terms.objective.reading)
+        for term in problem.terms.limits:
+            oracle.check_reading(term.use.reading)
     except Invalid as error:
         raise Unfit(error.cause + (f"; {error.fix}" if site.share == "all" else "")) from None

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dmabo_agent import kinship
 from dmabo_agent.acquisition.candidates import Candidates
 from dmabo_agent.acquisition.forecast import Forecast
 from dmabo_agent.acquisition.local_problem import LocalProblem
@@ -27,7 +28,6 @@ from dmabo_agent.rpc.propose_request import query_of
 from dmabo_agent.rules import check_rules
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.database import Database, StorageError
-from dmabo_common.errors import BadInput
 from dmabo_common.rpc.protocol import CALLS, NotJoined, Refused, Unavailable, Unfit
 from dmabo_common.rpc.v1.agent_pb2 import (
     Correction,
@@ -40,6 +40,7 @@ from dmabo_common.rpc.v1.agent_pb2 import (
 )
 from dmabo_common.rpc.v1.experiment_pb2 import STATUS_ABSENT, STATUS_RUNNING, ObserveRequest, ObserveResponse
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest, JoinResponse, Terms
+from dmabo_common.rpc.v1.kinds_pb2 import KindPrior, LearnRequest, LearnResponse
 from dmabo_common.rpc.v1.offers_pb2 import (
     STANCE_CONFIRM,
     STANCE_KEEP,
@@ -69,6 +70,8 @@ class Agent:
         self._study: str | None = None
         self._learner: Learner | None = None
         self._search: tuple[object, Search] | None = None
+        self._joining = asyncio.Lock()
+        self._prior = KindPrior()  # of its kind, as last sent
 
     async def open(self) -> None:
         await self.runner.open()  # first, so that nothing that is wrong with the site can hold up its fallback
@@ -81,6 +84,8 @@ class Agent:
     async def handle(self, request: Any) -> Any:
         if not isinstance(request, JoinRequest) and request.study != self._study:
             raise NotJoined("this agent has not joined that study")
+        if isinstance(request, ProposeRequest | ObserveRequest) and request.HasField("prior"):
+            self._prior = kinship.checked(request.prior)
         try:
             response = await getattr(self, CALLS[type(request)][0].lower())(request)
         except StorageError as error:
@@ -102,16 +107,7 @@ class Agent:
 
     async def join(self, request: JoinRequest) -> JoinResponse:
         admission.check_journal(self.runner, request)
-        if self._learner is None or self.problem.terms != request.terms:
-            problem = self._problem_under(request.terms)
-            admission.check_terms(problem, self.runner.oracle)
-            try:
-                self._learner, self._search = Learner(problem, self.journal), None
-                self.runner.hand_over(self._learner)
-            except BadInput as error:
-                log.error("%s", error)
-                public = "it cannot read its history file; its log says why"
-                raise Unfit(str(error) if self.site.share == "all" else public) from None
+        await asyncio.shield(self._take_terms(request.terms))  # a long history may outlast the call
         if self.journal.recall("study") != request.study:
             self.journal.remember("study", request.study)
         units = dict.fromkeys(self.problem.readings, "") | self.learner.units
@@ -130,6 +126,7 @@ class Agent:
         if (context := await self._context(request.round)) is None:
             return ProposeResponse(pending=True)
         self.runner.correct(self.learner)
+        self._follow_kind()
         search = self._search_for(request, context)
         table, answers, rounds = self._answer(request, search)
         token = self._tokens.encrypt(request.round, table.points, search.acquisition.context)
@@ -215,6 +212,28 @@ class Agent:
     async def correct(self, request: CorrectRequest) -> CorrectResponse:
         return remote_corrections.submit(self.runner, request)
 
+    async def learn(self, request: LearnRequest) -> LearnResponse:
+        if not kinship.kind_of(self.problem):
+            raise Unfit("it names no kind")
+        self.runner.correct(self.learner)
+        if not request.HasField("prior"):
+            return kinship.outline(self.problem, self.learner.model.dataset)
+        return self.learner.evidence(kinship.checked(request.prior))
+
+    async def _take_terms(self, terms: Terms) -> None:
+        async with self._joining:
+            if self._learner is None or self.problem.terms != terms:
+                problem = self._problem_under(terms)
+                admission.check_terms(problem, self.runner.oracle)
+                history = await admission.history_for(problem, resuming=self.journal.has_succeeded())
+                self._learner, self._search = Learner(problem, self.journal, history), None
+                self.runner.hand_over(self._learner)
+
+    def _follow_kind(self) -> None:
+        """Not in mid-experiment, since a restart would judge the result by the prior that it began with."""
+        if not (self.runner.latest and self.runner.latest.status == "running"):
+            self.learner.follow(self._prior)
+
     def _problem_under(self, terms: Terms) -> LocalProblem:
         if terms.coupling.coordinates:
             raise Unfit("it is not a meter; list it under `agents`, or give its file `meter: true` and no parameters")
@@ -286,6 +305,7 @@ class Agent:
         if self.runner.latest and request.round < self.runner.latest.round:
             raise Refused(f"it is already past round {request.round}; the coordinator's state may be an old copy")
         offer = self._tokens.decrypt(request.round, request.offer)
+        self._follow_kind()
         point, released = self._to_run(request, offer.point)
         entry = Entry(request.round, "running", self.problem.space.settings(point), self._named(offer.context))
         self.learner.write_intent(entry, released=released)

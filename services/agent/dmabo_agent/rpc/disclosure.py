@@ -12,6 +12,7 @@ from dmabo_agent.acquisition.forecast import Estimate, Forecast
 from dmabo_agent.acquisition.function import Acquisition
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.journal import Entry
+from dmabo_agent.kinship import kind_of
 from dmabo_agent.oracles.base import ExperimentFailed, Oracle
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.reply import lists_among, printable
@@ -49,6 +50,7 @@ def description(problem: LocalProblem, journal_id: str, oracle: Oracle, changes:
         coordinates=positions.coordinates if positions else 0,
         start_position=list(start),
         pace=site.pace,
+        kind=kind_of(problem),
         meter=isinstance(site, Meter),
         has_context=bool(site.context),
         amendments=[printable(one) if site.share == "all" else "" for one in changes],

@@ -18,6 +18,7 @@ from dmabo_common.rpc.protocol import CallError, Link, Malformed, NotJoined, Ref
 from dmabo_common.rpc.v1.agent_pb2 import PingRequest, PingResponse, ReleaseRequest, ReleaseResponse
 from dmabo_common.rpc.v1.experiment_pb2 import ObserveRequest, ObserveResponse
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest, Terms
+from dmabo_common.rpc.v1.kinds_pb2 import KindPrior
 from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest, ProposeResponse
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.fleet import older_agents, replies
@@ -81,6 +82,8 @@ class Member:
         self.busy = False  # its experiment lasts beyond the round in which it began
         self.paused = False  # whether the study is
         self.put_off = False  # its round was still waiting for a permit or an approval, and now waits for the resume
+        self.prior: KindPrior | None = None  # of its kind
+        self._prior_sent: KindPrior | None = None  # since it last joined
         self._released = False  # since its last experiment
         self._observes = 0  # how many have been sent
         self._stuck: dict[str, float] = {}  # since when it has been getting nowhere, by each way in which it can
@@ -204,11 +207,21 @@ class Member:
     async def _send_joined(self, request: Any, timeout: float) -> Any:
         if self._joined:
             try:
-                return await self.link.call(request, timeout)
+                return await self._send_with_prior(request, timeout)
             except NotJoined:
                 self._joined = False
         await self._join(timeout)
-        return await self.link.call(request, timeout)
+        return await self._send_with_prior(request, timeout)
+
+    async def _send_with_prior(self, request: Any, timeout: float) -> Any:
+        prior = self.prior
+        if prior is None or prior is self._prior_sent or not isinstance(request, ProposeRequest | ObserveRequest):
+            return await self.link.call(request, timeout)
+        carrier: Any = type(request)(prior=prior)
+        carrier.MergeFrom(request)
+        response = await self.link.call(carrier, timeout)
+        self._prior_sent = prior
+        return response
 
     def _note_equipment(self, report: Equipment) -> None:
         if report.waiting:
@@ -240,7 +253,7 @@ class Member:
             collects_corrections=True,
         )
         response = await self.link.call(request, timeout)
-        self._knows_formulas = response.formulas
+        self._knows_formulas, self._prior_sent = response.formulas, None
         if not response.formulas:
             older_agents.refuse_formula(self.terms.objective.reading, request.last_round)
         described = replies.description(self.name, self.terms, response)

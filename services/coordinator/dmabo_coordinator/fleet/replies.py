@@ -85,6 +85,7 @@ def description(name: str, terms: join_pb2.Terms, response: join_pb2.JoinRespons
     _require(needed <= {r.name for r in ranges}, "no range for a parameter in a balance")
     knobs = [_knob(one) for one in ranges]
     told = {"share": _SHARES[response.share], "baseline": _BASELINES.get(response.baseline)}
+    told |= {"kind": text(response.kind) or None}
     flags = {"has_context": response.has_context, "meter": response.meter, "pace": max(response.pace, 1)}
     return AgentInfo.model_validate({"name": name, "parameters": knobs, **flags, **told})
 

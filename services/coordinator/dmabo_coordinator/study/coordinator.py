@@ -27,6 +27,7 @@ from dmabo_coordinator.study.corrections import Corrections
 from dmabo_coordinator.study.delays import report_delays
 from dmabo_coordinator.study.feasibility import check_balances
 from dmabo_coordinator.study.idle_sites import release_idle_sites, until_put_off
+from dmabo_coordinator.study.kinds import Kinds
 from dmabo_coordinator.study.observer import Observer
 from dmabo_coordinator.study.operation import Intent, Operation
 from dmabo_coordinator.study.overdue import OverdueResults
@@ -73,6 +74,7 @@ class Coordinator:
         self._finished = bool(over) and store.get("phase")["status"] == "finished"
         self._set_state("waiting", "for the agents to join")
         self.rounds = Rounds(study.method, store, self.fleet)
+        self.kinds = Kinds(study, store, self.fleet)
         self.observer = Observer(self.fleet, self.steering.trip)
         self.overdue = OverdueResults(self.rounds, self.observer)
         self.corrections = Corrections(self.rounds, self._problem_now)
@@ -231,6 +233,7 @@ class Coordinator:
         return None
 
     async def _plan_experiment(self, problem: Problem, number: int) -> Intent | str | None:
+        await self.kinds.learn(number, self.rounds.state.running)
         if number > 1 and await self.recommender.review(problem) and self.phases.phase == "tuning":
             return self.phases.move_on("the stop rule was met: nothing better than the recommendation is in sight")
         if closing := self.recommender.closing(self.study, number):

@@ -11,6 +11,7 @@ from fastapi.responses import HTMLResponse, StreamingResponse
 
 from dmabo_common.reports import Advice, AgentStatus, Event, Experiment, Model, Round, Status
 from dmabo_coordinator.results import exports
+from dmabo_coordinator.storage import priors
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.web import streams
 from dmabo_coordinator.web.errors import documented
@@ -103,6 +104,13 @@ def export(study: Served, format: exports.Format = "csv", agent: str | None = No
         raise
     media_type = "text/csv" if format == "csv" else "application/json"
     return StreamingResponse(_chunks(pieces, records), media_type=media_type, headers=_download(f"export.{format}"))
+
+
+@router.get("/prior", responses=documented(400))
+def prior(study: Served) -> Response:
+    """What the study's kinds have learned, as a file for a later study's `prior`."""
+    with study.records() as records:
+        return Response(priors.export(records), media_type="application/json", headers=_download("prior.json"))
 
 
 @router.get("/report", responses={200: {"content": {"text/html": {}}}}, response_class=Response)

@@ -1,0 +1,1 @@
+"""Models that begin from what the other sites of a kind have learned."""
