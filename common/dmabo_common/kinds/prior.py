@@ -61,6 +61,12 @@ class ReadingPrior:
         """The finest that a reading can be modelled, given rounding in a covariance that spans the sites' levels."""
         return _RESOLVED * float(np.sqrt(self.covariance[0, 0] + self.size_variance * self.mean @ self.mean))
 
+    @cached_property
+    def vagueness(self) -> float:
+        """The doubt about the mean's shape, as a share of the swing. Doubt about its size alone changes no choice."""
+        along = self.mean[1:] / (np.linalg.norm(self.mean[1:]) + ROUNDING)
+        return float(np.linalg.norm(self.doubt[1:] - np.outer(along, along @ self.doubt[1:])) / self.swing)
+
     def gain(self, basis: Basis) -> float:
         """The factor by which it narrows the plain prior: a mean over the weights, led by those that vary most."""
         plain = basis.variances[1:]

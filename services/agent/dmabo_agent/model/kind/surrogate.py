@@ -24,6 +24,8 @@ from dmabo_common.kinds.basis import Basis
 from dmabo_common.kinds.prior import Evidence, ReadingPrior
 from dmabo_common.rpc.v1.join_pb2 import ModelTerms
 
+# Sites with too few readings of their own would all go where the mean errs in their favour, and overshoot together.
+_VAGUE = 0.25
 _MOSTLY = 0.75  # of its readings
 
 
@@ -49,7 +51,8 @@ class KindSurrogate(Surrogate):
 
     @cached_property
     def followed(self) -> dict[int, KindPosterior]:
-        return {at: one for at, one in self._alike.items() if at in self.kinship.leading}
+        leading = {at: one for at, one in self._alike.items() if at in self.kinship.leading}
+        return {at: one for at, one in leading.items() if self.dataset.successes > 1 or one.prior.vagueness < _VAGUE}
 
     def follows(self, reading: int) -> bool:
         return reading in self.followed
