@@ -14,10 +14,12 @@ from dmabo.cli import app
 from dmabo_agent.rpc.host import hosting
 from dmabo_common.errors import BadInput
 from dmabo_common.rpc.v1.kinds_pb2 import LearnRequest
+from dmabo_common.schema.site import load_site
 from dmabo_common.schema.study_file import load_study
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.study.coordinator import Coordinator
+from tests.coordinator.web.rig import served
 from tests.studies import TUNING_ONLY, UNIT, agent, kept, study, tried
 
 pytestmark = pytest.mark.xdist_group("kinds")  # they share one fleet
@@ -86,6 +88,20 @@ def test_odd_sites_find_their_own_optima_and_those_that_cannot_join_are_named(fl
 def test_a_later_study_begins_near_the_optimum_with_an_exported_prior(prior_file, count):
     result = dmabo.run(study(*[pump(50, 0.72)] * count, rounds=4, method=TUNING_ONLY, prior=str(prior_file)))
     assert regrets(result, [0.72] * count).max() < 0.1  # a point at random has 0.8
+
+
+def test_the_api_gives_the_same_prior(fleet, prior_file):
+    with served(fleet[0]) as server:
+        assert server.client.prior() == prior_file.read_text()
+
+
+def test_a_deployed_coordinator_gets_the_prior_and_the_sites_their_kind(prior_file, tmp_path):
+    site = {"kind": "pump", "parameters": {"x": UNIT, "y": UNIT}, "oracle": {"http": "http://pump"}}
+    (file := tmp_path / "study.yaml").write_text(json.dumps(study(site, prior=str(prior_file))))
+    assert CliRunner().invoke(app, ["deploy", str(file), "--out", str(tmp_path / "out")]).exit_code == 0
+    (deployed,) = tmp_path.glob("out/image/sites/*/study.yaml")
+    assert (deployed.parent / load_study(deployed).prior).read_text() == prior_file.read_text()
+    assert [load_site(one).kind for one in tmp_path.glob("out/image/sites/*/*.yaml") if one != deployed] == ["pump"]
 
 
 def test_a_cautious_limit_is_never_taken_on_the_kind_s_word(prior_file):
