@@ -18,7 +18,7 @@ from dmabo.deploy.compose import Container
 from dmabo.deploy.secrets import short_hash
 from dmabo.deploy.source import write_source
 from dmabo.runtime.published import HTTP_VARIABLE
-from dmabo_common.errors import BadInput, suggest
+from dmabo_common.errors import BadInput
 from dmabo_common.reports import Bounds
 from dmabo_common.rpc.channels import is_loopback
 from dmabo_common.rpc.peer_identity import COORDINATOR, PeerIdentity
@@ -26,7 +26,7 @@ from dmabo_common.schema.budgets import Balance
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.site import Site
 from dmabo_common.schema.study import Remote, Study
-from dmabo_coordinator.study.identity import outline
+from dmabo_coordinator.study.identity import outline, refuse_unknown_admissions
 
 _PRIOR = "prior.json"
 _HEADER = "# Written by `dmabo deploy`, which overwrites it. Change the study file, or docker-compose.override.yml.\n"
@@ -69,9 +69,7 @@ def _write_override(path: Path) -> list[str]:
 
 
 def _check(study: Study, out: Path, admit: Collection[str], kept: Iterable[Path]) -> None:
-    for name in admit:
-        if name not in study.agents:
-            raise BadInput(f"cannot admit '{name}', which is not in the study", suggest(name, study.agents))
+    refuse_unknown_admissions(study, admit)
     if out.is_dir() and any(out.iterdir()) and not (out / MARK).exists():
         raise BadInput(f"{out} holds files that `dmabo deploy` did not write", "choose another --out")
     for path in kept:

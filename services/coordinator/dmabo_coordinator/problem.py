@@ -15,7 +15,7 @@ from typing import Literal
 
 import numpy as np
 
-from dmabo_common.arrays import Floats
+from dmabo_common.arrays import Floats, Ints
 from dmabo_common.reports import Bounds, Knob
 from dmabo_common.schema.study import Study
 
@@ -46,7 +46,7 @@ class Agreement:
 
 
 def rows_of_study(study: Study) -> list[Row]:
-    return [*_limit_rows(study), *_balance_rows(study)]
+    return [*_rows_of_limits(study), *_rows_of_balances(study)]
 
 
 def written_budgets(study: Study) -> dict[str, Bounds]:
@@ -95,6 +95,10 @@ class Problem:
         """With the same rows, but with each metered reading as a sum over the sites, and no meters."""
         return Problem(self.study.without_meters(), self.budgets, self.knobs)
 
+    def limit_rows(self, agent: int) -> Ints:
+        """The numbers of the limit rows that this agent has a part in."""
+        return self.rows_of[agent][: self.limits_of[agent]]
+
     def total(self, uses: Sequence[Floats]) -> Floats:
         return np.bincount(self._places, np.concatenate(uses), len(self.rows)).astype(float)
 
@@ -126,7 +130,7 @@ class Problem:
 
     def guess(self, agent: int) -> Floats:
         """The use to count for an agent that nothing is known of: an even share of limits, mid-range for balances."""
-        limits = self.rows_of[agent][: self.limits_of[agent]]
+        limits = self.limit_rows(agent)
         shares = np.where(self.is_peak, 0.0, self.upper)[limits] / self.members[limits]
         return np.append(shares, self.balance_reach(agent).mean(axis=0))
 
@@ -171,14 +175,14 @@ class Problem:
         return Agreement(max(k.min for k in knobs), min(k.max for k in knobs), coefficients)
 
 
-def _limit_rows(study: Study) -> Iterator[Row]:
+def _rows_of_limits(study: Study) -> Iterator[Row]:
     for name, limit in study.limits.items():
         for sign, _ in limit.sides or [(1, math.inf)]:
             side = "max" if sign > 0 else "min"
             yield Row(f"{name}\t{side}", name, "limit", {agent: {} for agent in study.members(limit)}, sign)
 
 
-def _balance_rows(study: Study) -> Iterator[Row]:
+def _rows_of_balances(study: Study) -> Iterator[Row]:
     for name, balance in study.balances.items():
         if not balance.agree:
             yield Row(name, name, "total", study.terms(balance))

@@ -48,6 +48,15 @@ class Fleet:
         return [member.journal for member in self.members]
 
     @property
+    def has_context(self) -> bool:
+        return any(member.info.has_context for member in self.members)
+
+    @property
+    def unable_to_keep(self) -> list[str]:
+        """The agents whose dmabo is too old to keep a recommendation in force."""
+        return [member.name for member in self.members if member.info.baseline is None]
+
+    @property
     def can_make_offers(self) -> bool:
         """Whether asking for offers would end without a person's help."""
         stuck = any(member.pending or member.info.health in ("unreachable", "refused") for member in self.members)

@@ -19,7 +19,7 @@ from statistics import median_low
 
 import numpy as np
 
-from dmabo_common.arrays import Floats, Ints
+from dmabo_common.arrays import Floats
 from dmabo_common.numerics import ROUNDING
 from dmabo_common.reports import Experiment
 from dmabo_coordinator.fleet.member import Member
@@ -81,7 +81,7 @@ class Screening:
         return np.append(cost, np.abs(menu.use[:, : self.problem.limits_of[agent]]).max(axis=0))
 
     def _fault(self, agent: int, sizes: Sizes, what: str) -> str:
-        caps = self._caps[self._limits(agent)]
+        caps = self._caps[self.problem.limit_rows(agent)]
         for line in (1 + np.flatnonzero((sizes[1:] > _TIMES_ANYTHING * caps) & (caps > 0))).tolist():
             if self._sensor_is_broken(agent, line):
                 return f"{self._describe(agent, line, sizes, what)}, as do its readings; mend the sensor"
@@ -99,7 +99,7 @@ class Screening:
     def _own_evidence(self, agent: int) -> Sizes:
         """To begin with, of its results only the latest. The others are read only if an offer calls for it."""
         if agent not in self._own:
-            rows = self._limits(agent)
+            rows = self.problem.limit_rows(agent)
             shares = np.append(0.0, self._caps[rows] / self.problem.members[rows])
             self._own[agent] = np.max([self._latest_of(agent), self._stated(agent), shares], axis=0)
         return self._own[agent]
@@ -113,14 +113,14 @@ class Screening:
 
     def _sensor_is_broken(self, agent: int, line: int) -> bool:
         """Whether its last two readings were out of all proportion to the whole limit, and to the other sites."""
-        cap = self._caps[self._limits(agent)[line - 1]]
+        cap = self._caps[self.problem.limit_rows(agent)[line - 1]]
         bound = _TIMES_ANYTHING * max(cap, self._usual_size(agent, line, offered=True))
         results = self.records.latest_results(self.members[agent].name, self._closed, 2)
         return len(results) == 2 and all(self._sizes_in(agent, one)[line] > bound for one in results)
 
     def _usual_size(self, agent: int, line: int, *, offered: bool) -> float:
         """The median over the sites that have a part in the same, of their latest results and perhaps their offers."""
-        problem, row = self.problem, int(self._limits(agent)[line - 1]) if line else None
+        problem, row = self.problem, int(self.problem.limit_rows(agent)[line - 1]) if line else None
         if (row, offered) not in self._usual:
             sizes = []
             for name in problem.agents if row is None else problem.rows[row].terms:
@@ -155,14 +155,12 @@ class Screening:
         return self._by_line(agent, result.objective or 0.0, result.limits)
 
     def _by_line(self, agent: int, cost: float, by_limit: Mapping[str, float]) -> Sizes:
-        return np.abs([cost, *(by_limit.get(self.problem.rows[row].budget, 0.0) for row in self._limits(agent))])
-
-    def _limits(self, agent: int) -> Ints:
-        return self.problem.rows_of[agent][: self.problem.limits_of[agent]]
+        budgets = (self.problem.rows[row].budget for row in self.problem.limit_rows(agent))
+        return np.abs([cost, *(by_limit.get(budget, 0.0) for budget in budgets)])
 
     def _describe(self, agent: int, line: int, sizes: Sizes, what: str) -> str:
         problem = self.problem
-        name = problem.rows[self._limits(agent)[line - 1]].budget if line else problem.study.objective.reading
+        name = problem.rows[problem.limit_rows(agent)[line - 1]].budget if line else problem.study.objective.reading
         return f"its {what} are absurd: they reach {sizes[line]:.2g} in size for '{name}'"
 
 

@@ -31,9 +31,8 @@ class Estimates:
     """Ask for the rounds in their order. The work for one grows with the agents that failed, and not with the rest."""
 
     def __init__(self) -> None:
-        self._last: dict[
-            str, tuple[int, float | None]
-        ] = {}  # by agent: up to which round it was sought, and the result
+        #: By agent: the last round that was searched, and its latest result up to that round.
+        self._last: dict[str, tuple[int, float | None]] = {}
 
     def of_round(self, records: Records, objective: str, round: int, failed: Sequence[str]) -> float | None:
         terms = [self._last_result(records, objective, agent, round) for agent in failed]

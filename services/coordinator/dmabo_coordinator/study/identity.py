@@ -20,9 +20,7 @@ _FIX = (
 
 def check(store: Store, study: Study, admit: Collection[str]) -> None:
     """Refuse a study that differs from the stored one. Until the first plan is stored, any study is accepted."""
-    for name in admit:
-        if name not in study.agents:
-            raise BadInput(f"cannot admit '{name}', which is not in the study", suggest(name, study.agents))
+    refuse_unknown_admissions(study, admit)
     if store.get("plan") is not None:
         refuse_other_sites_under_meters(store.get("problem"), study)
         stored, asked = (_without(one, admit) for one in (store.get("problem"), problem_of(study)))
@@ -79,6 +77,12 @@ def outline(study: Study, budgets: Mapping[str, Bounds]) -> Outline:
         objective=goal,
         budgets=listed,
     )
+
+
+def refuse_unknown_admissions(study: Study, admit: Collection[str]) -> None:
+    for name in admit:
+        if name not in study.agents:
+            raise BadInput(f"cannot admit '{name}', which is not in the study", suggest(name, study.agents))
 
 
 def refuse_other_sites_under_meters(stored: Mapping[str, Any], study: Study) -> None:

@@ -74,14 +74,14 @@ class Operation:
         return await self._keeping(chosen, number)
 
     async def _verifying(self, chosen: Candidate, number: int) -> Intent | None:
-        verification, members = self.phases.course.verification, self.rounds.fleet.members
+        verification = self.phases.course.verification
         assert verification
         if obstacle := self.phases.obstacle():
             self.phases.abandon_verification(": ".join(obstacle))
             return None
         side = verification.next_role(chosen.problem.study.seed)
         if not (short := _out_of_reach(chosen, side)):
-            level = expected_level(chosen) if any(member.info.has_context for member in members) else 0.0
+            level = expected_level(chosen) if self.rounds.fleet.has_context else 0.0
             return Intent(self._plan_of(chosen, number), Purpose(side, baseline=side == "baseline"), level)
         if number - verification.latest > _LONGEST_APPROACH:
             cause = f"{listing(short)} did not get to the {side} in {_LONGEST_APPROACH} rounds: raise `max_move`"
@@ -92,7 +92,7 @@ class Operation:
         return Intent(await self._approach(chosen, number), Purpose("approach"))
 
     async def _keeping(self, chosen: Candidate, number: int) -> Intent | None:
-        if old := [member.name for member in self.rounds.fleet.members if member.info.baseline is None]:
+        if old := self.rounds.fleet.unable_to_keep:
             self.steering.pause(f"the dmabo at {listing(old)} cannot keep a recommendation: upgrade it, and resume")
             return None
         since = self.phases.course.since
@@ -110,7 +110,7 @@ class Operation:
         """Its prices are those that tuning found, for as long as the budgets are the same and there is no context."""
         problem, latest = chosen.problem, self.store.round(number - 1)
         same = latest and with_bounds_of(problem, latest) is problem
-        known = same and not any(member.info.has_context for member in self.rounds.fleet.members)
+        known = same and not self.rounds.fleet.has_context
         return Plan(chosen.offers, problem.vector(self.rounds.state.prices if known else None, math.nan), {})
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from functools import partial
 
+from dmabo_common.arrays import Floats
 from dmabo_common.rpc.protocol import Malformed
 from dmabo_common.rpc.v1.experiment_pb2 import ObserveRequest
 from dmabo_common.tasks import together
@@ -71,7 +72,7 @@ class OverdueResults:
     def _keep_slow_result(self, problem: Problem, number: int, agent: int, result: ReportedResult) -> None:
         """It goes into the round in which it began, in place of the use that was planned."""
         name = problem.agents[agent]
-        use = accounts.counted_use(problem, agent, problem.use_from(self.rounds.state.counted.get(name), agent), result)
+        use = self._counted_use(problem, agent, result)
         old, new = self.store.experiment(name, number), marked_experiment(problem, number, agent, use, result)
         self.rounds.revise_suspects(problem, number, {agent: result})
         self.rounds.state = self.rounds.state.recomputed(
@@ -84,10 +85,15 @@ class OverdueResults:
 
     def _keep_late_result(self, problem: Problem, number: int, agent: int, result: ReportedResult) -> None:
         name = problem.agents[agent]
-        use = accounts.counted_use(problem, agent, problem.use_from(self.rounds.state.counted.get(name), agent), result)
+        use = self._counted_use(problem, agent, result)
         report = marked_experiment(problem, number, agent, use, result).model_copy(update={"late": True})
         self.rounds.revise_suspects(problem, number, {agent: result})
         self.store.put_experiments([report])
         self.store.log("info", f"its result of round {number} came late, and is kept", name)
         suspects.log_verdicts(self.store, problem, {}, report)
         self.rounds.count(problem, agent, believed_use(problem, agent, report, use), result)
+
+    def _counted_use(self, problem: Problem, agent: int, result: ReportedResult) -> Floats:
+        """The result's use. Where it reports none, the use that was counted while the agent was awaited."""
+        assumed = problem.use_from(self.rounds.state.counted.get(problem.agents[agent]), agent)
+        return accounts.counted_use(problem, agent, assumed, result)

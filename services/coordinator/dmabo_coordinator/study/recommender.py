@@ -81,10 +81,8 @@ class Recommender:
 
     def _coupled_sites(self) -> list[str]:
         """They are sought again only when the rounds that are looked at have changed."""
-        rounds, unchanged = (
-            min(self.store.completed(), coupling.ROUNDS),
-            self.store.unchanged_rounds(self._restatements),
-        )
+        rounds = min(self.store.completed(), coupling.ROUNDS)
+        unchanged = self.store.unchanged_rounds(self._restatements)
         if rounds != self._looked_at or (unchanged is not None and unchanged < rounds):
             found = coupling.coupled_sites(self.store, [member.info for member in self.rounds.fleet.members])
             if found and not self.store.get("coupled"):

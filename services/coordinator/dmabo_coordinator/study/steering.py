@@ -68,7 +68,7 @@ class Steering:
     def keep(self) -> None:
         """Hold the recommendation in force, from the first round that is not yet planned."""
         self._require_recommendation("keep")
-        if old := [member.name for member in self.fleet.members if member.info.baseline is None]:
+        if old := self.fleet.unable_to_keep:
             raise Conflict(f"the dmabo at {listing(old)} cannot keep a recommendation", "upgrade dmabo there")
         self.phases.keep_now()
 
@@ -120,7 +120,7 @@ class Steering:
         return await unless(self.until(hold), work)
 
     def _pause_for_halt(self, reason: str) -> None:
-        if self.hold is None and self.store.get("phase")["status"] not in ("finished", "failed"):
+        if self.hold is None and not self._ended_as():
             self._set_hold("paused", reason)
 
     def _end_halts(self) -> None:
@@ -163,13 +163,18 @@ class Steering:
 
     def _require_recommendation(self, key: str) -> None:
         status = self.store.status()
-        if (state := self.store.get("phase")["status"]) in ("finished", "failed"):
+        if state := self._ended_as():
             raise Conflict(f"the study has {state}", f"add `{key}: true` to its file, and start it with the same state")
         if status.phase == "tuning" and not status.recommendation:
             raise Conflict(f"there is nothing to {key}: {status.reason}", "let it tune for longer")
 
+    def _ended_as(self) -> str | None:
+        """The status of a study that has finished or failed, or None."""
+        status: str = self.store.get("phase")["status"]
+        return status if status in ("finished", "failed") else None
+
     def _refuse_if_over(self, verb: str) -> None:
-        if (status := self.store.get("phase")["status"]) in ("finished", "failed"):
+        if status := self._ended_as():
             raise Conflict(
                 f"the study has {status}, so it cannot be {verb}", "to go on, start it again with more rounds"
             )

@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Coroutine, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from fastapi import Depends, Request
 from google.protobuf.json_format import MessageToDict
@@ -24,7 +24,8 @@ from dmabo_coordinator.study.coordinator import Coordinator
 from dmabo_coordinator.study.steering import Conflict, Steering
 from dmabo_coordinator.web.series import Series
 
-#: From a file's name and digest to what it changes.
+T = TypeVar("T")
+#: Amends the study from a file, given its name and digest, and returns the changes.
 Amend = Callable[[str, str], Coroutine[Any, Any, list[str]]]
 
 
@@ -48,17 +49,16 @@ class Source:
         async def act() -> None:
             action(coordinator.steering)
 
-        await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(act(), self._loop))
+        await self._on_study_loop(act())
 
     async def correct(self, agent: str, request: CorrectRequest) -> Experiment:
-        asked = asyncio.run_coroutine_threadsafe(self._running().correct(agent, request), self._loop)
-        return await asyncio.wrap_future(asked)
+        return await self._on_study_loop(self._running().correct(agent, request))
 
     async def amend(self, file: str, sha256: str) -> list[str]:
         self._running()
         if self._amend is None:
             raise Conflict("this study cannot be amended as it runs", "stop it, and start it with --amend")
-        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(self._amend(file, sha256), self._loop))
+        return await self._on_study_loop(self._amend(file, sha256))
 
     async def model(self, agent: str, parameters: Sequence[str] = ()) -> Model:
         return _model(*await self.inspect(agent, parameters))
@@ -71,9 +71,12 @@ class Source:
         if (coordinator := self.coordinator) and info.health == "ok" and agent in coordinator.study.agents:
             with contextlib.suppress(CallError):
                 async with self._one_inspection:
-                    asked = asyncio.run_coroutine_threadsafe(coordinator.inspect(agent, parameters), self._loop)
-                    return await asyncio.wrap_future(asked), False
+                    return await self._on_study_loop(coordinator.inspect(agent, parameters)), False
         return InspectResponse.FromString(stored), True
+
+    async def _on_study_loop(self, work: Coroutine[Any, Any, T]) -> T:
+        """Run `work` on the coordinator's event loop, and wait for it on the server's."""
+        return await asyncio.wrap_future(asyncio.run_coroutine_threadsafe(work, self._loop))
 
     def _running(self) -> Coordinator:
         if self.coordinator is None and self._amend:

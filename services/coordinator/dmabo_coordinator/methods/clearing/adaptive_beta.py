@@ -38,5 +38,5 @@ class RaisedBeta:
         return await self.market.ask(questions)
 
     def _raised(self, agent: int, question: Question) -> Question:
-        limits, extra = self.problem.rows_of[agent][: self.problem.limits_of[agent]], _BOLD * (agent in self.bold)
+        limits, extra = self.problem.limit_rows(agent), _BOLD * (agent in self.bold)
         return replace(question, boldness=list(np.maximum(self.strain[limits] - 1, extra)), cost_boldness=extra)

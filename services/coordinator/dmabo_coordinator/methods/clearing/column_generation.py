@@ -120,8 +120,8 @@ class Auction:
     async def _put(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
         """Each agent is told the bounds of the limits that it alone uses."""
         if self.problem.is_sole.any():
-            bounds, problem = np.where(self.problem.is_sole, self.upper, np.inf), self.problem
-            allowed = {a: bounds[problem.rows_of[a][: problem.limits_of[a]]].tolist() for a in questions}
+            bounds = np.where(self.problem.is_sole, self.upper, np.inf)
+            allowed = {a: bounds[self.problem.limit_rows(a)].tolist() for a in questions}
             questions = {a: replace(q, allowances=q.allowances or allowed[a]) for a, q in questions.items()}
         return await self.market.ask(questions)
 

@@ -20,7 +20,7 @@ def solve_relaxation(
     cost: Floats, use: csr_array, starts: Ints, bounds: SoftBounds, guess: Floats | None = None
 ) -> tuple[Floats, Floats]:
     """A weight per offer and a price per row. Agent i's offers are lines starts[i] to starts[i + 1]."""
-    owners = np.arange(len(starts) - 1).repeat(np.diff(starts))
+    owners = _owners(starts)
     if not use.shape[1]:
         return np.bincount(_cheapest(cost, starts, owners), minlength=len(cost)).astype(float), np.zeros(0)
     # Groups would take too many passes to price a long chain of agreements.
@@ -36,7 +36,7 @@ def solve_relaxation(
 def solve_within_pieces(cost: Floats, use: csr_array, starts: Ints, pieces: Ints, bounds: SoftBounds) -> Floats:
     """A weight per offer, where the weights in each numbered piece add up to 0 or 1: a mixed-integer programme."""
     offers, count = len(cost), int(pieces.max()) + 1
-    solver = _programme(cost, use, np.arange(len(starts) - 1).repeat(np.diff(starts)), bounds)
+    solver = _programme(cost, use, _owners(starts), bounds)
     solver.setOptionValue("mip_max_nodes", _NODES)
     solver.setOptionValue("mip_heuristic_run_feasibility_jump", False)  # it alone would take most of the time
     for piece in range(count):
@@ -46,6 +46,11 @@ def solve_within_pieces(cost: Floats, use: csr_array, starts: Ints, pieces: Ints
         members = np.append(np.flatnonzero(pieces == piece), chosen).astype(np.int32)
         solver.addRow(0.0, 0.0, len(members), members, np.where(members == chosen, -1.0, 1.0))
     return np.array(_solution(solver).col_value[:offers])
+
+
+def _owners(starts: Ints) -> Ints:
+    """The agent that made each offer."""
+    return np.arange(len(starts) - 1).repeat(np.diff(starts))
 
 
 def _contenders(cost: Floats, use: csr_array, starts: Ints, owners: Ints, bounds: SoftBounds, prices: Floats) -> Ints:

@@ -65,10 +65,8 @@ async def _mixture_itself(auction: Auction) -> list[Offer]:
     slack, questions = np.maximum(auction.upper - mixture.totals, 0) / max(len(undecided), 1), {}
     for agent in undecided:
         use, limits = mixture.uses[agent], problem.limits_of[agent]
-        allowances, quota = (
-            (use + slack[problem.rows_of[agent]])[:limits].tolist(),
-            use[None, limits:] if len(use) > limits else None,
-        )
+        allowances = (use + slack[problem.rows_of[agent]])[:limits].tolist()
+        quota = use[None, limits:] if len(use) > limits else None
         near = plan[agent].ticket
         questions[agent] = Question(auction.prices_of(agent), quota, near=near, radius=_WIDE, allowances=allowances)
     menus = await auction.ask(questions)

@@ -74,7 +74,7 @@ def learning_cost(problem: Problem, settings: PrimalDual, T: int, gains: Mapping
     """The sum over agents of |beta_i| sqrt(T |gamma_i|), over the limits that each is part of."""
     total = 0.0
     for agent, gain in gains.items():
-        rows = [problem.rows[at] for at in problem.rows_of[agent][: problem.limits_of[agent]]]
+        rows = [problem.rows[at] for at in problem.limit_rows(agent)]
         if isinstance(lemma := settings.beta, LemmaBeta):
             sigma = (problem.study.model.noise or 0) if lemma.sigma is None else lemma.sigma
             width = sigma * math.sqrt(2 * (gain + lemma_offset(len(problem.agents), problem.is_limit.sum(), lemma)))
