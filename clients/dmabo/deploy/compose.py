@@ -23,7 +23,7 @@ _ASK_HTTP = (
 
 _PUBLISHED_HTTP, _PUBLISHED_DIAL = f"${{DMABO_PORT:-{_HTTP_PORT}}}", f"${{DMABO_DIAL_PORT:-{DIAL_PORT}}}"
 
-#: As earlier releases wrote it. One that still reads so has not been edited, and is brought up to date.
+#: The override file of earlier releases. A file with exactly this text has not been edited, so it is replaced.
 EARLIER_OVERRIDE = f"""\
 # Yours to edit: `dmabo deploy` writes it only once. Compose reads it by itself, and a swarm does not.
 version: "3.8"

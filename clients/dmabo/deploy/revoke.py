@@ -44,7 +44,7 @@ def _next_in(deployment: Path) -> str:
 
 
 def _remount(deployment: Path, issued: certs.Issued) -> bool:
-    """Give a container its new bundle, and change nothing else of the deployment. False if there is no such one."""
+    """Give a container its new bundle, and change nothing else of the deployment. False if it has no container."""
     copy, file = deployment / compose.SECRETS / secrets.file_name(issued.peer), deployment / compose.FILE
     if not copy.exists():
         return False

@@ -10,7 +10,7 @@ from dmabo_common.rpc.peer_identity import PeerIdentity
 
 
 def file_name(peer: PeerIdentity, number: int = 0) -> str:
-    """A container's first secret is its bundle."""
+    """The file that holds one of a container's secrets. Number 0 is its bundle."""
     return f"{peer.label}.{number}"
 
 

@@ -92,7 +92,7 @@ class Problem:
 
     @cached_property
     def separable(self) -> Problem:
-        """With the same rows, but with each metered reading as a sum over the sites, and no meters."""
+        """The same rows without the meters: each metered reading counts as a sum over the sites."""
         return Problem(self.study.without_meters(), self.budgets, self.knobs)
 
     def limit_rows(self, agent: int) -> Ints:

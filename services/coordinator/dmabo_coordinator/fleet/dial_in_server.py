@@ -34,7 +34,7 @@ class DialInLink:
     def __init__(self, agent: str, security: Security) -> None:
         self._peer, self._security = PeerIdentity(agent), security
         self._stream: _Stream | None = None
-        self._hostname = ""  # that was asked of the stream's certificate
+        self._hostname = ""  # the name that the stream's certificate had to hold
 
     async def call(self, request: Any, timeout: float) -> Any:
         if self._stream is None:

@@ -82,7 +82,7 @@ class Fleet:
             self.members[at].terms.coupling.CopyFrom(coupling)
 
     async def within_deadline(self, agent: int, work: Awaitable[T]) -> T:
-        """A meter has none, since no round can be planned or measured without it."""
+        """Await `work`, or raise `AgentGone` if it is late or malformed. A meter has no deadline: rounds need it."""
         self.awaited[agent], patient = time.monotonic(), self.deadline is None or agent in self.meters
         try:
             return await (work if patient else asyncio.wait_for(work, self.deadline))
@@ -146,7 +146,7 @@ class Fleet:
         return {agent: reply for agent, reply in zip(requests, replies, strict=True) if reply is not None}
 
     async def release(self) -> None:
-        """Tell each agent, once, to go to its fallback. One that is out of reach does so by itself."""
+        """Tell each agent, without retrying, to go to its fallback. One that is out of reach does so by itself."""
         await together(one.release() for one in self.members if one.journal)
 
     async def follow_releases(self, most: float | None) -> None:

@@ -77,16 +77,16 @@ class Member:
         self.resumed = ""  # the id of its last halt after which a person resumed the study
         self.on_halt: Callable[[str], None] = lambda reason: None
         self.on_amendment: Callable[[str], None] = lambda agent: None
-        self.too_late: Callable[[], bool] = lambda: False  # to begin the round's experiment
+        self.too_late: Callable[[], bool] = lambda: False  # whether it is too late to begin the round's experiment
         self.proposing = False  # it has been asked for offers since its last experiment, so none is under way
         self.busy = False  # its experiment lasts beyond the round in which it began
-        self.paused = False  # whether the study is
+        self.paused = False  # whether the study is paused or stopped
         self.put_off = False  # its round was still waiting for a permit or an approval, and now waits for the resume
-        self.prior: KindPrior | None = None  # of its kind
-        self._prior_sent: KindPrior | None = None  # since it last joined
-        self._released = False  # since its last experiment
-        self._observes = 0  # how many have been sent
-        self._stuck: dict[str, float] = {}  # since when it has been getting nowhere, by each way in which it can
+        self.prior: KindPrior | None = None  # the prior that the sites of its kind share
+        self._prior_sent: KindPrior | None = None  # the last one sent since it joined
+        self._released = False  # it has been released since its last experiment
+        self._observes = 0  # how many `Observe` requests have been sent
+        self._stuck: dict[str, float] = {}  # since when it has been stuck, by cause: "call", "ping" or "waiting"
         self._joined = self._knows_formulas = False
         self._save()
 
@@ -105,7 +105,7 @@ class Member:
         return min(self._stuck.values(), default=math.inf)
 
     def join_again(self) -> None:
-        """Before its next call."""
+        """Make it join afresh before its next call."""
         self._joined = False
 
     async def try_call(self, request: Any, timeout: float) -> None:
@@ -114,7 +114,7 @@ class Member:
             await self.call_once(request, bool, timeout)
 
     async def release(self, *, stalled: bool = False, hold_over: bool = False) -> None:
-        """Tell it, once, to go to its fallback. If it is out of reach, it does so by itself."""
+        """Tell it, without retrying, to go to its fallback. If it is out of reach, it does so by itself."""
         await self.try_call(ReleaseRequest(stalled=stalled, hold_over=hold_over), _RELEASE_SECONDS)
 
     async def call(self, request: Any, read: Callable[[Any], T]) -> T:
@@ -195,7 +195,8 @@ class Member:
             self._stuck.setdefault("ping", time.monotonic())
         observes, response = self._observes, await self._send_joined(request, timeout)
         self._stuck.pop("ping", None)
-        self._released |= isinstance(response, ReleaseResponse) and observes == self._observes  # or one overtook it
+        # A release does not count if an `Observe` was sent while it was under way.
+        self._released |= isinstance(response, ReleaseResponse) and observes == self._observes
         if isinstance(response, ObserveResponse):
             self.put_off = response.put_off
             if not self._knows_formulas:

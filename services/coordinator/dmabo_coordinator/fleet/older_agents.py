@@ -1,4 +1,4 @@
-"""An agent of the first release takes any objective for the name of a reading, which it may well be."""
+"""Errors for agents of the first release, which know no formulas and take every objective for a reading's name."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ _UPGRADE = "its dmabo is too old for an objective that is a formula; upgrade dma
 
 
 def refuse_formula(objective: str, last_round: int) -> None:
-    """Refuse a plain formula before the agent's first round. One that it has already run with must be a name."""
+    """Refuse an objective that is clearly a formula, unless the agent has run with it, which shows it is a name."""
     if not last_round and formula_of(objective) and looks_like_arithmetic(objective):
         raise Refused(_UPGRADE)
 

@@ -32,13 +32,13 @@ _TIMES = 1e3  # a confidence bound lies a few spreads beyond the readings, so th
 _TIMES_UNSEEN = 1e5  # where the models rest on more than is known here. A site may be 1,000 times the usual
 _TIMES_ANYTHING = 1e9  # where there is nothing but the other sites to go by, or where its readings are as absurd
 _ZERO = 1e3 * ROUNDING**2  # the bounds on a reading that has always been 0 lie within this
-_FIRST_RESULTS = 50  # are read before the rest. They range the widest, and a long study has very many
+_FIRST_RESULTS = 50  # so many early results are read first, since they vary most and reading all is slow
 
 Sizes = Floats  # absolute values: of the cost, and then of the use of each of an agent's limits. 0 where none is known
 
 
 class Screening:
-    """For one plan or one recommendation."""
+    """Checks the replies for one plan or one recommendation. It caches sizes, so make a new one each time."""
 
     def __init__(self, problem: Problem, members: Sequence[Member], records: Records) -> None:
         self.problem, self.members, self.records = problem, members, records
@@ -50,7 +50,7 @@ class Screening:
         self._usual: dict[tuple[int | None, bool], float] = {}
 
     def of_menus(self, menus: Mapping[int, Menu]) -> dict[int, str]:
-        """What is wrong, by the agents whose menus are absurd."""
+        """The fault of each agent whose menu is absurd."""
         sizes = {agent: self._sizes_of(agent, menu) for agent, menu in menus.items()}
         self._offered |= {agent: np.maximum(self._offered.get(agent, 0.0), one) for agent, one in sizes.items()}
         self._usual.clear()
@@ -97,7 +97,7 @@ class Screening:
         return ""
 
     def _own_evidence(self, agent: int) -> Sizes:
-        """To begin with, of its results only the latest. The others are read only if an offer calls for it."""
+        """The sizes that the site itself explains. Of its results it starts with the latest; `_fault` may add more."""
         if agent not in self._own:
             rows = self.problem.limit_rows(agent)
             shares = np.append(0.0, self._caps[rows] / self.problem.members[rows])
@@ -132,7 +132,7 @@ class Screening:
         return self._usual[row, offered]
 
     def _latest_of(self, agent: int) -> Sizes:
-        """Under `share: minimal`, a result holds the bounds of the offer that was run."""
+        """The sizes in its latest result. Under `share: minimal`, those are the bounds of the offer that was run."""
         if agent not in self._latest:
             results = self.records.latest_results(self.members[agent].name, self._closed, 1)
             self._latest[agent] = self._sizes_in(agent, results[0]) if results else self._by_line(agent, 0.0, {})

@@ -44,7 +44,7 @@ def terms_of(study: Study) -> dict[str, pb.Terms]:
 
 
 def _coupling(study: Study) -> pb.Coupling | None:
-    """A meter's is filled in once the sites have joined."""
+    """The terms that only a study with meters has. A meter's own are completed once the sites have joined."""
     cautious = [name for name, limit in study.limits.items() if limit.meter and limit.cautious]
     return pb.Coupling(cautious=cautious) if study.meters else None
 
@@ -83,7 +83,7 @@ def _as_in_the_paper(term: pb.ReadingTerm, method: PrimalDual, agent: str) -> pb
 def _model(study: Study, limits: int) -> pb.ModelTerms:
     model = study.model
     terms = pb.ModelTerms(squared_exponential=model.kernel != "matern52", grid=model.grid, startup=model.startup)
-    if study.meters and model.startup is None:  # a meter needs every site to move, and for as long as it does itself
+    if study.meters and model.startup is None:  # every site must keep moving until the meter has started up
         terms.startup = min(len(study.tuned) + 2, _LONGEST_STARTUP)
     terms.gradual = not isinstance(study.method, PrimalDual) and not model.length_scale
     if model.length_scale:

@@ -68,7 +68,7 @@ class Menu:
         return [ticket.piece if ticket else b"" for ticket in self.tickets] if first and first.piece else []
 
     def mixes_with(self, offer: Offer) -> Flags:
-        """Which offers are in the same piece as this one of them."""
+        """Which of the menu's offers have the same units off as this one."""
         same = [bool(offer.ticket and piece == offer.ticket.piece) for piece in self.pieces]
         return np.array(same) if any(same) else np.ones(len(self), dtype=bool)
 
@@ -87,7 +87,7 @@ class Menu:
 
 @dataclass(frozen=True)
 class Question:
-    """As `ProposeRequest` describes."""
+    """What a method asks of one agent. The fields are those of `ProposeRequest`, and are described there."""
 
     prices: Floats  # (k, the agent's rows)
     quotas: Floats | None = None  # (q, the agent's balances)

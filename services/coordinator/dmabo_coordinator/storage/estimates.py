@@ -48,7 +48,7 @@ class Estimates:
 
 
 def _sum_of_the_rest(records: Records, objective: str, round: int, failed: Sequence[str]) -> float | None:
-    """From the round's tally, if that holds it. One from an earlier version does not."""
+    """The total of the agents that did not fail. The round's tally holds it, unless an earlier version wrote that."""
     if (parts := records.tally(round).get("partial_objective")) is not None:
         return math.fsum(parts)
     total: float | None = records.database.value(_SUM, objective, json.dumps(failed), round)

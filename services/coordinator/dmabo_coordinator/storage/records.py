@@ -97,7 +97,7 @@ class Records:
         return {name: Equipment(**report) for name, report in reports.items()}
 
     def _equipment_and_alarms(self) -> dict[str, Equipment]:
-        """With the alarms of readings that no longer match their models."""
+        """The guards' reports, with an alarm added for each site whose readings no longer match its models."""
         sites = self.equipment()
         for name, alarm in self.get("mismatches", {}).items():
             site = sites.setdefault(name, Equipment(state="released"))
@@ -179,7 +179,7 @@ class Records:
         return [Experiment.model_validate_json(report) for (report,) in self.database.rows(sql, agent, after, count)]
 
     def largest_results(self, agent: str, after: int, limit: int = -1) -> tuple[float, dict[str, float]]:
-        """Among its first so many: the largest absolute value of its objective, and of its use of each limit."""
+        """Over its first `limit` results: the largest absolute value of its objective, and of its use of each limit."""
         results = f"(SELECT report FROM experiments WHERE {_SUCCEEDED} ORDER BY round LIMIT ?)"
         objective = f"SELECT max(abs(json_extract(report, '$.objective'))) FROM {results}"
         uses = f"SELECT key, max(abs(value)) FROM {results}, json_each(report, '$.limits') GROUP BY key"

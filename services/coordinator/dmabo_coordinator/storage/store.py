@@ -34,7 +34,7 @@ class Store(Records):
         )
 
     def remove_agents(self, names: Collection[str]) -> None:
-        """What they last said of themselves stays, so that their experiments can still be read."""
+        """Remove these agents, but keep their descriptions, so that their experiments can still be read."""
         gone = {info.name: info.model_dump() for info in self.agents() if info.name in names}
         self.put("departed", self.get("departed", {}) | gone)
         for name in names:

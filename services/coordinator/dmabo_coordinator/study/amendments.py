@@ -45,7 +45,7 @@ def check(store: Records, study: Study) -> list[str]:
 
 
 def _require_tuning_for_the_unknown(store: Records, study: Study, stored: dict[str, Any]) -> None:
-    """A new site, or a reading that was never taken, would leave a study that is past tuning with nothing to keep."""
+    """Refuse a new site or a new reading once tuning is over, since no settings could be recommended for it."""
     course, completed = Course(**store.get("course", {})), store.completed()
     rounds_left = study.rounds is None or study.rounds > completed
     if rounds_left and (course.phase == "tuning" or study.rounds != course.tuning_rounds):
@@ -110,7 +110,7 @@ def _bounds(budget: dict[str, Any]) -> list[float | None]:
 
 
 def _dismiss(store: Store, agents: Collection[str]) -> None:
-    """Their experiments stay, and each may come back by another amendment."""
+    """Take these agents out of the state. Their experiments stay, and each may come back by another amendment."""
     state = store.get("books", {})
     for table in ("counted", "owed", "running"):
         state[table] = {name: one for name, one in state.get(table, {}).items() if name not in agents}

@@ -16,11 +16,11 @@ from dmabo_coordinator.fleet.market import FleetMarket
 from dmabo_coordinator.methods.base import Memory, Plan
 from dmabo_coordinator.results.selection import select
 
-_ONE_IN = 8  # and at most as many, since the error of a mean falls only with the root of their number
+_ONE_IN = 8  # one round in 8 is a closing round, up to 8: the error of their mean falls only as 1 / sqrt(n)
 
 
 def closing_rounds(study: Study, rounds: int) -> int:
-    """How many a study of that length has."""
+    """The number of closing rounds in a study of that length."""
     if not isinstance(study.method, Clearing):
         return 0
     return min(math.ceil(rounds / _ONE_IN), _ONE_IN) if study.method.confirm is None else study.method.confirm
@@ -48,7 +48,7 @@ def with_nothing_held(memory: Memory) -> Memory:
 
 
 async def closing_plan(market: FleetMarket, memory: Memory) -> Plan | None:
-    """None while nothing can be recommended or repeated, since the round is then better spent exploring."""
+    """The plan that runs the recommendation. None if there is none that fits, and the round then explores."""
     problem = market.problem
     chosen = await select(
         replace(market, stance=STANCE_CONFIRM), problem.vector(memory.get("prices")), held_since(memory)

@@ -27,7 +27,7 @@ def take_up_lists(store: Store, study: Study, results: Mapping[str, ReportedResu
 
 
 def _lists_in(study: Study, results: Mapping[str, ReportedResult]) -> dict[str, int]:
-    """Their lengths. Raises `BadInput` if the sites do not agree."""
+    """The length of each reading that is a list. Raises `BadInput` if the sites do not agree."""
     by_agent = {name: result for name, result in results.items() if result.status == "ok"}
     found, goal = dict[str, int](), study.objective
     for name, limit in study.limits.items():

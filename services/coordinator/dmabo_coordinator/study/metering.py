@@ -49,7 +49,7 @@ async def _not_in_force(sites: Sequence[Site]) -> str:
 
 
 async def _is_holding(member: Member) -> bool:
-    """A site takes up settings only in an experiment, so one that holds them now has done so ever since."""
+    """Whether the site still holds its settings. If so it has held them throughout, as only an experiment sets any."""
     try:
         await member.call_once(PingRequest(), bool)
     except CallError:

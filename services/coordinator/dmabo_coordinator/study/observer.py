@@ -26,7 +26,7 @@ class Observer:
         self.fleet, self.on_trip = fleet, on_trip
 
     async def observe_round(self, problem: Problem, number: int, plan: Plan, purpose: Purpose) -> list[ReportedResult]:
-        """The sites first, and then the meters."""
+        """Run the round, and return each agent's result. The meters are read after the sites have ended."""
         asking = partial(ObserveRequest, round=number, baseline=purpose.baseline, kept_since=purpose.kept_since)
         requests = [asking(offer=on_wire(offer.ticket)) if offer.ticket else None for offer in plan.offers]
         paced = purpose.role == "experiment" and not held_since(plan.memory)
@@ -39,7 +39,7 @@ class Observer:
     async def observe(
         self, problem: Problem, agent: int, request: ObserveRequest | None, *, paced: bool = False
     ) -> ReportedResult:
-        """If `paced`, a slow site's experiment is only begun."""
+        """One agent's result. If `paced`, a slow site's experiment is only begun, and its result is collected later."""
         if request is None:
             return ReportedResult("absent")
         try:

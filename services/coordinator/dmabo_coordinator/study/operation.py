@@ -107,7 +107,7 @@ class Operation:
         return replace(plan, offers=offers or plan.offers)
 
     def _plan_of(self, chosen: Candidate, number: int) -> Plan:
-        """Its prices are those that tuning found, for as long as the budgets are the same and there is no context."""
+        """The plan that runs `chosen`. Tuning's prices hold while the budgets are the same and there is no context."""
         problem, latest = chosen.problem, self.store.round(number - 1)
         same = latest and with_bounds_of(problem, latest) is problem
         known = same and not self.rounds.fleet.has_context

@@ -70,7 +70,7 @@ class OverdueResults:
             self.store.put("books", vars(self.rounds.state))
 
     def _keep_slow_result(self, problem: Problem, number: int, agent: int, result: ReportedResult) -> None:
-        """It goes into the round in which it began, in place of the use that was planned."""
+        """Record a slow result in the round in which it began, in place of the use that was planned."""
         name = problem.agents[agent]
         use = self._counted_use(problem, agent, result)
         old, new = self.store.experiment(name, number), marked_experiment(problem, number, agent, use, result)

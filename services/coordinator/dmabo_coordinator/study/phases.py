@@ -31,7 +31,7 @@ class Course(BaseModel):
         return self.model_copy(update={"changes": changes}) if changes else self
 
     def amended(self, what: str, completed: int) -> Course:
-        """A verification that is under way would compare unlike rounds, so it is given up."""
+        """The course after an amendment. A verification under way is given up, as it would compare unlike rounds."""
         reason, verification = f"{what} was amended after round {completed}", self.verification
         if verification and not verification.planned:
             verification = verification.model_copy(update={"abandoned": reason})
@@ -53,7 +53,7 @@ class Phases:
 
     @property
     def ending(self) -> str:
-        """Why the present phase needs no further rounds, if it does not."""
+        """Why the present phase is over, or an empty string while it goes on."""
         verification, rounds = self.course.verification, self.study.rounds
         if self.phase == "tuning":
             return f"all {rounds} rounds have been run" if rounds and self.store.completed() >= rounds else ""
@@ -83,7 +83,7 @@ class Phases:
             self._begin("verifying", "a person asked for it")
 
     def keep_now(self) -> None:
-        """Also ends the alarms of a study that is keeping already."""
+        """Begin keeping. In a study that is keeping already, this ends its mismatch alarms."""
         with self.store.transaction():
             if self.phase == "verifying" and not self.ending:
                 self.abandon_verification("a person cut it short")

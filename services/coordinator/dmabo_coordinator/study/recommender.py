@@ -73,14 +73,14 @@ class Recommender:
         return problem.vector(self.rounds.state.memory.get("prices", self.rounds.state.prices))
 
     def _doubts(self, problem: Problem) -> Iterator[str]:
-        """Those that no one agent's forecast shows."""
+        """The doubts about the recommendation that no single agent's forecast shows."""
         if alarmed := self.store.get("mismatches"):
             yield f"the readings of {listing(alarmed, most=5)} have left their models, so these figures may be far off"
         if coupled := [] if problem.meters else self._coupled_sites():
             yield _COUPLED.format(sites=listing(coupled, most=5))
 
     def _coupled_sites(self) -> list[str]:
-        """They are sought again only when the rounds that are looked at have changed."""
+        """The sites whose readings follow other sites' settings. Cached until the rounds that it rests on change."""
         rounds = min(self.store.completed(), coupling.ROUNDS)
         unchanged = self.store.unchanged_rounds(self._restatements)
         if rounds != self._looked_at or (unchanged is not None and unchanged < rounds):

@@ -30,7 +30,7 @@ class Timetable:
         store.put("next_round", None)
 
     def hold_over(self) -> bool:
-        """Whether the equipment is no longer the study's to use."""
+        """Whether the round's `hold` has run out, after which the study may not use the equipment."""
         return bool(self.schedule and self.schedule.hold and self.clock() >= self._time + self.schedule.hold)
 
     async def wait_out_hold(self) -> None:

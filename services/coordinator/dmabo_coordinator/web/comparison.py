@@ -19,7 +19,7 @@ class Comparison(Report):
 
 
 def comparisons(status: Status, verification: Verification | None, columns: Columns) -> list[Comparison]:
-    """Of the objective and each budget with a total, over the pairs of rounds that had all their readings."""
+    """Compare the objective and each budget's total, over the pairs of rounds that had all their readings."""
     if not (verification and status.gain and status.gain.verified):
         return []
     pairs = np.reshape(list(verification.levels), (-1, 2)) - 1

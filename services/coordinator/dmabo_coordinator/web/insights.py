@@ -40,7 +40,7 @@ class Insight(Report):
 
 
 async def insights(source: Source) -> list[Insight]:
-    """Of the sites that share all, or of an even sample of them. A site with nothing usable to say is left out."""
+    """Ask the sites that share all, or an even sample of them. A site with no usable answer is left out."""
     found = []
     for agent in await asyncio.to_thread(_sample, source):
         response, _ = await source.inspect(agent.name, [knob.name for knob in agent.parameters[:1]])  # a small grid

@@ -62,7 +62,7 @@ def objective_of(columns: Columns) -> Floats:
 
 
 def _times(times: Floats, span: slice, plotted: Sequence[Curve]) -> Curve:
-    """Of the plotted rounds, and of both sides of the longest wait in each bucket, so that others can be interpolated.
+    """The times of the plotted rounds and around each bucket's longest wait, so that others can be interpolated.
 
     A clock that was set back stands still here until it has caught up.
     """

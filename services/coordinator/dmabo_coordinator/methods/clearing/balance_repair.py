@@ -16,7 +16,7 @@ _PASSES = 6  # a guess. Each sets aside the agents that could not meet their quo
 async def repair_balances(
     auction: Auction, plan: list[Offer], focus: Sequence[int], radius: float, *, always: bool = False
 ) -> list[Offer]:
-    """An agent that cannot meet its quota stays where it got to, and the next pass turns to the others.
+    """The repaired plan. An agent that cannot meet its quota stays where it got to, and the others make up the rest.
 
     With `always`, even a plan that misses nothing gets one pass, to fit the limits within its quotas.
     """

@@ -48,7 +48,7 @@ class SoftBounds:
         return np.asarray(above @ self.over + below @ self.under)
 
     def price_lists(self, prices: Floats) -> Floats:
-        """Only prices within the penalties give valid bounds."""
+        """Price lists around `prices`, clipped to the penalties, since only those give valid lower bounds."""
         least = np.where(np.isfinite(self.lower), -self.under, 0)
         most = np.where(np.isfinite(self.upper), self.over, 0)
         nudges = _NUDGES if len(prices) <= _FEW_ROWS else _NUDGES[1::2]
@@ -79,7 +79,7 @@ def beam_search(blocks: Sequence[Block], bounds: SoftBounds, prices: Floats) -> 
 
 
 def _priced(block: Block, lists: Floats) -> Floats:
-    """(lists, offers)."""
+    """Each offer's cost plus its priced use, with shape (lists, offers)."""
     return np.asarray(block.cost + lists[:, block.rows] @ block.use.T)
 
 

@@ -23,7 +23,7 @@ _STEPS = np.append(LADDER, [RATIO, 1000])  # of a price's scale. The last finds 
 
 
 async def best_plan(market: Market, problem: Problem, prices: Floats) -> list[Offer] | None:
-    """None while any agent's costs are no bounds: it is starting up, or has seen no effect on them."""
+    """One offer per agent, or None while any agent is starting up or has seen its settings have no effect on cost."""
     auction = open_auction(market, problem, problem.keyed(prices), precise=True)
     await auction.survey()
     if auction.starting or auction.flat:
@@ -46,7 +46,7 @@ async def best_plan_by_prices(market: Market, problem: Problem) -> list[Offer]:
 
 
 class _Costless:
-    """Stands in for costs with what prices imply.
+    """A market that estimates the costs that agents keep private, from how they respond to prices.
 
     If u is the best response to p and u0 to p0, the cost of u less that of u0 lies between -p . (u - u0) and
     -p0 . (u - u0). For a quadratic cost it is the average of the two.
@@ -72,7 +72,7 @@ class _Costless:
             yield replace(question, prices=np.array(prices), spread=False)
 
     def _spread(self, agent: int, prices: Floats) -> Iterator[Floats]:
-        """With one price moved at a time."""
+        """Price lists around `prices`, each with one price moved."""
         rows = self._problem.rows_of[agent]
         steps, least = self._steps[rows], np.where(self._problem.is_limit[rows], 0, -np.inf)
         for step, row in product((*_STEPS, *-_STEPS), range(len(rows))):

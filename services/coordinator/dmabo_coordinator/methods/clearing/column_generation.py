@@ -19,13 +19,13 @@ from dmabo_coordinator.methods.clearing.master_problem import MasterProblem
 from dmabo_coordinator.problem import Problem
 
 _GAP = 1e-3  # of an agent's spread of costs: the reduced cost that is not worth another call
-_CLOSE = LADDER[2]  # of a price
+_CLOSE = LADDER[2]  # the relative change in a price that is too small to ask again for
 _NEAR_A_TARGET = 5e-4  # of its size. Any nearer, and a lucky hit would outrank a much cheaper plan
 _MOST_PASSES = 30  # several balances may need nearly this many before any mixture fits
 
 
 class Merit(NamedTuple):
-    """Less is better, and each field counts only where those before it are equal."""
+    """A plan's rank. Less is better, and each field counts only where those before it are equal."""
 
     miss: float
     risk: int
@@ -37,7 +37,7 @@ class Auction:
     """One round's menus and prices, and how the plans made from them compare."""
 
     def __init__(self, market: Market, problem: Problem, prices: Floats, *, precise: bool = False) -> None:
-        """A `precise` one takes many more calls, for a plan that is to be kept and not just tried."""
+        """A `precise` auction takes many more calls. It is for a plan that is to be kept, and not just tried."""
         self.market, self.problem, self.prices, self.precise = market, problem, prices, precise
         self.lower, self.upper = problem.lower, problem.upper
         self.everyone = range(len(problem.agents))
@@ -62,7 +62,7 @@ class Auction:
         for passes in range(1, _MOST_PASSES + 1):
             asked, self.mixture = self.prices, self.whole.within(self.lower, self.upper).relax(self.prices)
             self.prices = self.mixture.prices
-            # Trials settle agreements, with no use for prices.
+            # Agreements are settled by trying common values, so they need no prices.
             if self.problem.is_agreement.all() or (self.prices == asked).all() or passes == _MOST_PASSES:
                 return
             # A menu already holds the answers to prices near those asked.
@@ -82,11 +82,11 @@ class Auction:
         self.menus |= {agent: self.menus[agent] + menu for agent, menu in menus.items()}
 
     def prices_of(self, agent: int) -> Floats:
-        """A hair above the programme's, at which two offers tie exactly and rounding would choose between them."""
+        """The prices of the agent's rows, raised slightly: at the LP's own, two offers tie and rounding would pick."""
         return np.atleast_2d(self.prices[self.problem.rows_of[agent]] * (1 + HAIR))
 
     def master_problem(self, menus: Mapping[int, Menu], plan: Sequence[Offer] = ()) -> MasterProblem:
-        """Over these menus, with the plan's other agents held as they are."""
+        """The master problem over these menus, with the plan's other agents held as they are."""
         held = self.totals(plan) - self.problem.total_of({agent: plan[agent].use for agent in menus}) if plan else 0.0
         return MasterProblem(self.problem, menus, self.lower - held, self.upper - held)
 
@@ -114,11 +114,11 @@ class Auction:
         return self.problem.significant(totals - np.clip(totals, self.lower, self.upper))
 
     def size(self, miss: Floats) -> float:
-        """Rounded, so that two plans which miss by the same step go on to be compared by cost."""
+        """The scaled sum of the misses. It is rounded, so that plans which miss equally are compared by cost."""
         return float(f"{np.abs(miss / self.scales).sum():.6g}")
 
     async def _put(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
-        """Each agent is told the bounds of the limits that it alone uses."""
+        """Ask the market, telling each agent the bounds of the limits that it alone uses."""
         if self.problem.is_sole.any():
             bounds = np.where(self.problem.is_sole, self.upper, np.inf)
             allowed = {a: bounds[self.problem.limit_rows(a)].tolist() for a in questions}

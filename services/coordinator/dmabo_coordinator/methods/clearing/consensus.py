@@ -22,7 +22,7 @@ _LIMIT_PRICES = np.array([1, 0, 1 - LADDER[1], 1 + LADDER[1], RATIO, RATIO / LAD
 
 async def best_trial(auction: Auction, plan: Sequence[Offer], radius: float | None, turn: int) -> list[Offer]:
     def merit(trial: list[Offer]) -> Merit:
-        """A total that a trial misses will be settled afterwards, at about its price."""
+        """A missed total counts as a cost at its price, since balance repair will mend it afterwards."""
         miss, agreed, plain = auction.miss(auction.totals(trial)), auction.problem.is_agreement, auction.merit(trial)
         return plain._replace(
             miss=auction.size(miss * agreed), cost=plain.cost + float(auction.prices @ (miss * ~agreed))
@@ -55,7 +55,7 @@ async def _trials(auction: Auction, plan: Sequence[Offer], radius: float | None,
 def _values(
     agreement: Agreement, plan: Sequence[Offer], radius: float | None, count: int, rng: np.random.Generator
 ) -> Floats:
-    """Evenly spaced from a random start. In a random order, which pairs the values of several agreements."""
+    """Evenly spaced trial values from a random start, shuffled so that several agreements combine at random."""
     steps = (rng.permutation(count) + rng.random()) / count * 2 - 1
     width = agreement.high - agreement.low
     if radius is None:

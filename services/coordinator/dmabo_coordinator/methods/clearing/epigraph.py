@@ -21,7 +21,7 @@ from dmabo_coordinator.methods.base import Market, Menu, Offer, Question, Ticket
 from dmabo_coordinator.problem import Problem
 
 _LEVEL = "\tlevel"  # no user's name holds a tab
-_LEVELS = 64  # on its menu
+_LEVELS = 64  # intervals between the levels on its menu
 _TIE = 0.01  # the weight of each site's own cost, so that those that are not the worst still do their best
 
 
@@ -65,7 +65,7 @@ class EpigraphMarket:
         return menu
 
     def _range(self) -> tuple[float, float]:
-        """Of the maximum, over the offers so far."""
+        """The lowest and the highest that the maximum can be, given the offers so far."""
         if len(self._least) < self._level:
             return 0.0, 0.0
         low, high = (self.problem.total_of(ends)[self._bounded].max() for ends in (self._least, self._most))

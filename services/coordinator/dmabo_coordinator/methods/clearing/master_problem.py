@@ -42,7 +42,7 @@ class Mixture:
 
 class MasterProblem:
     def __init__(self, problem: Problem, menus: Mapping[int, Menu], lower: Floats, upper: Floats) -> None:
-        """The bounds are what is left for these agents."""
+        """`lower` and `upper` are the rows' bounds, less the use of any agents that are not in `menus`."""
         self.problem, self.menus, self._lower, self._upper = problem, menus, lower, upper
         self._use = use = UseMatrix(problem, menus)
         self._starts, self._floors, self._live, self.scales = use.starts, use.floors, use.live, use.scales
@@ -78,7 +78,7 @@ class MasterProblem:
     def room_below(self, wanted: Floats) -> Floats:
         """How much of `wanted` the upper bounds could come down by, with some mixture still fitting."""
         wanted = np.clip(wanted, 0, np.maximum(self._upper - self._floors, 0))
-        if len(wanted) == 1:  # a lone row has no other to stand in its way
+        if len(wanted) == 1:  # with one row, no other can stop it from coming down
             return wanted
         return np.clip(self._upper - self.within(self._lower, self._upper - wanted).relax().totals, 0, wanted)
 

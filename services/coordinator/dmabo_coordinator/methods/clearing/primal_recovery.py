@@ -19,7 +19,7 @@ _WIDE = 0.08  # of each range: the first zoom, about the gap between a menu's of
 
 
 async def recover_plan(auction: Auction, zooms: int, turn: int, *, trials: bool = True) -> list[Offer]:
-    """`turn` varies the values at which agreements are tried."""
+    """One offer per agent, from an auction that has been priced. `turn` seeds the trial values of agreements."""
     plan = await _recover(auction, zooms, turn, trials)
     if not any(menu.pieces for menu in auction.menus.values()):
         return plan
@@ -50,7 +50,7 @@ async def _recover(auction: Auction, zooms: int, turn: int, trials: bool) -> lis
 
 
 async def _recombine(auction: Auction, plan: list[Offer], menus: Mapping[int, Menu]) -> list[Offer]:
-    """Discrete settings may fit only in a quite different combination."""
+    """Choose afresh from whole menus, since discrete settings may fit only in a quite different combination."""
     other = auction.choose(plan, {agent: menu + Menu.of(plan[agent]) for agent, menu in menus.items()})
     return min(plan, await repair_balances(auction, other, list(menus), _WIDE), key=auction.merit)
 
@@ -78,7 +78,7 @@ def _heaviest(auction: Auction) -> list[Offer]:
 
 
 def _undecided(auction: Auction) -> list[int]:
-    """A mixture leaves at most one such agent per row."""
+    """The agents whose weight is split between offers. A mixture has at most one per row."""
     return [agent for agent, weights in auction.mixture.weights.items() if weights.max() < 1 - HAIR]
 
 
@@ -106,7 +106,7 @@ async def _refine(auction: Auction, plan: list[Offer], focus: Sequence[int], rad
 async def _agree(
     auction: Auction, plan: list[Offer], focus: Sequence[int], radii: Sequence[float], turn: int
 ) -> list[Offer]:
-    """Trials find the common values. Where there are totals to meet as well, the menus get a say too."""
+    """The best plan from trials of common values. If there are totals to meet too, a plan from the menus competes."""
     problem = auction.problem
     totals = not (problem.is_limit | problem.is_agreement).all()
     plans = [await _refine(auction, plan, focus, radii)] if totals else []

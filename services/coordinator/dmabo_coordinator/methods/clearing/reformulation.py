@@ -14,7 +14,7 @@ from dmabo_coordinator.problem import Problem
 
 
 def open_auction(market: Market, problem: Problem, prices: Mapping[str, float], *, precise: bool = False) -> Auction:
-    """Its own `problem` may have other agents and more rows, so the `prices` to begin with are by row key."""
+    """An auction for the study. Its problem may have other agents and rows, so the first `prices` are by row key."""
     if problem.meters:
         market, problem = SeparableMarket(market, problem), problem.separable
     elif problem.study.objective.of == "worst" or problem.is_peak.any():

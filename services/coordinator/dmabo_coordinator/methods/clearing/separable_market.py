@@ -24,17 +24,17 @@ class SeparableMarket:
     """The market of `problem.separable`. With a `radius`, each site keeps that near to its offer in the reference."""
 
     def __init__(self, market: Market, problem: Problem, reference: Sequence[Offer] = (), radius: float = 0.0) -> None:
-        """With no reference, it is the latest round."""
+        """With no `reference`, the meters take the latest round's settings as the reference."""
         self.market, self.problem, self.reference, self.radius = market, problem, reference, radius
         self.sites, self.sizes = range(len(problem.separable.agents)), problem.coordinates
         #: By site: where its own rows are among those that it has in the separable problem.
         self._own = [np.isin(problem.separable.rows_of[site], problem.rows_of[site]) for site in self.sites]
         self._plain: dict[tuple[int, Ticket | None], Offer] = {}
         self._asked: dict[tuple[int, Ticket | None, float], Menu] = {}
-        self.starting = self.flat = False  # whether a meter is
+        self.starting = self.flat = False  # whether any meter is starting up, or has a flat model
 
     async def ask(self, questions: Mapping[int, Question]) -> dict[int, Menu]:
-        """A site's menu hardly depends on the prices, so only a question with quotas is ever put twice."""
+        """Menus hardly depend on the prices, so they are cached. A question with quotas is always put afresh."""
         own = {site: self._own_question(site, question) for site, question in questions.items()}
         keys = {site: (site, q.near, q.radius) for site, q in own.items() if q.quotas is None}
         menus = {site: self._asked[key] for site, key in keys.items() if key in self._asked}
@@ -88,7 +88,7 @@ class SeparableMarket:
         return replace(menu, cost=cost, use=use, risky=menu.risky | risky, flat=menu.flat or self.flat or self.starting)
 
     def _answered(self, site: int, menu: Menu, question: Question) -> Menu:
-        """With the best responses to the prices, each among the offers that come as near to its quota as any."""
+        """The menu with its best responses to the prices, each among the offers nearest to its quota."""
         prices, balances = question.prices, menu.use[:, self.problem.separable.limits_of[site] :]
         rounding = self.problem.separable.rounding[self.problem.separable.rows_of[site]][-balances.shape[1] :]
         scores, answers = menu.cost + prices @ menu.use.T, []
@@ -102,7 +102,7 @@ class SeparableMarket:
         return replace(menu, answers=answers)
 
     def _position(self, plan: Sequence[Offer]) -> Floats:
-        """NaN for a site that is away, which a meter takes to be where it last was."""
+        """All the sites' coordinates. A site that is away has NaN, which a meter reads as its last position."""
         tickets = [offer.ticket for offer in plan[: len(self.sites)]] or [None] * len(self.sites)
         parts = (one.position if one else [np.nan] * size for one, size in zip(tickets, self.sizes, strict=True))
         return np.concatenate([*parts])

@@ -36,7 +36,7 @@ async def joint_plan(auction: Auction, market: SeparableMarket, zooms: int, turn
 
 
 class _TrustRegion:
-    """`centre` may pass a limit a little, or the search would stall at the limit's edge. `best` passes one least."""
+    """The search. Its `centre` may pass a limit a little, so as not to stall at the edge. `best` is the result."""
 
     def __init__(self, first: Auction, market: SeparableMarket) -> None:
         self.first, self.market, self.problem = first, market, market.problem
@@ -74,7 +74,7 @@ class _TrustRegion:
 
 
 def _partial_moves(centre: Sequence[Offer], proposal: Sequence[Offer]) -> list[list[Offer]]:
-    """With one site moved, and with the first few."""
+    """Plans between the two: with one site moved to the proposal, and with the first 2, 3, ... sites moved."""
     sites = range(len(proposal))
     moved = [{site} for site in sites] + [set(sites[:count]) for count in sites[2:]]
     return [[(proposal if site in some else centre)[site] for site in sites] for some in moved]

@@ -43,7 +43,7 @@ class UseMatrix:
 
     @cached_property
     def sparse(self) -> csr_array:
-        """(offers, live rows)."""
+        """The scaled uses, with shape (offers, live rows)."""
         cells = np.arange(len(self._rows)).repeat(self._lengths)
         lines = np.arange(len(cells)) + (self.starts[self._owners + 1] - self._lengths.cumsum())[cells]
         values = (self._values() - self._least[cells]) / self.scales[self._rows][cells]
@@ -64,5 +64,5 @@ class UseMatrix:
         return np.bincount(self._owners, self._spans / self.scales[self._rows], len(self._uses)).astype(float)
 
     def _values(self) -> Floats:
-        """One cell after another."""
+        """All the uses in one flat array, cell after cell."""
         return np.concatenate([use.T.ravel() for use in self._uses])

@@ -101,7 +101,7 @@ class PrimalDualMethod:
             return {}
         found = await calibrate(market, problem)
         eta = np.where(natural & np.isfinite(found.slope), min(_GAIN / math.sqrt(T), 0.5) * found.slope, eta)
-        # Such a dual came from a wrong reading, before there were enough others to doubt it.
+        # Reset an absurd dual. It came from a wrong reading, taken before there were enough others to doubt it.
         duals = problem.vector(memory["duals"])
         duals[natural & problem.is_limit & (duals > _ABSURD * found.swing)] = 0.0
         return {
@@ -116,7 +116,7 @@ class PrimalDualMethod:
 
 
 def _has_new_rows(problem: Problem, memory: Memory) -> bool:
-    """As after an amendment that adds a limit."""
+    """Whether there are rows that the memory lacks, as after an amendment that adds a limit."""
     return any(row.key not in memory["epsilon"] for row in problem.rows)
 
 
