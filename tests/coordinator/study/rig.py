@@ -49,7 +49,8 @@ class Place:
                 self._gates[round].wait(120)
             return readings(load)
 
-        site = {"name": self.name, "parameters": {"load": {"min": 0, "max": 2, "fallback": 0.25}}}
+        parameters = {"load": {"min": 0, "max": 2, "fallback": 0.25}}
+        site = {"name": self.name} | ({} if keys.get("meter") else {"parameters": parameters})
         site = Site.parse(site | {"oracle": {"python": hardware, "hardware": True}} | keys, Origin())
         await self.stop()
         self.host = await self._stack.enter_async_context(hosting({self.folder / "site.db": [site]}))

@@ -111,9 +111,15 @@ def test_a_round_that_never_reached_the_agent_is_not_run_afterwards(tmp_path):
     play(tmp_path, scene)
 
 
-def test_with_everybody_away_no_round_is_used_up(tmp_path):
+@pytest.mark.parametrize("metered", [False, True])
+def test_with_every_site_away_no_round_is_used_up(tmp_path, metered):
+    meter = {"meter": True, "oracle": {"python": lambda round: {"cost": round % 3}}}
+    keys = {"objective": {"minimize": "cost", "meter": "main"}, "meters": {"main": {"dials_in": True}}}
+
     async def scene(rig):
-        async with rig.coordinator(absent=SOON) as run:
+        if metered:
+            await rig.place("main").start(**meter)
+        async with rig.coordinator(absent=SOON, **(keys if metered else {})) as run:
             rig.north.cut = rig.south.cut = lambda request: getattr(request, "round", run.store.completed() + 1) > 2
             await run.until(lambda: run.said("absent", "north") and run.said("absent", "south"))
             asked = len(rig.south.requests)

@@ -115,9 +115,10 @@ class Fleet:
             raise AgentGone
 
     async def take_back_returned(self) -> None:
-        """Between rounds, take back the agents that have returned. If all are away, first wait for one."""
-        if len(self.away) == len(self.members):
-            await asyncio.wait(self.away.values(), return_when=asyncio.FIRST_COMPLETED)
+        """Between rounds, take back the agents that have returned. If all sites are away, first wait for one."""
+        returns = [task for agent, task in self.away.items() if agent not in self.meters]
+        if len(returns) == len(self.members) - len(self.meters):
+            await asyncio.wait(returns, return_when=asyncio.FIRST_COMPLETED)
             await asyncio.sleep(0.2)  # avoids a busy loop, as an agent with malformed replies is back at once
         for agent in [agent for agent, task in self.away.items() if task.done()]:
             self.away.pop(agent).result()

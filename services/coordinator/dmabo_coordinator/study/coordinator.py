@@ -224,7 +224,8 @@ class Coordinator:
         if not isinstance(intent, Intent):
             return intent
         unchanged = problem.budgets == self.steering.budgets and course is self.phases.course
-        if unchanged and not self.steering.hold and any(offer.ticket for offer in intent.plan.offers):
+        some_site_runs = any(offer.ticket for at, offer in enumerate(intent.plan.offers) if at not in problem.meters)
+        if unchanged and not self.steering.hold and some_site_runs:
             self.store.database.check_present()
             with self.store.transaction():
                 self.rounds.commit_plan(problem, number, intent.plan, intent.purpose)
