@@ -16,6 +16,7 @@ from dmabo.runtime.revoking import following_revocations
 from dmabo.runtime.workers import in_workers
 from dmabo.state.layout import journals
 from dmabo_common.errors import BadInput
+from dmabo_common.kinds.prior_file import priors_of
 from dmabo_common.rpc.channels import DIAL_PORT
 from dmabo_common.rpc.peer_identity import COORDINATOR
 from dmabo_common.rpc.protocol import Link
@@ -27,7 +28,6 @@ from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.study import identity
 from dmabo_coordinator.study.coordinator import Coordinator
 from dmabo_coordinator.study.feasibility import check_balances
-from dmabo_coordinator.study.kinds import given_priors
 
 log = logging.getLogger("dmabo")
 
@@ -54,7 +54,7 @@ def checked(study: Study) -> Study:
     """Return the study, or raise `BadInput` if its balances, rules, readings or prior cannot be used."""
     check_balances(study)
     check_inline_sites(study)
-    given_priors(study)
+    priors_of(study)
     return study
 
 

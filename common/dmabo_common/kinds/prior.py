@@ -10,6 +10,7 @@ import numpy as np
 
 from dmabo_common import size_limits
 from dmabo_common.arrays import Floats
+from dmabo_common.files.headings import same_unit
 from dmabo_common.kinds.basis import Basis
 from dmabo_common.numerics import ROUNDING
 from dmabo_common.rpc.v1 import kinds_pb2 as pb
@@ -129,6 +130,11 @@ class Evidence:
 
     def __add__(self, other: Evidence) -> Evidence:
         return Evidence(*(a + b for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+
+
+def units_agree(first: str, second: str) -> bool:
+    """One that is not given may be any."""
+    return not (first and second) or same_unit(first, second)
 
 
 def check_inputs(inputs: Sequence[pb.KindInput]) -> None:

@@ -12,6 +12,7 @@ from dmabo_common.errors import BadInput
 from dmabo_common.files.text import decode, read_bytes
 from dmabo_common.kinds.prior import KindPrior
 from dmabo_common.rpc.v1 import kinds_pb2 as pb
+from dmabo_common.schema.study import Study
 
 _FORMAT = 1
 _FIX = "give a file that `dmabo prior` wrote, unchanged"
@@ -21,7 +22,12 @@ def as_text(priors: Sequence[pb.KindPrior]) -> str:
     return json_format.MessageToJson(pb.KindPriors(format=_FORMAT, kinds=priors), indent=None) + "\n"
 
 
-def read_priors(path: Path) -> list[pb.KindPrior]:
+def priors_of(study: Study) -> list[pb.KindPrior]:
+    """Those in the file that the study names, if it names one."""
+    return _read(study.origin.resolve(study.prior)) if study.prior else []
+
+
+def _read(path: Path) -> list[pb.KindPrior]:
     text = decode(read_bytes(path, size_limits.PRIOR_BYTES, _FIX), path)
     try:
         found = json_format.Parse(text, pb.KindPriors(), ignore_unknown_fields=True)

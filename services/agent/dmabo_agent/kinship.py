@@ -10,8 +10,7 @@ from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.model.dataset import Dataset
 from dmabo_agent.model.kind.places import Places, describe
 from dmabo_agent.model.kind.surrogate import Kinship
-from dmabo_common.files.headings import same_unit
-from dmabo_common.kinds.prior import KindPrior
+from dmabo_common.kinds.prior import KindPrior, units_agree
 from dmabo_common.rpc.protocol import Unfit
 from dmabo_common.rpc.v1 import kinds_pb2 as pb
 from dmabo_common.schema.objective import NO_OBJECTIVE
@@ -44,7 +43,7 @@ def match(problem: LocalProblem, sent: pb.KindPrior) -> Kinship | None:
     priors = {
         at: one
         for at, name in enumerate(problem.readings)
-        if (one := prior.readings.get(name)) and (not one.unit or same_unit(one.unit, units.get(name, one.unit)))
+        if (one := prior.readings.get(name)) and units_agree(one.unit, units.get(name, ""))
     }
     telling = (at for at, one in priors.items() if one.gain(prior.basis) > _LEAST_GAIN and one.resolution < one.swing)
     return Kinship(prior.basis, places, priors, [at for at in telling if at not in problem.cautious_readings])

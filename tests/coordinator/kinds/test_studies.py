@@ -16,6 +16,7 @@ from dmabo_common.errors import BadInput
 from dmabo_common.rpc.v1.kinds_pb2 import LearnRequest
 from dmabo_common.schema.site import load_site
 from dmabo_common.schema.study_file import load_study
+from dmabo_coordinator.storage import priors
 from dmabo_coordinator.storage.records import Records
 from dmabo_coordinator.storage.store import Store
 from dmabo_coordinator.study.coordinator import Coordinator
@@ -35,7 +36,7 @@ def pump(size=1.0, centre=0.7, site=KIND):
     def oracle(x, y, seed):
         return {"f": size * (cost(x, y, centre) + random.Random(seed).gauss(0, 0.005)), "g": size * (1 + x)}
 
-    return agent(oracle, site, x=UNIT, y=UNIT)
+    return agent(oracle, site, x=UNIT | {"unit": "kW"}, y=UNIT)
 
 
 def pumps(count, site=KIND):
@@ -90,6 +91,21 @@ def test_a_later_study_begins_near_the_optimum_with_an_exported_prior(prior_file
     assert regrets(result, [0.72] * count).max() < 0.1  # a point at random has 0.8
 
 
+def test_a_resumed_study_keeps_the_prior_that_it_began_with(prior_file, tmp_path):
+    (file := tmp_path / "prior.json").write_text(prior_file.read_text())
+    written = study(pump(), rounds=4, method=TUNING_ONLY, prior=str(file))
+    undisturbed = dmabo.run(written)
+    dmabo.run(written, rounds=2, state=tmp_path / "state")
+    file.write_text(file.read_text().replace('"pump"', '"fan"'))
+    assert tried(dmabo.run(written, state=tmp_path / "state")).tolist() == tried(undisturbed).tolist()
+
+
+def test_slow_sites_learn_together_whenever_they_are_free(tmp_path):
+    dmabo.run(study(*pumps(3, KIND | {"pace": 7}), pump(site=None), rounds=9, method=TUNING_ONLY), state=tmp_path)
+    with closing(Records(tmp_path)) as records:
+        assert [one.kind for one in priors.load(records)] == ["pump"]
+
+
 def test_the_api_gives_the_same_prior(fleet, prior_file):
     with served(fleet[0]) as server:
         assert server.client.prior() == prior_file.read_text()
@@ -115,11 +131,14 @@ def test_a_cautious_limit_is_never_taken_on_the_kind_s_word(prior_file):
     assert tried(with_prior).tolist() == tried(without).tolist()
 
 
-def test_a_prior_in_another_unit_or_for_another_kind_is_not_used_and_the_log_says_so(prior_file, tmp_path):
-    site = agent(lambda x, y: {"f": cost(x / 100, y, 0.7)}, KIND, x={"min": 0, "max": 100}, y=UNIT)
+@pytest.mark.parametrize("x", [{"min": 0, "max": 100}, UNIT | {"unit": "MW"}])
+def test_a_prior_in_another_unit_or_for_another_kind_is_not_used_and_the_log_says_so(prior_file, tmp_path, x):
+    site = agent(lambda x, y: {"f": cost(x, y, 0.7)}, KIND, x=x, y=UNIT)
     given = dmabo.run(study(site, rounds=4, prior=str(prior_file)), state=tmp_path / "unit")
     assert tried(given).tolist() == tried(dmabo.run(study(site, rounds=4))).tolist()
-    assert "the prior given for pump has other parameters or ranges, so it is not used" in warnings(tmp_path / "unit")
+    assert "the prior given for pump has other parameters, units or ranges, so it is not used" in warnings(
+        tmp_path / "unit"
+    )
     dmabo.run(study(pump(site=None), rounds=1, prior=str(prior_file)), state=tmp_path / "kind")
     assert "no site names the kind pump, so its prior is not used" in warnings(tmp_path / "kind")
 

@@ -8,7 +8,6 @@ from functools import partial
 
 from dmabo_common.errors import listing
 from dmabo_common.kinds.prior import Evidence, KindPrior
-from dmabo_common.kinds.prior_file import read_priors
 from dmabo_common.rpc.v1 import kinds_pb2 as pb
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.fleet import kind_replies
@@ -26,14 +25,10 @@ _BATCH = 200  # sites whose evidence is held at once
 _UNLIKE_AFTER = 8  # rounds, before which a prior is too rough to judge a site by
 
 
-def given_priors(study: Study) -> dict[str, pb.KindPrior]:
-    """By kind: those that the study takes from an earlier one."""
-    return {one.kind: one for one in read_priors(study.origin.resolve(study.prior))} if study.prior else {}
-
-
 class Kinds:
     def __init__(self, study: Study, store: Store, fleet: Fleet) -> None:
-        self.store, self.fleet, self._given = store, fleet, given_priors(study)
+        self.store, self.fleet = store, fleet
+        self._given = {one.kind: one for one in priors.given(store, study)}
         self._learned = {one.kind: one for one in priors.load(store)}
         self._hand_out()
 
@@ -46,7 +41,8 @@ class Kinds:
         rounds = self.store.get("priors_rounds", {}) if sizes else {}
         for kind in sorted(sizes.keys() - few):
             first, last = rounds.get(kind, (number, number - 1))
-            if number > last and number - first >= min(_GROWTH * (last - first), last - first + _LONGEST_GAP):
+            due = number > last and number - first >= min(_GROWTH * (last - first), last - first + _LONGEST_GAP)
+            if due and len(self._free(kind, busy)) >= min(sizes[kind], FEWEST_SITES):
                 if prior := await retry_on_dropout(partial(self._learn, kind, busy, number - first)):
                     self._learned[kind] = prior
                 with self.store.transaction():
@@ -59,11 +55,16 @@ class Kinds:
             if kind := member.info.kind:
                 member.prior = self._learned.get(kind) or self._given.get(kind)
 
+    def _free(self, kind: str, busy: Collection[str]) -> list[int]:
+        """The kind's sites that can be asked now."""
+        present = ((at, one) for at, one in enumerate(self.fleet.members) if at not in self.fleet.away)
+        return [at for at, one in present if one.info.kind == kind and one.name not in busy]
+
     async def _learn(self, kind: str, busy: Collection[str], age: int) -> pb.KindPrior | None:
         given, last = (KindPrior.read(one[kind]) if kind in one else None for one in (self._given, self._learned))
         sites = await self._outlines(kind, busy)
         if given and sites and not outlines.fits(given, list(sites.values())):
-            self._warn_once("the prior given for {} has other parameters or ranges, so it is not used", [kind])
+            self._warn_once("the prior given for {} has other parameters, units or ranges, so it is not used", [kind])
             given = None
         if not (prior := outlines.starting_prior(list(sites.values()), last, given)):
             return None
@@ -78,10 +79,9 @@ class Kinds:
         return KindPrior(prior.basis, learned).message(kind) if learned else None
 
     async def _outlines(self, kind: str, busy: Collection[str]) -> dict[int, pb.LearnResponse]:
-        """Of the kind's sites that can be asked now, and have its usual parameters."""
+        """Of the free sites that have the kind's usual parameters."""
         members = self.fleet.members
-        free = (at for at, one in enumerate(members) if one.info.kind == kind and one.name not in busy)
-        requests = {at: pb.LearnRequest() for at in free if at not in self.fleet.away}
+        requests = {at: pb.LearnRequest() for at in self._free(kind, busy)}
         sites = await self.fleet.ask_each(requests, lambda _, sent: kind_replies.outline(sent))
         usual = outlines.with_usual_parameters(sites)
         others = (members[at].name for at in sites if at not in usual)

@@ -9,6 +9,7 @@ import numpy as np
 
 from dmabo_agent.search_space import Dimension, SearchSpace, Switch
 from dmabo_common.arrays import Floats
+from dmabo_common.kinds.prior import units_agree
 from dmabo_common.rpc.v1.kinds_pb2 import KindInput
 
 _CONTEXT_STEPS = 4  # to which the range of a context reading is rounded outward, so that it tells no single value
@@ -28,11 +29,14 @@ class Places:
     """Each input from -1 to 1 over the kind's range, as `Basis` takes them."""
 
     def __init__(self, inputs: Sequence[KindInput], space: SearchSpace, context: Sequence[str]) -> None:
-        """Raises `ValueError` if the site's parameters are not the kind's, or lie elsewhere, as in another unit."""
+        """Raises `ValueError` if the site's parameters are not the kind's, or have other units, or lie elsewhere."""
         self._inputs, self._space, self._context = inputs, space, list(context)
         own = {one.name: bool(one.choices) for one in describe(space, (), np.empty((0, 0)))}
         if own != {one.name: bool(one.choices) for one in inputs if not one.context}:
             raise ValueError("its parameters are not those of its kind")
+        units = {name: axis.parameter.unit for name, axis in zip(space.names, space.axes, strict=True)}
+        if not all(units_agree(one.unit, units.get(one.name, "")) for one in inputs):
+            raise ValueError("its units are not those of its kind")
         self._ranged = np.array([not one.choices for one in inputs])
         middle = space.from_unit(np.full((1, len(space)), 0.5), space.whole)
         if (np.abs(self(middle, np.full(len(context), np.nan))[0, self._ranged]) > 1).any():

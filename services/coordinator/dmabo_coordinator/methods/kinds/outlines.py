@@ -10,7 +10,7 @@ import numpy as np
 
 from dmabo_common import size_limits
 from dmabo_common.kinds.basis import Basis
-from dmabo_common.kinds.prior import KindPrior, ReadingPrior
+from dmabo_common.kinds.prior import KindPrior, ReadingPrior, units_agree
 from dmabo_common.rpc.v1.kinds_pb2 import KindInput, LearnResponse, ReadingOutline
 from dmabo_coordinator.methods.kinds import ranges
 from dmabo_coordinator.methods.kinds.update import LEAST_SIZE_SPREAD
@@ -27,12 +27,15 @@ def with_usual_parameters(sites: Mapping[int, LearnResponse]) -> dict[int, Learn
 
 
 def fits(prior: KindPrior, sites: Sequence[LearnResponse]) -> bool:
-    """Whether a prior from elsewhere has these sites' parameters, and the middle of each one's range."""
+    """Whether a prior from elsewhere has these sites' parameters and units, and the middle of each one's range."""
     held, needed = {one.name: one for one in prior.basis.inputs}, ranges.common_inputs([one.inputs for one in sites])
     if _signature(prior.basis.inputs) != _signature(needed):
         return False
     pairs = ((held[one.name], one) for one in needed if not (one.context or one.relative))
-    return all(old.relative or old.low <= ranges.middle(new) <= old.high for old, new in pairs)
+    return all(
+        old.relative or (units_agree(old.unit, new.unit) and old.low <= ranges.middle(new) <= old.high)
+        for old, new in pairs
+    )
 
 
 def starting_prior(sites: Sequence[LearnResponse], last: KindPrior | None, given: KindPrior | None) -> KindPrior | None:
