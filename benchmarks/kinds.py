@@ -23,7 +23,7 @@ from dmabo_coordinator.storage.records import Records
 #: The family, its sites, the seeds, the target for the ratio of regrets, and whether V+ must be no higher.
 FLEETS = [
     ("buildings", 30, 3, 0.6, True),
-    ("buildings", 100, 1, 0.45, True),
+    ("buildings", 100, 3, 0.45, True),
     ("buildings", 1000, 1, 0.35, True),
     ("boilers", 50, 1, 0.65, False),
     ("buildings_in_weather", 50, 1, 0.65, False),
