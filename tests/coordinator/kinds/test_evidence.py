@@ -105,3 +105,15 @@ def test_ranges_that_overlap_keep_their_units_and_one_far_away_is_passed_over():
 
 def test_ranges_that_grow_with_the_site_count_in_shares():
     assert common((0, 1), (0, 3), (0, 10), (0, 30), (0, 100)) == (0, 1, True)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_evidence_that_is_just_as_expected_does_not_blow_up_a_spread_of_low_rank(prior, seed):
+    """Alike sites differ in few ways, and a tuned fleet sees few of the weights. A bolder step diverges there."""
+    rng, size = np.random.default_rng(seed), len(BASIS)
+    ways = rng.standard_normal((size, 2))
+    narrow = replace(prior, spread=np.linalg.cholesky(ways @ ways.T + 1e-8 * np.eye(size)), mean=np.zeros(size))
+    seen = rng.standard_normal((size, 4))
+    information = 5 * seen @ seen.T
+    new = updated(BASIS, narrow, Evidence(np.zeros(size), information, information, 0, 0, 0, sites=200), None)
+    assert np.linalg.norm(new.spread) < 2 * np.linalg.norm(narrow.spread)

@@ -4,6 +4,7 @@ import asyncio
 import json
 import random
 from contextlib import AsyncExitStack, closing
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -13,6 +14,8 @@ import dmabo
 from dmabo.cli import app
 from dmabo_agent.rpc.host import hosting
 from dmabo_common.errors import BadInput
+from dmabo_common.kinds.prior import KindPrior
+from dmabo_common.kinds.prior_file import as_text, priors_of
 from dmabo_common.rpc.v1.kinds_pb2 import LearnRequest
 from dmabo_common.schema.site import load_site
 from dmabo_common.schema.study_file import load_study
@@ -89,6 +92,15 @@ def test_odd_sites_find_their_own_optima_and_those_that_cannot_join_are_named(fl
 def test_a_later_study_begins_near_the_optimum_with_an_exported_prior(prior_file, count):
     result = dmabo.run(study(*[pump(50, 0.72)] * count, rounds=4, method=TUNING_ONLY, prior=str(prior_file)))
     assert regrets(result, [0.72] * count).max() < 0.1  # a point at random has 0.8
+
+
+def test_a_prior_with_a_vague_mean_leads_only_after_two_readings(prior_file, tmp_path):
+    (sent,) = priors_of(load_study(study(pump(), prior=str(prior_file))))
+    prior = KindPrior.read(sent)
+    vague = {name: replace(one, doubt=one.doubt * 0.3 / one.vagueness) for name, one in prior.readings.items()}
+    (file := tmp_path / "vague.json").write_text(as_text([KindPrior(prior.basis, vague).message("pump")]))
+    runs = (dmabo.run(study(pump(), rounds=3, method=TUNING_ONLY, prior=given)) for given in (str(file), None))
+    assert np.equal(*map(tried, runs)).ravel().tolist() == [True, True, False]
 
 
 def test_a_resumed_study_keeps_the_prior_that_it_began_with(prior_file, tmp_path):
