@@ -50,6 +50,8 @@ def init(
 
     copy_example(example, folder)
     study = folder / "study.yaml"
+    if (devices := folder / "devices.py").exists():
+        typer.echo(f"Its simulated devices must be running. In another terminal: python {shlex.quote(str(devices))}")
     typer.echo(f"Wrote {study} and its oracle. Try: dmabo run {shlex.quote(str(study))}")
 
 
