@@ -1,13 +1,13 @@
 """The paper's two baselines, on the product's own models and start-up, and one central Optuna sampler."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from benchmarks.problems import Instance
-from benchmarks.scoring import Trace
+from benchmarks.problems import Instance, excesses, objective_of
+from benchmarks.scoring import JointSettings, Trace
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.acquisition.policy import Policy
 from dmabo_agent.acquisition.search import Query, sobol
@@ -135,23 +135,34 @@ def penalty(instance: Instance, seed: int, Q: float, form: str, **changes: Any) 
 
 
 def optuna_central(instance: Instance, seed: int) -> Trace:
+    study, rng = instance.study, np.random.default_rng(seed)
+    oracles = {agent: site["oracle"]["python"] for agent, site in study["agents"].items()}
+
+    def totals(joint: JointSettings) -> dict[str, float]:
+        readings = [call(oracles[agent], settings, int(rng.integers(2**31))) for agent, settings in joint.items()]
+        return {name: sum(one[name] for one in readings) for name in (objective_of(study)[0], *study["limits"])}
+
+    return by_optuna(study, totals, seed)
+
+
+def by_optuna(study: dict[str, Any], totals: Callable[[JointSettings], Mapping[str, float]], seed: int) -> Trace:
     """One GPSampler, with its defaults, over every agent's parameters. It sees the totals and knows the limits."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    study, rng, rounds = instance.study, np.random.default_rng(seed), []
+    (objective, sign), rounds = objective_of(study), []
 
-    def total(trial: optuna.Trial) -> float:
+    def run(trial: optuna.Trial) -> float:
         joint = {
             agent: {n: trial.suggest_float(f"{agent}.{n}", p["min"], p["max"]) for n, p in site["parameters"].items()}
             for agent, site in study["agents"].items()
         }
         rounds.append(joint)
-        oracles = {agent: site["oracle"]["python"] for agent, site in study["agents"].items()}
-        readings = [call(oracles[agent], settings, int(rng.integers(2**31))) for agent, settings in joint.items()]
-        for name, limit in study["limits"].items():
-            trial.set_constraint(name, sum(one[name] for one in readings) - limit["max"])
-        return sum(one[study["objective"]["minimize"]] for one in readings)
+        readings = totals(joint)
+        for limit, excess in excesses(study, readings).items():
+            trial.set_constraint(limit, excess)
+        return readings[objective]
 
-    optuna.create_study(sampler=optuna.samplers.GPSampler(seed=seed)).optimize(total, n_trials=study["rounds"])
+    sampler, direction = optuna.samplers.GPSampler(seed=seed), "minimize" if sign > 0 else "maximize"
+    optuna.create_study(sampler=sampler, direction=direction).optimize(run, n_trials=study["rounds"])
     return Trace(rounds)

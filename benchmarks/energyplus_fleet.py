@@ -10,10 +10,11 @@ from unittest.mock import patch
 import numpy as np
 from scipy.interpolate import RectBivariateSpline
 
-from benchmarks.families import on_grid, with_kind
+from benchmarks.families import with_kind
 from benchmarks.jobs import Jobs
 from benchmarks.kinds import per_site
-from benchmarks.problems import EXAMPLES, Instance, Truth, dual_optimum, noisy
+from benchmarks.optima import Truth, dual_optimum, on_grid
+from benchmarks.problems import EXAMPLES, Instance, noisy
 from benchmarks.report import publish, table
 
 TYPES = "small_office standalone_retail strip_mall full_service_restaurant quick_service_restaurant medium_office"
@@ -54,7 +55,7 @@ def fleet(grids: list, seed: int, together: bool) -> tuple[float, float]:
     cap, tables = CUT * sum(one["power"] for one in usual.values()), [on_grid(f, ranges, 101) for f in truths.values()]
     agents = {name: {"parameters": ranges, "oracle": {"python": oracle}} for name, oracle in oracles.items()}
     study = {"rounds": 60, "objective": {"minimize": READINGS[0]}, "limits": {"power": {"max": cap}}, "agents": agents}
-    instance = Instance(study, truths, dual_optimum(*([one[name] for one in tables] for name in READINGS), cap))
+    instance = Instance(study, truths, dual_optimum(tables, *READINGS, cap))
     return per_site(with_kind(instance) if together else instance, seed)
 
 

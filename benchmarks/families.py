@@ -1,13 +1,13 @@
 """Fleets of sites that are alike, and one of sites that are not. Each has one cap, and a known optimum."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.optimize import minimize
 
-from benchmarks.problems import Instance, Truth, build, dual_optimum, eight_buildings
+from benchmarks.optima import Truth, dual_optimum, on_grid, smooth_optimum
+from benchmarks.problems import Instance, build, eight_buildings
 from benchmarks.sites import building
 
 
@@ -34,7 +34,7 @@ def mixed_buildings(seed: int, count: int) -> Instance:
         tables.append(on_grid(one[f"a{at}"], ranges, 121))
     cap = 60 * (10 ** drawn[:, 0]).sum()
     study = {"rounds": 60, "objective": {"minimize": "discomfort"}, "limits": {"power": {"max": cap}}, "agents": agents}
-    return Instance(study, truths, dual_optimum([t["discomfort"] for t in tables], [t["power"] for t in tables], cap))
+    return Instance(study, truths, dual_optimum(tables, "discomfort", "power", cap))
 
 
 def buildings_in_weather(seed: int, count: int) -> Instance:
@@ -51,7 +51,7 @@ def buildings_in_weather(seed: int, count: int) -> Instance:
 
     def optimum(day: int) -> float:
         tables = [on_grid(partial(f, outdoor=outdoors[name][day]), ranges, 81) for name, f in truths.items()]
-        return dual_optimum([t["discomfort"] for t in tables], [t["power"] for t in tables], cap)
+        return dual_optimum(tables, "discomfort", "power", cap)
 
     def oracle(name: str, noisy: Truth) -> dict[str, Truth]:
         def today(round: int) -> dict[str, float]:
@@ -93,7 +93,7 @@ def boilers(seed: int, count: int) -> Instance:
     ends = {"air": (0.05, 0.6), "gas": (0, 0.3), "supply": (50, 90), "pump": (0.4, 1), "blowdown": (1, 8)}
     cap, ranges = 8 * sum(size for size, *_ in drawn), {n: {"min": a, "max": b} for n, (a, b) in ends.items()}
     goal = {"rounds": 60, "objective": {"minimize": "fuel"}, "limits": {"nox": {"max": cap}}}
-    return build(truths, ranges, {"fuel": 0.2, "nox": 0.15}, _smooth_optimum(truths, ends, "fuel", "nox", cap), **goal)
+    return build(truths, ranges, {"fuel": 0.2, "nox": 0.15}, smooth_optimum(truths, ends, "fuel", "nox", cap), **goal)
 
 
 def unrelated(seed: int, count: int) -> Instance:
@@ -113,34 +113,6 @@ def unrelated(seed: int, count: int) -> Instance:
     truths = {f"a{i}": site(draw(), draw()) for i in range(count)}
     tables = [on_grid(truth, ranges, 81) for truth in truths.values()]
     cap = sum(np.quantile(table["use"], 0.3) for table in tables)
-    optimum = dual_optimum([t["cost"] for t in tables], [t["use"] for t in tables], cap)
+    optimum = dual_optimum(tables, "cost", "use", cap)
     goal = {"rounds": 60, "objective": {"minimize": "cost"}, "limits": {"use": {"max": cap}}}
     return build(truths, ranges, {"cost": 0.03, "use": 0.03}, optimum, **goal)
-
-
-def on_grid(truth: Truth, ranges: Mapping[str, Mapping[str, float]], points: int) -> Mapping[str, np.ndarray]:
-    axes = np.meshgrid(*(np.linspace(one["min"], one["max"], points) for one in ranges.values()))
-    return truth(**{name: axis.ravel() for name, axis in zip(ranges, axes, strict=True)})
-
-
-def _smooth_optimum(truths: Mapping[str, Truth], ends: Mapping[str, tuple], cost: str, use: str, cap: float) -> float:
-    """The Lagrangian bound, with each site's best response found by a quasi-Newton search from several starts."""
-    low, high = np.array(list(ends.values())).T
-
-    def responses(truth: Truth, price: float) -> Mapping[str, float]:
-        def at(unit: np.ndarray) -> Mapping[str, float]:
-            return truth(**dict(zip(ends, low + unit * (high - low), strict=True)))
-
-        def lagrangian(unit: np.ndarray) -> float:
-            return (found := at(unit))[cost] + price * found[use]
-
-        starts = (np.full(len(ends), share) for share in (0.2, 0.8))
-        return at(min((minimize(lagrangian, x, bounds=[(0, 1)] * len(ends)) for x in starts), key=lambda r: r.fun).x)
-
-    cheap, dear = 0.0, 8.0
-    for _ in range(8):
-        price = (cheap + dear) / 2
-        best = [responses(truth, price) for truth in truths.values()]
-        excess = sum(one[use] for one in best) - cap
-        cheap, dear = (price, dear) if excess > 0 else (cheap, price)
-    return sum(one[cost] for one in best) + price * excess

@@ -11,9 +11,10 @@ import numpy as np
 
 import dmabo
 from benchmarks import families
-from benchmarks.families import on_grid, with_kind
+from benchmarks.families import with_kind
 from benchmarks.jobs import Jobs
-from benchmarks.problems import Instance, Truth, dual_price, noisy
+from benchmarks.optima import Truth, dual_price, on_grid
+from benchmarks.problems import Instance, noisy
 from benchmarks.report import publish, table, verdict
 from benchmarks.scoring import Trace, score
 from benchmarks.sites import building
@@ -67,7 +68,7 @@ def own_regrets(instance: Instance, result: dmabo.Result) -> dict[str, float]:
     """By site, with its power counted at the optimum's price, since one site may gain at the others' cost."""
     sites, cap = instance.study["agents"], instance.study["limits"]["power"]["max"]
     tables = {name: on_grid(instance.truths[name], site["parameters"], 161) for name, site in sites.items()}
-    price = dual_price(*([one[key] for one in tables.values()] for key in ("discomfort", "power")), cap)
+    price = dual_price(tables.values(), "discomfort", "power", cap)
 
     def priced(readings: dict) -> np.ndarray:
         return readings["discomfort"] + price * readings["power"]

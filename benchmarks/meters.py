@@ -12,8 +12,9 @@ import numpy as np
 from scipy.optimize import minimize
 
 import dmabo
+from benchmarks.baselines import by_optuna
 from benchmarks.jobs import Jobs
-from benchmarks.problems import EXAMPLES, eight_buildings
+from benchmarks.problems import EXAMPLES, eight_buildings, excesses, objective_of
 from benchmarks.report import publish, table, verdict
 from benchmarks.scoring import JointSettings
 from dmabo_common.files.yamlfile import read_yaml
@@ -32,15 +33,11 @@ class Metered:
 
     @property
     def objective(self) -> str:
-        return self.study["objective"].get("minimize") or self.study["objective"]["maximize"]
-
-    def excesses(self, readings: Mapping[str, float]) -> list[float]:
-        limits = self.study.get("limits", {}).items()
-        return [max(readings[n] - b.get("max", math.inf), b.get("min", -math.inf) - readings[n]) for n, b in limits]
+        return objective_of(self.study)[0]
 
     def gap(self, joint: JointSettings | None) -> float:
         """In percent of the optimum, or of the best gain. Infinite if a limit is broken."""
-        if joint is None or max(self.excesses(readings := self.truth(joint)), default=0) > 0:
+        if joint is None or max(excesses(self.study, readings := self.truth(joint)).values(), default=0) > 0:
             return math.inf
         return 100 * abs(readings[self.objective] - self.best) / abs(self.best - self.zero)
 
@@ -57,7 +54,7 @@ def feeder(seed: int, least_import: float | None = 1.2, buses: tuple[int, ...] =
     def at(numbers: tuple[float, ...]) -> Mapping[str, float]:
         return truth({owner: {"p": numbers[2 * i], "q": numbers[2 * i + 1]} for i, owner in enumerate(owners)})
 
-    slack = {"type": "ineq", "fun": lambda x: np.negative(Metered(study, truth, 0).excesses(at(tuple(x))))}
+    slack = {"type": "ineq", "fun": lambda x: [-excess for excess in excesses(study, at(tuple(x))).values()]}
     options = {"eps": 1e-4, "ftol": 1e-5}
     best = minimize(
         lambda x: at(tuple(x))["losses"], [0.7] * 6, bounds=[(0, 1.5)] * 6, constraints=slack, options=options
@@ -128,27 +125,9 @@ def ours(name: str, seed: int) -> tuple[float, bool]:
 
 
 def optuna_gap(name: str, seed: int) -> float:
-    """Of the best feasible trial of one `GPSampler`, which holds every site's parameters and knows the limits."""
-    import optuna
-
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    problem, gaps = PROBLEMS[name][0](seed), []
-
-    def total(trial: optuna.Trial) -> float:
-        joint = {
-            agent: {n: trial.suggest_float(f"{agent}.{n}", p["min"], p["max"]) for n, p in site["parameters"].items()}
-            for agent, site in problem.study["agents"].items()
-        }
-        readings = problem.truth(joint)
-        gaps.append(problem.gap(joint))
-        for limit, excess in zip(problem.study.get("limits", {}), problem.excesses(readings), strict=True):
-            trial.set_constraint(limit, excess)
-        return readings[problem.objective]
-
-    direction = "maximize" if "maximize" in problem.study["objective"] else "minimize"
-    study = optuna.create_study(sampler=optuna.samplers.GPSampler(seed=seed), direction=direction)
-    study.optimize(total, n_trials=problem.study["rounds"])
-    return min(gaps)
+    """Of the best feasible trial."""
+    problem = PROBLEMS[name][0](seed)
+    return min(map(problem.gap, by_optuna(problem.study, problem.truth, seed).rounds))
 
 
 def main(jobs: Jobs) -> None:

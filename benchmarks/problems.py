@@ -14,11 +14,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from benchmarks.optima import Truth, dual_optimum
 from benchmarks.sites import building
 from dmabo_common.files.yamlfile import read_yaml
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
-Truth = Callable[..., Mapping[str, Any]]
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,20 @@ class Instance:
     study: dict[str, Any]
     truths: dict[str, Truth]
     optimum: float
+
+
+def objective_of(study: dict[str, Any]) -> tuple[str, int]:
+    """The reading, and the sign that makes it a cost."""
+    goal = study["objective"]
+    return (goal["maximize"], -1) if "maximize" in goal else (goal["minimize"], 1)
+
+
+def excesses(study: dict[str, Any], totals: Mapping[str, float]) -> dict[str, float]:
+    """By limit: how far the total lies beyond it, which is negative where it holds."""
+    return {
+        name: max(totals[name] - limit.get("max", math.inf), limit.get("min", -math.inf) - totals[name])
+        for name, limit in study.get("limits", {}).items()
+    }
 
 
 def build(
@@ -41,19 +55,6 @@ def noisy(truth: Truth, noise: dict[str, float]) -> Truth:
         return {name: value + rng.gauss(0, noise.get(name, 0)) for name, value in truth(**settings).items()}
 
     return oracle
-
-
-def dual_price(costs: list[np.ndarray], uses: list[np.ndarray], cap: float) -> float:
-    def slope(price: float) -> float:
-        return sum(use[(cost + price * use).argmin()] for cost, use in zip(costs, uses, strict=True)) - cap
-
-    return brentq(slope, 0, 1e4, xtol=1e-6) if slope(0) > 0 else 0.0
-
-
-def dual_optimum(costs: list[np.ndarray], uses: list[np.ndarray], cap: float) -> float:
-    """The best Lagrangian bound under one limit. It cannot exceed the optimum, so it never flatters a regret."""
-    price = dual_price(costs, uses, cap)
-    return sum((cost + price * use).min() for cost, use in zip(costs, uses, strict=True)) - price * cap
 
 
 def gp_samples(seed: int) -> Instance:
@@ -127,7 +128,7 @@ def eight_buildings(seed: int, count: int = 8) -> Instance:
         truths,
         {"u": {"min": 20, "max": 28}, "c": {"min": 0, "max": 4}},
         {"discomfort": 0.3, "power": 1.0},
-        dual_optimum([t["discomfort"] for t in tables], [t["power"] for t in tables], cap),
+        dual_optimum(tables, "discomfort", "power", cap),
         rounds=60,
         objective={"minimize": "discomfort"},
         limits={"power": {"max": cap}},

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import dmabo
-from benchmarks.problems import Instance
+from benchmarks.problems import Instance, objective_of
 
 JointSettings = Mapping[str, Mapping[str, Any]]
 
@@ -51,14 +51,17 @@ class Score:
 
 
 def by_dmabo(instance: Instance, seed: int, **changes: Any) -> Trace:
-    result = dmabo.run(instance.study | changes, seed=seed)
+    return trace_of(dmabo.run(instance.study | changes, seed=seed))
+
+
+def trace_of(result: dmabo.Result) -> Trace:
     rounds = [{agent: past[at].settings for agent, past in result.experiments.items()} for at in range(result.rounds)]
     return Trace(rounds, result.recommendation and result.recommendation.settings)
 
 
 def score(instance: Instance, trace: Trace) -> Score:
     study = instance.study
-    sign, reading = (-1, r) if (r := study["objective"].get("maximize")) else (1, study["objective"]["minimize"])
+    reading, sign = objective_of(study)
     readings = [[instance.truths[agent](**joint[agent]) for agent in joint] for joint in trace.rounds]
     objective = np.array([sum(one[reading] for one in line) for line in readings])
     limits, balances = study.get("limits", {}), study.get("balances", {}).values()

@@ -11,8 +11,9 @@ import numpy as np
 import dmabo
 from benchmarks.jobs import Jobs
 from benchmarks.plants import PLANTS, REPORTED, UNIT, with_noise
-from benchmarks.problems import Instance
+from benchmarks.problems import Instance, objective_of
 from benchmarks.report import publish, table, verdict
+from benchmarks.scoring import trace_of
 
 SEEDS = range(2000, 2020)
 
@@ -40,7 +41,7 @@ class Outcome:
 
 def observe(instance: Instance, seed: int, **changes: Any) -> Outcome:
     result, study = dmabo.run(instance.study | changes, seed=seed), instance.study
-    sign, objective = (-1, r) if (r := study["objective"].get("maximize")) else (1, study["objective"]["minimize"])
+    objective, sign = objective_of(study)
 
     def judge(joint: Mapping[str, Mapping[str, Any]]) -> tuple[float, float, list[float]]:
         readings = {agent: instance.truths[agent](**settings) for agent, settings in joint.items()}
@@ -51,7 +52,7 @@ def observe(instance: Instance, seed: int, **changes: Any) -> Outcome:
         shared = [sum(one[n] for one in readings.values()) / cap["max"] for n, cap in study.get("limits", {}).items()]
         return sign * sum(one[objective] for one in readings.values()), max(own + shared), own
 
-    rounds = [judge({a: past[at].settings for a, past in result.experiments.items()}) for at in range(result.rounds)]
+    rounds = [judge(joint) for joint in trace_of(result).rounds]
     loads, own = np.array([one[1] for one in rounds]), np.array([one[2] for one in rounds])
     suspects = sum(len(one.suspect) for past in result.experiments.values() for one in past)
     if (kept := result.recommendation) is None:
