@@ -16,6 +16,8 @@ _NAME_AND_UNIT = (
     re.compile(r"(.+?)(?: / |, | in )(.+)", re.IGNORECASE),
 )
 _BRACKETS = str.maketrans("\uff08\uff09\uff3b\uff3d\u3010\u3011", "()[][]")  # as East Asian keyboards type them
+# The M of MW, MWh_th or MPa. That of MIN, MBAR or MMHG is a small m in a heading that is all in capitals.
+_MEGA = re.compile(r"(?<![^\W\d])M(?=(?i:(?:Wh?r?(?:el?|th)?|J|Pa|Hz|VAr?|ohm|[VAΩNgl])(?![^\W\d_])|watt|joule))")
 _SYNONYMS = {"hr": "h", "hour": "h", "sec": "s", "celsius": "c", "kelvin": "k", "percent": "%", "pct": "%"}
 
 
@@ -87,6 +89,6 @@ def spelling(unit: str) -> str:
     """A unit's form for comparison."""
     unit = unicodedata.normalize("NFKC", unit.replace("º", "°")).strip()
     # Letter case is forgiven, except where it is all that tells mW from MW.
-    unit = re.sub(r"(?<![^\W\d])M(?=(?i:[WJVAΩNgl]|Wh|Pa|Hz|var|VA|ohm)\b)", "mega", unit).casefold()
+    unit = _MEGA.sub("mega", unit).casefold()
     unit = re.sub(r"deg(?:rees?)?[ _]?(?=[cf])|°(?=.)|\^", "", unit).replace("\u03bc", "u")
     return re.sub(r"[^\W\d]+", lambda word: _SYNONYMS.get(word[0], word[0]), unit).replace(" ", "")

@@ -89,13 +89,18 @@ _NAMES = {
 } | {word: name for name, words in _OTHERS.items() for word in words.split()}
 _TEMPERATURES = ("degree_Celsius", "degree_Fahrenheit", "kelvin")
 _DIFFERENCE = re.compile(r"^(?:[\u0394\u2206]|delta)[ _]?|[ _]?(?:diff(?:erence)?|delta)$", re.IGNORECASE)
-_MILLI_OR_MEGA = r"\bm(?:w|wh|j|pa|hz)\b"
-_AMBIGUOUS = {
+# These would otherwise read as a prefix and a unit, and be wrong by a factor of a million or more.
+_FALSE_PREFIXES = {
+    r"\bm(?:wh?r?(?:el?|th)?|j|pa|hz|var?)(?![a-z])": "this small m may be milli or mega; write it like mW or MW",
+    r"\bM[GgLlAV](?![a-zA-Z])": "this capital M may be milli or mega; write it like mg, mL, mA or megalitre",
+    r"\bMm\^?3": "Mm³ may be a million m³; convert the column to m³",
+    r"\b(?:N[Ll]|nl|[Nn][Mm]\^?3)(?![a-zA-Z])": "a normal volume depends on its reference state; convert the column",
+}
+_AMBIGUOUS = _FALSE_PREFIXES | {
     r"(?i)(?<!\w)(?:gal|gallons?|gpm|gph)\b": "a gallon may be US or imperial; write US gal, US gpm, UK gal or UK gpm",
     r"(?i)\bmbtu": "MBtu may be a thousand or a million Btu; write kBtu or MMBtu",
     r"(?i)\bb?hp\b": "there are several kinds of horsepower; convert the column to kW",
     r"(?i)\b(?:psi|bar) ?\(?[ga]\b": "gauge and absolute pressures differ by that of the air; convert the column",
-    _MILLI_OR_MEGA: "in small letters, m may be milli or mega; write it like mW or MW",
 }
 
 
@@ -142,13 +147,14 @@ def is_kelvin(unit: str) -> bool:
 
 def doubt_about(unit: str) -> str:
     """What makes a unit ambiguous, and how to write it. Empty for any other."""
+    unit = unicodedata.normalize("NFKC", unit)
     return next((doubt for pattern, doubt in _AMBIGUOUS.items() if re.search(pattern, unit)), "")
 
 
 def _expression(unit: str) -> str | None:
     """The unit in pint's words."""
     unit = unicodedata.normalize("NFKC", _DIFFERENCE.sub("", unit.strip()).replace("º", "°"))
-    if re.search(_MILLI_OR_MEGA, unit) or "Nm" in unit or len(unit) > 60:  # Nm3 is no cubic nanometre
+    if len(unit) > 60 or "Nm" in unit or any(re.search(pattern, unit) for pattern in _FALSE_PREFIXES):
         return None
     if whole := _NAMES.get(_word(unit)):
         return whole

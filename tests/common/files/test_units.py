@@ -16,6 +16,12 @@ from dmabo_common.files.units import conversion
         (2, "MW", "KW", 2000),
         (2, "mW", "watts", 0.002),
         (3, "kilowatts", "kWe", 3),
+        *((2, mega, "kW", 2000) for mega in ["MWe", "MWel", "MWth", "MW_th", "MW th", "MWatt", "MWhr/h", "MJoule/s"]),
+        (2, "MWhr", "kWh", 2000),
+        (2, "MVA", "kVA", 2000),
+        (2, "mg/L", "g/m³", 2),
+        (2, "nL/min", "µL/min", 0.002),
+        (2, "megalitres/day", "m³/d", 2000),
         (68, "°F", "°C", 20),
         (32, "deg F", "℃", 0),
         (20, "C", "degF", 68),
@@ -58,6 +64,26 @@ def test_round_values_stay_round():
 def test_the_rest_are_refused(pair):
     assert conversion(*pair.split()) is None
     assert conversion(*pair.split()[::-1]) is None
+
+
+@pytest.mark.parametrize(
+    ("given", "wanted", "doubt"),
+    [
+        *((given, "kW", "milli or mega") for given in ["mwe", "mw_th", "mwhr/h"]),
+        ("mva", "kVA", "milli or mega"),
+        ("MG/L", "mg/L", "milli or mega"),
+        ("Ml/min", "L/h", "milli or mega"),
+        ("MA", "A", "milli or mega"),
+        ("MV", "mV", "milli or mega"),
+        ("Mm³/d", "m³/h", "a million"),
+        *((given, "L/min", "normal") for given in ["NL/min", "Nl/h", "nl/min", "nm3/h", "NM³/H", "Nm3/h"]),
+    ],
+)
+def test_a_prefix_that_may_mean_something_else_is_refused_with_the_reason(given, wanted, doubt):
+    assert conversion(given, wanted) is None
+    assert conversion(wanted, given) is None
+    assert doubt in units.doubt_about(given)
+    assert conversion(given, given)(2) == 2
 
 
 def test_pint_knows_every_listed_unit():
