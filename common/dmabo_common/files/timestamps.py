@@ -25,6 +25,8 @@ HOUR, DAY = 3600.0, 86400.0
 _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1), date(1899, 12, 30)
 _ORDERS = {"day-first": "dmy", "month-first": "mdy", "year-first": "ymd"}
 _DECISIVE = 5  # one order is taken only if every other spreads the log over this many times as many days
+_STRAY_NUMBERS = 3  # a footer may hold this many in a column of times
+_DAY_COUNTS = 30_000, 70_000  # a spreadsheet's, from 1982 to 2091
 # How each month's name begins, in English, German, French, Spanish, Italian, Portuguese and Dutch.
 _MONTH_NAMES = (
     "jan,ene,gen feb,fev mar,mrz,mrt,maer,maa apr,avr,abr may,mai,mag,mei jun,juin,giu jul,juil,lug "
@@ -41,7 +43,8 @@ _TIME = re.compile(r"\d:\d\d|\d([-/.])\w{1,9}\1\d")
 _CLOCK = re.compile(r"(?<!\d)\d\d?:\d\d?(?::\d\d?(?:[.,:]\d+)?)?")
 _DOTTED_CLOCK = re.compile(r"(?<=\d\d )\d\d?[.h]\d\d(?:\.\d\d)?(?=$| )")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _-]?(\d\d)(\d\d)(\d\d)?)?(Z|[-+]\d{4})?")
-_MERIDIEM = re.compile(r"(?<![a-z])(?:(a)|p)\.? ?m\b\.?|(上午|午前|오전)|下午|午後|오후", re.IGNORECASE)
+_DATE_AND_HOUR = re.compile(r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])(?:[01]\d|2[0-4])")
+_MERIDIEM = re.compile(r"(?<![a-z])(?:(a)|p)\.?\s?m\b\.?|(上午|午前|오전)|下午|午後|오후", re.IGNORECASE)
 _OFFSET = re.compile(r"\s*(?:UTC|GMT)?\s*([-+])(\d\d?)(?::?(\d\d))?(?![\d/.-])")
 _NOT_ZONES = re.compile(r"mon|tue|wed|thu|fri|sat|sun|uhr|hrs?$|de$|at$", re.IGNORECASE)
 
@@ -70,9 +73,10 @@ def is_time(text: str) -> bool:
 
 def read_times(texts: Sequence[str], order: str | None, place: Callable[[int], str]) -> Times:
     """`order` is the user's, if given. `place` names the file and row of a text, for errors."""
+    _refuse_elapsed_times(texts, place)
     numbering: dict[tuple[str, str], int] = {}
     day_of, clock, seconds = np.empty(len(texts), dtype=int), np.empty(len(texts)), cache(_seconds)
-    for at, text in enumerate(texts):
+    for at, text in enumerate(_with_minutes(texts)):
         before, time, after = _split(text)
         day_of[at], clock[at] = numbering.setdefault((before, after), len(numbering)), seconds(time)
     firsts = np.unique(day_of, return_index=True)[1].tolist()
@@ -83,6 +87,27 @@ def read_times(texts: Sequence[str], order: str | None, place: Callable[[int], s
     clock = np.where(np.isnan(half) | (clock >= 13 * HOUR), clock, clock % (12 * HOUR) + half)
     offsets = _offsets(days, lambda day: place(firsts[days.index(day)]))
     return Times(midnight + clock, np.array(offsets)[day_of], assumption)
+
+
+def _refuse_elapsed_times(texts: Sequence[str], place: Callable[[int], str]) -> None:
+    """Refuse a count of seconds from the start of a run, since a part of it would pass for a count of days."""
+    numbers = {text: min(values.values()) for text in texts if ":" not in text and (values := meanings(text))}
+    low, high = _DAY_COUNTS
+    small = [text for text, number in numbers.items() if number <= low]
+    if len(small) > _STRAY_NUMBERS and any(low < number < high for number in numbers.values()):
+        cause = f"{small[0]!r:.60} is no date, and may be the time since the start of a run"
+        raise BadInput(cause, "write times like 2026-01-31 14:00", place(texts.index(small[0])))
+
+
+def _with_minutes(texts: Sequence[str]) -> Sequence[str]:
+    """2026013114, as weather services write the hours, is also a Unix time. It is an hour if all such texts can be."""
+    hours = set()
+    for text in texts:
+        if len(digits := text.strip()) == 10 and digits.isdecimal():
+            if not _DATE_AND_HOUR.fullmatch(digits):
+                return texts
+            hours.add(text)
+    return [f"{text.strip()}00" if text in hours else text for text in texts] if hours else texts
 
 
 def _split(text: str) -> tuple[str, str, str]:
@@ -100,7 +125,7 @@ def _spelled_out(text: str) -> str:
         year, month, day, *clock, zone = compact.groups("")
         return f"{year}-{month}-{day} {':'.join(part or '00' for part in clock)}{zone}"
     number = min(meanings(text).values(), default=0.0)
-    if 30_000 < number < 70_000:
+    if _DAY_COUNTS[0] < number < _DAY_COUNTS[1]:
         seconds = round((number + (_EXCEL_EPOCH - _EPOCH).days) * DAY)
     elif 5e8 < number < 4e9 or 5e11 < number < 4e12:
         seconds = round(number if number < 4e9 else number / 1000)
@@ -140,6 +165,8 @@ def _month(word: str) -> int | None:
 
 def _dates(text: str) -> dict[str, int]:
     numbers, months = re.findall(r"\d+", text), [month for month in map(_month, _words(text)) if month]
+    if len(numbers) == 1 and len(digits := numbers[0]) == 8:
+        numbers = [digits[:4], digits[4:6], digits[6:]]
     if len(numbers) == 2 and months:
         parts = [numbers[0], str(months[-1]), numbers[1]]  # the last, since `mar` is also a Tuesday
         layouts = dict.fromkeys(_ORDERS, "dmy") | {"year-first": "ymd" if len(numbers[1]) < 4 else "dmy"}
@@ -199,9 +226,18 @@ def _offsets(days: Sequence[_Day], place: Callable[[_Day], str]) -> list[float]:
     if len(zones) < 2:
         return [0.0] * len(days)
     offsets = {zone: _ZONES.get(zone) if isinstance(zone, str) else zone for zone in zones}
+    for day in days:
+        if day.dates and isinstance(day.zone, float) and not _is_an_offset(day.zone):
+            cause = f"{day.text!r:.60} seems to be a span of time, since no time zone has that offset"
+            raise BadInput(cause, "give each row only the time at which it begins", place(day))
     for zone, day in zones.items():
         if offsets[zone] is None:
             fault = "names no time zone, and other times do" if zone is None else "names a time zone that is not known"
             fix = "export all times in one zone, or with offsets such as +01:00"
             raise BadInput(f"{day.text!r:.60} {fault}", fix, place(day))
     return [offsets.get(day.zone) or 0.0 for day in days]
+
+
+def _is_an_offset(seconds: float) -> bool:
+    """Whether some zone is that far ahead of UTC. The end of 14:00-14:15 reads as an offset, but none has it."""
+    return -12 * HOUR <= seconds <= 14 * HOUR and abs(seconds) % HOUR in (0, HOUR / 2, HOUR * 3 / 4)

@@ -29,6 +29,7 @@ def seconds(*parts):
         *["Sat Mar 28 14:05:00 CET 2026", "Sat Mar 28 2026 14:05:00 GMT+0100 (Central European Standard Time)"],
         *["14:05 28/03/2026", "2026年3月28日 下午2:05", "20260328T140500", "202603281405", "28Mar2026:14:05:00"],
         *["1774706700", "1774706700000", "46109.586805556", "46109,586805556"],
+        *["20260328 14:05", "20260328T14:05:00+01:00", "28/03/2026 2:05 p.\u00a0m."],
     ],
 )
 def test_every_spelling_gives_the_same_time(text):
@@ -58,12 +59,25 @@ def test_zones_tell_the_repeated_hour_apart(zones):
         (["01/02/2026 10:00", "05/06/2026 10:00"], "row 0: .* could be day-first or month-first.*\n.*`dates: day-f"),
         (["13/01/2026 10:00", "01/14/2026 10:00"], "row 1: .* is not day-first, as the dates above it are"),
         (["2026-01-01 10:00 IST", "2026-01-01 11:00 GMT"], "row 0: .* a time zone that is not known"),
+        (["28.03.2026 06:00-14:00", "28.03.2026 14:00-22:00"], "row 0: .* a span of time"),
+        (["28.03.2026 00:00-00:15", "28.03.2026 00:15-00:30"], "row 0: .* a span of time"),
+        ([str(second) for second in range(0, 72_000, 600)], "row 0: '0' is no date"),
         (["2026-01-01 10:00Z", "2026-01-01 11:00"], "row 1: .* names no time zone"),
     ],
 )
 def test_what_could_be_misread_is_refused(texts, message):
     with pytest.raises(BadInput, match=message):
         read(*texts)
+
+
+def test_ten_digits_are_a_date_and_an_hour_if_all_of_them_can_be():
+    hourly = read("2026033123", "2026040100", "2026040101", "Total")
+    assert (hourly.wall[:3] - seconds(2026, 4, 1)).tolist() == [-3600, 0, 3600]
+    assert read("2026033123", "2026033183").wall.tolist() == [2026033123, 2026033183]
+
+
+def test_a_number_in_a_footer_leaves_a_count_of_days_readable():
+    assert read("46109", "46109.5", "2").wall[:2].tolist() == [seconds(2026, 3, 28), seconds(2026, 3, 28, 12)]
 
 
 def test_the_order_is_given_or_shown_by_a_later_date_or_else_said_aloud():
