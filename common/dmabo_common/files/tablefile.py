@@ -9,16 +9,17 @@ from itertools import chain, islice, pairwise
 from pathlib import Path
 
 from dmabo_common.errors import BadInput, listing
-from dmabo_common.files.headings import unit_in
+from dmabo_common.files.headings import Column, unit_in
 from dmabo_common.files.numerals import meanings, split_unit
 from dmabo_common.files.sheets import Sheet, SheetRow, read_sheets
 from dmabo_common.files.table import Expected, Table, is_blank
 from dmabo_common.files.text import fold
 from dmabo_common.files.timestamps import is_time
-from dmabo_common.files.units import conversion, is_unit
+from dmabo_common.files.units import Conversion, conversion, is_unit
 
 _TITLE_ROWS = 200  # how far down the header may stand, apart from a legend
 _LEGEND = re.compile(r"(Point_\d+):")
+_UNIT_WITH_DIGITS = re.compile(r"1|(?:UTC|GMT) ?[-+]\d\d?:\d\d")  # of a ratio or of the times, and no sign of data
 
 
 def read_table(path: Path, expected: Expected) -> Table:
@@ -74,19 +75,24 @@ def _possible_headers(rows: Iterator[SheetRow]) -> Iterator[SheetRow]:
 def _with_row_of_units(table: Table, expected: Expected) -> Table:
     """Take the units from a row of their own below the names, as loggers and lab sheets often give them."""
     first = list(islice(table.rows, 1))
-    cells = {column: row[column.index] for row in first for column in table.all_columns}
-    given = {column: unit for column, cell in cells.items() if (unit := unit_in(cell))}
-    words = {fold(word) for word in expected.words}
-    data = any(meanings(split_unit(text)[0]) or fold(text) in words or is_time(text) for text in given.values())
-    filled = {column: text for column, text in given.items() if not is_blank(text) or text in ("%", "$", "€")}
-    known = any(_gives_unit(text, one.index, expected.units.get(one.name, "")) for one, text in filled.items())
-    if data or not (known or len(filled) > 1):
+    if not (first and (given := _units_in(first[0], table, expected))):
         return replace(table, rows=chain(first, table.rows))
     columns = {
         name: [replace(column, unit=given.get(column, column.unit)) for column in columns]
         for name, columns in table.columns.items()
     }
     return replace(table, columns=columns)
+
+
+def _units_in(row: SheetRow, table: Table, expected: Expected) -> dict[Column, str]:
+    """The unit that the row gives each column. Empty if it is no row of units."""
+    given = {column: unit for column in table.all_columns if (unit := unit_in(row[column.index]))}
+    telling = {column: text for column, text in given.items() if not _UNIT_WITH_DIGITS.fullmatch(text)}
+    words = {fold(word) for word in expected.words}
+    data = any(meanings(split_unit(text)[0]) or fold(text) in words or is_time(text) for text in telling.values())
+    filled = {column: text for column, text in telling.items() if not is_blank(text) or text in ("%", "$", "€")}
+    known = any(_gives_unit(text, one.index, expected.units.get(one.name, "")) for one, text in filled.items())
+    return given if not data and (known or (len(filled) > 1 and telling == given)) else {}
 
 
 def _gives_unit(text: str, index: int, expected: str) -> bool:
@@ -96,13 +102,27 @@ def _gives_unit(text: str, index: int, expected: str) -> bool:
 
 def _without_repeated_headers(table: Table, expected: Expected) -> Iterator[SheetRow]:
     """Drop the repeated headers of files that were joined, and refuse one that differs from the first."""
-    own = expected.find(table.header.cells)[0]
+    own, below_header = expected.find(table.header.cells)[0], False
     for row in table.rows:
-        if _has_data(row) or (found := expected.find(row.cells))[1]:
+        if below_header and (given := _units_in(row, table, expected)):
+            _refuse_other_units(table, row, given, expected)
+            below_header = False
+        elif _has_data(row) or (found := expected.find(row.cells))[1]:
+            below_header = False
             yield row
-        elif found[0] != own:
+        elif found[0] == own:
+            below_header = True
+        else:
             cause = f"this is a second header, and it differs from that in row {table.header.number}"
             raise table.error(row, cause, "give all rows the same columns, under one header")
+
+
+def _refuse_other_units(table: Table, row: SheetRow, given: dict[Column, str], expected: Expected) -> None:
+    for column, unit in given.items():
+        above = column.unit or expected.units.get(column.name, "")
+        if column.name in expected.units and above and conversion(unit, above) != Conversion():
+            cause = f"'{column.name}' is in {unit} from here on, but the rows above are read in {above}"
+            raise table.error(row, cause, "give all rows the same units. A trend log may also be a list of files")
 
 
 def _has_data(row: SheetRow) -> bool:
