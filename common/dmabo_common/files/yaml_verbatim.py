@@ -27,6 +27,7 @@ class Place(Enum):
     CHOICE = auto()  # a parameter's choices, and raw values for equipment: it is, with a warning
     ARGS = auto()  # an oracle's `args`: it is text, as in any YAML file
     TEXT = auto()  # a program's arguments and variables: everything is text, even `1.10` and `007`
+    NAME = auto()  # it names an agent or a heading, and so is text as they are
 
 
 def place_of(at: KeyPath) -> Place:
@@ -38,6 +39,10 @@ def place_of(at: KeyPath) -> Place:
             return Place.TEXT
         case ["parameters", _, "choices"] | ["oracle", "write", _, "values", _] | ["oracle", *_, "value" | "values"]:
             return Place.CHOICE
+        case ["limits" | "balances", _, "agents" | "meter"] | ["objective", "meter"]:
+            return Place.NAME
+        case ["history", "columns", _] | ["history", "time" | "point" | "value"]:
+            return Place.NAME
     return Place.OWN
 
 

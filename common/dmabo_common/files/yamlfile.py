@@ -131,7 +131,7 @@ class _Reader:
 
     def _scalar(self, node: Node, place: Place) -> Any:
         kind = str(node.tag).removeprefix(TAG)
-        if place is not Place.OWN:
+        if place not in (Place.OWN, Place.NAME):
             self.warnings.look_at(node, place)
         if place in (Place.OWN, Place.CHOICE):
             self._own_values.append(node)
@@ -139,7 +139,7 @@ class _Reader:
                 return number
         elif place is Place.ARGS and kind == "float":
             self._numbers_in_args.append(node)
-        if kind in ("str", "timestamp", "value") or (place is Place.TEXT and kind != "null"):
+        if kind in ("str", "timestamp", "value") or (place in (Place.TEXT, Place.NAME) and kind != "null"):
             return node.value
         try:
             return self.yaml.constructor.construct_object(node)

@@ -205,3 +205,22 @@ def test_text_in_args_does_not_decide_a_files_decimal_mark(save):
 def test_a_choice_that_becomes_a_number_is_pointed_out(save, caplog):
     assert read_yaml(save("parameters: {v: {choices: [2.100.300]}}"))[0]["parameters"]["v"]["choices"] == [2100300]
     assert "'2.100.300' is passed on as the number 2100300" in caplog.text
+
+
+def test_a_name_that_looks_like_a_number_is_kept_as_typed(save, caplog):
+    rooms = """\
+objective: {minimize: cost}
+limits: {power: {max: 1, agents: [1.10, 007]}}
+balances: {air: {sum: air, max: 1, Agents: [1.10]}}
+agents:
+  1.1: {dials_in: true}
+  1.10: {dials_in: true}
+  007:
+    parameters: {air: {min: 0, max: 1}}
+    oracle: {manual: true}
+    history: {file: a.csv, time: t, columns: {air: 1.10}, tolerance: {air: 0,5}}
+"""
+    study = load_study(save(rooms))
+    assert (study.limits["power"].agents, study.balances["air"].agents) == (["1.10", "007"], ["1.10"])
+    history = study.sites["007"].history
+    assert (history.columns, history.tolerance, caplog.text) == ({"air": "1.10"}, {"air": 0.5}, "")
