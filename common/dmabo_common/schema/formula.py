@@ -7,6 +7,7 @@ import math
 import operator
 import re
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 from typing import Any
 
 from dmabo_common.errors import suggest
@@ -45,6 +46,9 @@ class Formula:
         try:
             self._tree = ast.parse(source.replace("#", "?"), mode="eval").body
             self._term = self.compiled(lambda function: function)
+            for call in ast.walk(self._tree):
+                if isinstance(call, ast.Call) and len(call.args) > 2:
+                    _refuse_decimal_comma(call.args, source)
         except Invalid:
             raise
         except (SyntaxError, ValueError, KeyError, OverflowError, RecursionError, MemoryError):
@@ -80,6 +84,17 @@ class Formula:
                 raise SyntaxError
         operation, terms = adapt(function), [self._compile(argument, adapt) for argument in arguments]
         return lambda values: operation(*[term(values) for term in terms])
+
+
+def _refuse_decimal_comma(arguments: list[ast.expr], source: str) -> None:
+    """Refuse `min(x, 0,5)`: a bare comma between digits, if it parts two constants or another comma has a space."""
+    spaced = ", " in source[arguments[0].col_offset : arguments[-1].end_col_offset]
+    for left, right in pairwise(arguments):
+        whole = re.search(r"(?<![\w.])\d+$", source[: left.end_col_offset])
+        fraction = re.match(r",\d+(?![\d.])", source[left.end_col_offset :])
+        if whole and fraction and (spaced or (isinstance(left, ast.Constant) and isinstance(right, ast.Constant))):
+            cause = f"'{whole[0]}{fraction[0]}' could be one number or two"
+            raise Invalid(cause, "write decimals like 0.5, and a space after each comma")
 
 
 def _function(name: str, arguments: int) -> Operation:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -35,7 +36,8 @@ class Origin:
 
     def resolve(self, path: str | Path) -> Path:
         """A path as written in this file: relative to the file's folder."""
-        return ((self.file.parent if self.file else Path()) / Path(path).expanduser()).absolute()
+        written = os.path.expanduser(path)  # noqa: PTH111 - pathlib raises for a name such as ~old.csv
+        return ((self.file.parent if self.file else Path()) / written).absolute()
 
     def error(self, cause: str, fix: str, *keys: str | int) -> BadInput:
         at = (*self.at, *keys)

@@ -35,6 +35,9 @@ def with_listed_bounds_by_slot(limits: Any, origin: Origin) -> Any:
         return limits
     written = {}
     for name, limit in limits.items():
+        if (whole := list_of(str(name))) and whole in limits:  # one would silently take the other's place
+            cause = f"'{name}' is a slot of the limit '{whole}', which bounds it already"
+            raise origin.error(cause, f"remove it, and give the bound of '{whole}' as a list", name)
         limit = Limit.respell(limit)
         lists = {k: v for k in ("min", "max") if isinstance(limit, Mapping) and isinstance(v := limit.get(k), list)}
         if len(sizes := {len(bounds) for bounds in lists.values()}) > 1 or 0 in sizes:

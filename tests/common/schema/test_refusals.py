@@ -51,6 +51,9 @@ def refusal(load, path):
         ("4.5", "9" * 400, 4, "does not fit", "number"),
         ("4.5", "9" * 5000, 4, "cannot read the value", "quotes"),
         ("4.5", "!!python/name:os.getcwd ''", 4, "not valid YAML", "check"),
+        ("  duty:", "  duty[1]: {max: 2}\n  duty:", 4, "'duty[1]' is a slot of the limit 'duty'", "as a list"),
+        ("  duty: {max: 4.5", "  duty[1]: {max: 2}\n  duty: {max: [4, 4]", 4, "is a slot of", "as a list"),
+        ("    oracle:", "    rules: ['min(feed, 0,5) < 1']\n    oracle:", 11, "'0,5' could be one number", "0.5"),
         ("rounds: 40", "rounds: 0", 1, "0 does not fit", "greater than or equal to 1"),
         ("rounds: 40", "seed: true", 1, "true is not a number", "write a number"),
         ("rounds: 40", "method: primal_dual", 1, "unknown method", "did you mean 'primal-dual'?"),
@@ -106,6 +109,10 @@ def test_a_wrong_path_is_met_with_the_likely_one(save, tmp_path):
     assert refusal(load_study, tmp_path / "study.yml").fix == f"did you mean {path}?"
     assert refusal(load_study, tmp_path).fix == f"give a file in it: {path}"
     assert refusal(load_study, tmp_path / "no/study.yaml").fix == "check the path"
+
+
+def test_a_tilde_that_names_no_user_is_part_of_the_files_name(save, tmp_path):
+    assert load_study(save(STUDY)).origin.resolve("~$past.xlsx") == tmp_path / "~$past.xlsx"
 
 
 def test_a_study_and_a_site_are_told_apart(save):
