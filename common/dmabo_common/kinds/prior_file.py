@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -28,18 +30,36 @@ def priors_of(study: Study) -> list[pb.KindPrior]:
 
 
 def _read(path: Path) -> list[pb.KindPrior]:
-    text = decode(read_bytes(path, size_limits.PRIOR_BYTES, _FIX), path)
-    try:
-        found = json_format.Parse(text, pb.KindPriors(), ignore_unknown_fields=True)
-    except json_format.ParseError:
-        found = pb.KindPriors()
-    if found.format > _FORMAT:
-        raise BadInput(f"this prior has format {found.format}, from a newer dmabo", "upgrade dmabo", str(path))
-    if not (found.format and found.kinds):
+    kinds = _parse(decode(read_bytes(path, size_limits.PRIOR_BYTES, _FIX), path), path).kinds
+    if not kinds:
         raise BadInput("this file holds no prior", _FIX, str(path))
-    for one in found.kinds:
+    for kind, count in Counter(one.kind for one in kinds).items():
+        if count > 1:
+            raise BadInput(f"this file has {count} priors for '{kind}'", "keep one of them", str(path))
+    for one in kinds:
         try:
             KindPrior.read(one)
         except ValueError as error:
             raise BadInput(f"the prior of '{one.kind}' is damaged: it has {error}", _FIX, str(path)) from None
-    return list(found.kinds)
+    return list(kinds)
+
+
+def _parse(text: str, path: Path) -> pb.KindPriors:
+    """The format is checked before the other fields are parsed, since a later one may lay them out differently."""
+    if not text.strip():
+        raise BadInput("the file is empty", _FIX, str(path))
+    try:
+        data = json.loads(text)
+        if not isinstance(data, dict) or not data.get("format"):
+            return pb.KindPriors()
+        if (format := json_format.ParseDict({"format": data["format"]}, pb.KindPriors()).format) > _FORMAT:
+            raise BadInput(f"this prior has format {format}, from a newer dmabo", "upgrade dmabo", str(path))
+        return json_format.Parse(text, pb.KindPriors(), ignore_unknown_fields=True)
+    except json.JSONDecodeError as error:
+        rest = text[error.pos :].strip()
+        cut_short = text.startswith("{") and text.count("{") > text.count("}")
+        cause = "it is cut short" if cut_short else f"it cannot be read from column {error.colno}, at {rest[:20]!r}"
+        raise BadInput(f"this is not valid JSON: {cause}", _FIX, f"{path}:{error.lineno}") from None
+    except (json_format.ParseError, ValueError, RecursionError) as error:
+        detail = str(error).rpartition("Failed to parse ")[2]  # the innermost field
+        raise BadInput(f"this file holds no prior that can be read: {detail:.200}", _FIX, str(path)) from None
