@@ -16,11 +16,11 @@ def share_of_total(agents: int) -> float:
 
 
 def limit_beta(agents: int, *, cautious: bool) -> float:
-    """For each agent, so that the total has the optimism `BETA`. Negative for an upper bound."""
+    """The beta of each agent, such that the total has the optimism `BETA`. Negative for an upper bound."""
     # A cautious plan seeks out where each model errs on the low side, so half of the errors are taken not to cancel.
     return -CAUTION / 2 * (1 + 1 / math.sqrt(agents)) if cautious else BETA / math.sqrt(agents + 1)
 
 
 def limit_margin(agents: int, *, cautious: bool, target: bool) -> float:
-    """For each agent. A target, whose min is its max, has no side on which to be safe."""
+    """The margin of each agent, in its own sds. A target, whose min is its max, has no side on which to be safe."""
     return 0.0 if target else (CAUTION if cautious else MARGIN + (agents == 1)) * share_of_total(agents)

@@ -18,7 +18,7 @@ class Notation:
         words: Collection[str],
         separator: str,
     ) -> None:
-        """By column: its different `cells`, and the range in which its numbers usually lie. `words` are no numbers."""
+        """`cells` are each column's distinct cells, and `ranges` where its numbers usually lie. `words` are text."""
         self.cells, self.ranges, self.words, self.separator = cells, ranges, words, separator
 
     def unit(self, column: str) -> str:

@@ -17,7 +17,7 @@ from dmabo_common.rpc.v1 import kinds_pb2 as pb
 
 _RESOLVED = 1e-5  # its square is well above the rounding of a double
 _LEEWAY = 1e-3  # for rounding, in the bounds on evidence
-MOST_LEAN = 2.0
+MOST_LEAN = 2.0  # standard deviations: the most that one site's size counts as differing from its kind's
 _MOST_SCATTER = 20.0  # beyond one for each weight. A site is weighted so that it never has more
 
 
@@ -133,7 +133,7 @@ class Evidence:
 
 
 def units_agree(first: str, second: str) -> bool:
-    """One that is not given may be any."""
+    """Whether they are the same unit. One that is not given agrees with any."""
     return not (first and second) or same_unit(first, second)
 
 
@@ -172,7 +172,7 @@ def _symmetric(sent: Sequence[float], size: int) -> Floats:
 
 
 def _none_negative(matrices: Sequence[Floats]) -> bool:
-    """Of their eigenvalues. A factorisation costs less than finding them."""
+    """Whether no matrix has a negative eigenvalue. A factorisation costs less than finding them."""
     try:
         np.linalg.cholesky(np.array(matrices) + _LEEWAY * np.eye(len(matrices[0])))
     except np.linalg.LinAlgError:
