@@ -15,6 +15,8 @@ from dmabo_common.schema.site import Site, describes_site
 from dmabo_common.schema.slots import with_listed_bounds_by_slot
 from dmabo_common.schema.study import Remote, Study
 
+_DEFAULT_METHOD = "clearing"
+
 
 def load_study(
     source: Path | Mapping[str, Any],
@@ -33,7 +35,7 @@ def load_study(
     if isinstance(data, Mapping):
         data = Study.respell(data)
         written = Clearing.respell(data.get("method"))
-        if isinstance(written, Mapping) and written.get("name") == method:
+        if isinstance(written, Mapping) and written.get("name", _DEFAULT_METHOD) == method:
             method = None  # naming the file's own method keeps its settings
         given = {"rounds": rounds, "seed": seed, "method": method}
         if isinstance(source, Path) and data.get("name") is None:
@@ -67,7 +69,7 @@ def _with_branches_chosen(data: Any, origin: Origin) -> Any:
 
 def _method(data: Any, origin: Origin) -> Clearing | PrimalDual:
     settings = Clearing.respell(data) if isinstance(data, Mapping) else {"name": data}
-    name = str(settings.get("name", "clearing"))
+    name = str(settings.get("name", _DEFAULT_METHOD))
     if name not in METHODS:
         raise origin.error(f"unknown method '{name}'", suggest(name, METHODS), "name")
     return origin.validate(METHODS[name], settings)
