@@ -22,10 +22,17 @@ _NOTE = "corrections"
 class CorrectionRules(BaseModel):
     """What a correction is checked against. The agent keeps it in its journal, so that people need no site file."""
 
-    units: dict[str, str] = {}  # of each reading that the study needs
+    units: dict[str, str] = {}  # by reading. The site's exports list them too
+    needed: list[str] | None = (
+        None  # the readings that the study needs. In an older note, they are all those in `units`
+    )
     objective: str = ""  # the one of those that may be a formula
     plausible: dict[str, Plausible] = {}
     collected: bool = False  # whether the coordinator asks for corrections
+
+    @property
+    def needed_readings(self) -> list[str]:
+        return list(self.units) if self.needed is None else self.needed
 
     def publish(self, journal: Journal) -> None:
         if journal.recall(_NOTE) != (fields := self.model_dump()):
@@ -50,10 +57,12 @@ class Corrector:
 
     @property
     def units(self) -> dict[str, str]:
-        """Of every reading that can be corrected, context included."""
+        """The unit of every reading that can be corrected, context included."""
         had = {**self.original.readings, **self.current.readings, **self.current.context}
         numeric = [name for name, value in had.items() if not isinstance(value, str | bool)]
-        return dict.fromkeys([*numeric, *self._needed(had)], "") | self.rules.units
+        return {
+            name: self.rules.units.get(name, "") for name in (*numeric, *self._needed(had), *self.rules.needed_readings)
+        }
 
     def change(self, values: Mapping[str, float]) -> Entry:
         """Replace these readings, and keep the others. A round that had none then counts as one that ran."""
@@ -86,7 +95,7 @@ class Corrector:
         return self._save(self.original)
 
     def _needed(self, measured: Collection[str]) -> list[str]:
-        objective, names = self.rules.objective, list(self.rules.units)
+        objective, names = self.rules.objective, self.rules.needed_readings
         if not objective:
             return names
         return readings_behind([objective, *(n for n in names if n != objective)], measured, self.current.given)

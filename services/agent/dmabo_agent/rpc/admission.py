@@ -1,4 +1,4 @@
-"""Whether an agent may take part in a study."""
+"""Admits an agent to a study: checks its journal, the terms and its history, and notes that it has joined."""
 
 from __future__ import annotations
 
@@ -8,16 +8,20 @@ import logging
 from dmabo_agent.acquisition.local_problem import LocalProblem
 from dmabo_agent.experiments.corrections import CorrectionRules
 from dmabo_agent.experiments.history import PastExperiment, read_history
+from dmabo_agent.experiments.reading_units import reading_units
 from dmabo_agent.experiments.runner import Runner
+from dmabo_agent.journal import Journal
 from dmabo_agent.oracles.base import Oracle
 from dmabo_common.database import StorageError
 from dmabo_common.errors import BadInput
 from dmabo_common.rpc.protocol import Refused, Unfit
 from dmabo_common.rpc.v1.join_pb2 import JoinRequest
 from dmabo_common.schema.base import Invalid
-from dmabo_common.schema.objective import readings_behind
+from dmabo_common.schema.objective import NO_OBJECTIVE, readings_behind
 
 log = logging.getLogger(__name__)
+
+_UNITS_CHECKED = "units checked"  # the note that the study began under a release that checks a history's units
 
 
 def check_journal(runner: Runner, request: JoinRequest) -> None:
@@ -40,16 +44,28 @@ def check_state(runner: Runner) -> None:
         raise Refused(f"{error.cause}; {error.fix}") from None
 
 
-def publish_correction_rules(runner: Runner, request: JoinRequest, units: dict[str, str]) -> None:
-    collected = request.collects_corrections or runner.oracle.takes_corrections
-    objective, plausible = request.terms.objective.reading, runner.site.plausible
-    CorrectionRules(units=units, objective=objective, plausible=plausible, collected=collected).publish(runner.journal)
+def note_joined(runner: Runner, request: JoinRequest, problem: LocalProblem) -> None:
+    """Store which study the journal is of, and what people's corrections and exports need to know of it."""
+    journal, needed = runner.journal, [name for name in problem.readings if name != NO_OBJECTIVE]
+    rules = CorrectionRules(
+        units=dict.fromkeys(needed, "") | reading_units(runner.site, problem.units),
+        needed=needed,
+        objective=request.terms.objective.reading,
+        plausible=runner.site.plausible,
+        collected=request.collects_corrections or runner.oracle.takes_corrections,
+    )
+    with journal.database.transaction():
+        if journal.recall("study") != request.study:
+            journal.remember("study", request.study)
+            journal.remember(_UNITS_CHECKED, True)
+        rules.publish(journal)
 
 
-async def history_for(problem: LocalProblem, *, resuming: bool) -> list[PastExperiment]:
-    """Read in a thread, since a year's log takes seconds, and the guard must go on watching meanwhile."""
+async def history_for(problem: LocalProblem, journal: Journal) -> list[PastExperiment]:
+    """Read the history in a thread, since a year's log takes seconds, and the guard must go on watching meanwhile."""
     if not (site := problem.site).history:
         return []
+    resuming = journal.has_succeeded() and not journal.recall(_UNITS_CHECKED)
     try:
         return await asyncio.to_thread(read_history, site, problem.readings, problem.units, resuming=resuming)
     except BadInput as error:

@@ -51,7 +51,6 @@ from dmabo_common.rpc.v1.offers_pb2 import (
     RecommendResponse,
 )
 from dmabo_common.rpc.v1.slices_pb2 import InspectRequest, InspectResponse
-from dmabo_common.schema.objective import NO_OBJECTIVE
 from dmabo_common.schema.site import Site
 
 log = logging.getLogger(__name__)
@@ -108,11 +107,7 @@ class Agent:
     async def join(self, request: JoinRequest) -> JoinResponse:
         admission.check_journal(self.runner, request)
         await asyncio.shield(self._take_terms(request.terms))  # a long history may outlast the call
-        if self.journal.recall("study") != request.study:
-            self.journal.remember("study", request.study)
-        units = dict.fromkeys(self.problem.readings, "") | self.learner.units
-        units.pop(NO_OBJECTIVE, None)
-        admission.publish_correction_rules(self.runner, request, units)
+        admission.note_joined(self.runner, request, self.problem)
         self._study = request.study
         log.info("%s: joined its study", self.site.name)
         response = disclosure.description(self.problem, self._id, self.runner.oracle, self.journal.changes())
@@ -225,7 +220,7 @@ class Agent:
             if self._learner is None or self.problem.terms != terms:
                 problem = self._problem_under(terms)
                 admission.check_terms(problem, self.runner.oracle)
-                history = await admission.history_for(problem, resuming=self.journal.has_succeeded())
+                history = await admission.history_for(problem, self.journal)
                 self._learner, self._search = Learner(problem, self.journal, history), None
                 self.runner.hand_over(self._learner)
 

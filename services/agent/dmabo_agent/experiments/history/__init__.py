@@ -1,8 +1,9 @@
 """Experiments from before the study, read from the table or the trend log that a site names as its `history`.
 
-`columns` finds what is needed among the headings, `cells` and `scales` read one column's values in the study's units,
-and `rows` takes each row for an experiment. A trend log goes from `log_files` through `points` and `timeline` to
-`trend`, which averages it over `periods`.
+`columns` finds what is needed among the headings. `titles` and `unit_columns` put what the file says of units into
+`labels`, from which `scales` decides on a conversion. `cells` reads a column's values in the study's unit, and
+`unit_checks` then refuses a mixture of units. `rows` takes each row for an experiment. A trend log goes from
+`log_files` through `points` and `timeline` to `trend`, which averages it over `periods`.
 """
 
 from __future__ import annotations
@@ -29,8 +30,8 @@ def load_history(
     """Read the site's history, and warn of all that is assumed. `units` are the study's, by reading.
 
     The first of `readings` is the objective. If it has no column, it may be a formula over those that there are.
-    A study that is `resuming` has already learned from the file, so a reading's unit that cannot be converted gets only
-    a warning.
+    A study that is `resuming` learned from the file before units were checked, so a unit that would now be refused gets
+    only a warning.
     """
     needs = Needs(site, readings, units or {}, resuming=resuming)
     report = read_trend(needs) if needs.history.time else read_rows(needs)

@@ -9,16 +9,18 @@ from functools import cached_property
 from itertools import islice
 
 from dmabo_agent.experiments.history.columns import Needs, Quantity
+from dmabo_agent.experiments.history.labels import Label, contradicts, needs_converting, unit_text
 from dmabo_agent.experiments.history.report import ColumnReport, extent
-from dmabo_agent.experiments.history.scales import scale_of
+from dmabo_agent.experiments.history.scales import may_be_a_difference, scale_of
 from dmabo_common import size_limits
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.files.headings import same_unit
 from dmabo_common.files.notation import Notation
+from dmabo_common.files.numerals import meanings
 from dmabo_common.files.states import state_of
 from dmabo_common.files.table import is_blank
 from dmabo_common.files.text import fold
-from dmabo_common.files.units import Conversion, conversion, is_unit
+from dmabo_common.files.units import Conversion, conversion, is_difference, is_unit
 from dmabo_common.schema.condition import Comparison
 from dmabo_common.schema.parameter import Parameter, Value, is_number
 
@@ -30,21 +32,21 @@ class NoValue(Exception):
 
 
 class Unreadable(BadInput):
-    """Other text than the column should hold. In a table it is a slip; in a trend log, a word for "no value"."""
+    """Text that the column should not hold. In a table it is an error, and in a trend log it means "no value"."""
 
 
 class CellReader:
-    def __init__(self, needs: Needs, quantity: Quantity, notation: Notation, heading: str, unit: str, key: str) -> None:
-        """`unit` is the one that the file gives with the `heading`, and `key` is the column's in the `notation`."""
-        self.quantity, self.name, self.notation, self.heading, self.key = (
-            quantity,
-            quantity.name,
-            notation,
-            heading,
-            key,
-        )
-        self.scale = scale_of(needs, quantity, heading, unit or notation.unit(key), self._some_numbers)
-        self.unit = quantity.unit or self.scale.given
+    """Reads those of a column's cells that have one label."""
+
+    def __init__(self, needs: Needs, quantity: Quantity, notation: Notation, label: Label) -> None:
+        self.quantity, self.name, self.notation, self.label = quantity, quantity.name, notation, label
+        self._in_cells = notation.unit(self.name)
+        self._stated = needs.history.units.get(self.name, "")
+        self.scale = scale_of(needs, quantity, label, self._in_cells, self._some_numbers)
+        self.unit = quantity.unit or self.scale.given  # of the values that it gives
+        #: The units of the numbers read so far, with "" for a number that has none.
+        self.units_read: set[str] = set()
+        self._check_for_later_units(needs)
 
     def value(self, cell: str) -> Value:
         if (parameter := self.quantity.parameter) is None:
@@ -76,15 +78,20 @@ class CellReader:
 
     def number(self, cell: str) -> float | None:
         """The number in the study's unit, or None if the cell holds none, or one in a unit that cannot be converted."""
-        if not (found := self.notation.number(cell, self.key)):
+        if not (found := self.notation.number(cell, self.name)):
             return None
         value, unit = found
-        if not unit or same_unit(unit, self.scale.given or self.unit):
-            return self.scale.convert(value)
-        if not self.unit:
+        if not unit or self._is_the_columns(unit):
+            convert, unit = self.scale.convert, self.scale.given or unit
+        elif not self.unit:
             return value / 100 if unit == "%" else None
-        convert = conversion(unit, self.unit)
-        return convert(value) if convert and not convert.offset else None
+        elif own := self._conversion_of(value, unit):
+            convert, unit = own, unit if self.quantity.unit else self.unit
+        else:
+            return None
+        if (value or unit) and "%" not in cell:  # a bare 0 needs no unit, and 45% beside 0.5 is only a format
+            self.units_read.add(unit)
+        return convert(value)
 
     def compare(self, comparison: Comparison, cell: str) -> bool | None:
         """None if the cell does not tell."""
@@ -98,6 +105,34 @@ class CellReader:
         if cell.rstrip().endswith("%") and not self.unit and is_number(value):
             return f"'{self.name}' has no unit, so 50% is read as 0.5"
         return ""
+
+    def _is_the_columns(self, unit: str) -> bool:
+        """Whether a cell's unit is the column's, or one that `units` makes precise, as `delta °F` does `°F`."""
+        if same_unit(unit, self.scale.given or self.unit):
+            return True
+        if not self._stated:
+            return False
+        convert = conversion(unit, self._stated)
+        return convert == Conversion() or (convert is None and unit == self._in_cells)
+
+    def _conversion_of(self, value: float, unit: str) -> Conversion | None:
+        """For a cell with a unit of its own. None also for a temperature that may be a difference."""
+        convert = conversion(unit, self.unit)
+        if convert and convert.offset:
+            quantity, heading = self.quantity, self.label.heading
+            if is_difference(self._stated) or may_be_a_difference(quantity, heading, unit, convert, [value]):
+                return None
+        return convert
+
+    def _check_for_later_units(self, needs: Needs) -> None:
+        """Refuse a row of other units among the values, such as comes of joining two files."""
+        parameter, in_force = self.quantity.parameter, self.scale.given or self.unit
+        if self._stated or not is_unit(in_force) or (parameter and not parameter.numeric):
+            return
+        for cell in self.notation.cells[self.name]:
+            if not cell[:1].isdigit() and not meanings(cell) and contradicts(unit := unit_text(cell), in_force):
+                cause = f"'{self.name}' is in {in_force}, but a row further down gives its unit as {unit}"
+                needs.refuse(cause, "put all of the column in one unit, and give that once, right below the header")
 
     def _numeric_setting(self, cell: str, parameter: Parameter) -> float:
         off = parameter.off if parameter.means_off(cell) else None
@@ -124,7 +159,7 @@ class CellReader:
         return value
 
     def _state(self, cell: str) -> float | None:
-        found = self.notation.number(cell, self.key) if cell.strip()[:1] in ("0", "1") else None
+        found = self.notation.number(cell, self.name) if cell.strip()[:1] in ("0", "1") else None
         return found[0] if found else state_of(cell)
 
     @cached_property
@@ -135,9 +170,9 @@ class CellReader:
         return fits and not has_unit and all(number in (0, 1) for number in self._some_numbers())
 
     def _some_numbers(self) -> Iterator[float]:
-        for cell in islice(self.notation.cells[self.key], _SAMPLE):
+        for cell in islice(self.notation.cells[self.name], _SAMPLE):
             with suppress(BadInput):  # it is refused later, with its row
-                if found := self.notation.number(cell, self.key):
+                if found := self.notation.number(cell, self.name):
                     yield found[0]
 
 
@@ -154,9 +189,10 @@ def outside_range(name: str, parameter: Parameter, value: Value) -> str:
 
 
 def column_report(readers: Sequence[CellReader], read: Sequence[Value], used: Sequence[Value]) -> ColumnReport:
-    """Of one name, which has a reader for each file that gives it."""
-    first = readers[0]
-    converted = dict.fromkeys(one.scale.given for one in readers if one.scale.convert != Conversion())
+    """The report on one name, which has a reader for each file and each label that it comes with."""
+    first = next((one for one in readers if one.units_read), readers[0])
+    units = (unit for one in readers for unit in sorted({*one.units_read} or {one.scale.given}))
+    converted = dict.fromkeys(unit for unit in units if needs_converting(unit, first.unit))
     return ColumnReport(
-        first.name, first.heading, extent(read, first.unit), extent(used, first.unit), ", ".join(converted)
+        first.name, first.label.heading, extent(read, first.unit), extent(used, first.unit), ", ".join(converted)
     )

@@ -3,27 +3,31 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dmabo_agent.experiments.history.trials import OPTUNA_OBJECTIVE, from_optuna, optuna_headings
-from dmabo_common.errors import listing, suggest
+from dmabo_agent.experiments.reading_units import point_options, reading_units
+from dmabo_common.errors import BadInput, listing, suggest
 from dmabo_common.files.headings import Column, bracketed_unit, find_columns
 from dmabo_common.files.table import Columns, Expected
-from dmabo_common.schema.base import respell_keys
 from dmabo_common.schema.condition import Condition
 from dmabo_common.schema.history import long_form
 from dmabo_common.schema.objective import NO_OBJECTIVE, looks_like_arithmetic, readings_behind
 from dmabo_common.schema.parameter import Parameter, is_number
 from dmabo_common.schema.readings import Plausible
 from dmabo_common.schema.site import Site
+from dmabo_common.schema.slots import list_of
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """A parameter or a reading, with the unit that the study has it in."""
+
     name: str
     unit: str = ""
     parameter: Parameter | None = None
@@ -38,6 +42,8 @@ class Quantity:
 
 
 class Needs:
+    """What one study needs of one site's history."""
+
     def __init__(self, site: Site, readings: Sequence[str], units: Mapping[str, str], *, resuming: bool) -> None:
         assert site.history
         self.site, self.history, self.resuming = site, long_form(site.history), resuming
@@ -49,10 +55,12 @@ class Needs:
         self._compared = self.history.compared
         parts = readings_behind(readings, (), self._given)
         own = list(dict.fromkeys([*site.context, *filter(None, readings), *parts, *site.parameters]))
-        known = _units_at(site) | {name: unit for name, unit in units.items() if unit}
-        known |= {name: parameter.unit for name, parameter in site.parameters.items()}
+        self.only_compared = [name for name in self._compared if name not in own]
+        of_readings = reading_units(site, units)
+        self._reading_units = {name: of_readings.get(name) or of_readings.get(list_of(name) or "", "") for name in own}
         #: Of all that is looked for. A column that only `where` names stays in the file's own unit.
-        self.units = dict.fromkeys(self._compared, "") | {name: known.get(name, "") for name in own}
+        self.units = dict.fromkeys(self._compared, "") | self._reading_units
+        self.units |= {name: parameter.unit for name, parameter in site.parameters.items()}
         self.ranges = {name: p.bounds for name, p in site.parameters.items() if p.numeric}
         self.words = {str(c) for p in site.parameters.values() for c in p.choices or () if not is_number(c)}
         self.words |= {"off" for p in site.parameters.values() if p.off is not None}
@@ -62,11 +70,17 @@ class Needs:
         return Quantity(name, self.units[name], self.site.parameters[name])
 
     def reading(self, name: str) -> Quantity:
-        return Quantity(name, self.units[name], plausible=self.site.plausible.get(name))
+        """One with a parameter's name has that parameter's unit, unless it has its own. A slot is like its list."""
+        plausible = self.site.plausible.get(name) or self.site.plausible.get(list_of(name) or "")
+        return Quantity(name, self._reading_units.get(name) or self.units[name], plausible=plausible)
+
+    def compared(self, name: str) -> Quantity:
+        """A name in `where`. If a parameter and a reading share it, it is the parameter's."""
+        return replace(self.reading(name), unit=self.units[name])
 
     def take(self, name: str) -> str:
         """What the site's equipment reports of a reading over a round, if not its mean."""
-        return _of_points(self.site, "take").get(name, "mean")
+        return point_options(self.site, "take").get(name, "mean")
 
     def heading(self, name: str) -> str:
         return self.history.columns.get(name, name)
@@ -88,7 +102,7 @@ class Needs:
         """The columns of whichever names these headings give."""
         by_heading = find_columns(headings, {self.heading(name): unit for name, unit in self.units.items()})
         found = {
-            name: [self._as(name, column, headings) for column in by_heading[self.heading(name)]]
+            name: [self._renamed(name, column, headings) for column in by_heading[self.heading(name)]]
             for name in self.units
             if self.heading(name) in by_heading
         }
@@ -97,16 +111,30 @@ class Needs:
     def expected(self, find: Callable[[Sequence[str]], tuple[Columns, list[str]]]) -> Expected:
         return Expected(find, self.units, self.words, [*map(self.heading, self.units)], self.site.name)
 
+    @property
+    def expected_text(self) -> set[str]:
+        """What the file is likely to hold, which helps to tell its encoding."""
+        return {*map(self.heading, self.units), *self.units.values(), *self.words}
+
     def warn(self, message: str) -> None:
         log.warning("%s: %s", listing(self.paths, most=1), message)
 
-    def _as(self, name: str, column: Column, headings: Sequence[str]) -> Column:
+    def refuse(self, cause: str, fix: str) -> None:
+        """Raise for a unit that is wrong or in doubt. A study that has already learned from the file gets a warning."""
+        if not self.resuming:
+            raise BadInput(cause, fix)
+        self.warn(f"{cause}. The study began before this was checked, so it goes on; {fix}")
+
+    def _renamed(self, name: str, column: Column, headings: Sequence[str]) -> Column:
         """A heading that `columns` spells out in full still gives its unit."""
         renamed = self.heading(name) != name
         return Column(name, column.index, column.unit or (bracketed_unit(headings[column.index]) if renamed else ""))
 
     def _with_optunas(self, found: Columns, headings: Sequence[str]) -> Columns:
-        """Its `value` is the objective, unless the table has the readings that a formula is made of."""
+        """Add the columns under Optuna's headings.
+
+        Its `value` is the objective, unless the table has the readings that a formula is made of.
+        """
 
         def look_under(name: str, others: Sequence[str]) -> None:
             if name not in found and name not in self.history.columns:
@@ -132,16 +160,10 @@ class Needs:
                 self.warn(f"'{name}' under `{key}` is not needed by the study; {suggest(name, self.units)}")
 
 
-def _units_at(site: Site) -> dict[str, str]:
-    """The unit of each reading for which the site gives one."""
-    of_limits = {limit.reading or name: limit.unit for name, limit in site.limits.items() if limit.unit}
-    return _of_points(site, "unit") | {name: one.unit for name, one in site.readings.items() if one.unit} | of_limits
-
-
-def _of_points(site: Site, key: str) -> dict[str, str]:
-    """By reading, that key of the point that the site's equipment reads for it."""
-    points = site.oracle.get("read")
-    written = (
-        {name: respell_keys(point, [key]) for name, point in points.items()} if isinstance(points, Mapping) else {}
-    )
-    return {name: str(point[key]) for name, point in written.items() if isinstance(point, Mapping) and point.get(key)}
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Give this place to any error that has none."""
+    try:
+        yield
+    except BadInput as error:
+        raise BadInput(error.cause, error.fix, error.where or place) from None

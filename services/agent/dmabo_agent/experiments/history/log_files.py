@@ -10,11 +10,14 @@ from array import array
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from pathlib import Path
 
 from dmabo_agent.experiments.history.columns import Needs
+from dmabo_agent.experiments.history.labels import Label, unit_text
+from dmabo_agent.experiments.history.titles import Title
+from dmabo_agent.experiments.history.unit_columns import UNIT_HEADINGS, RowLabels
 from dmabo_common.errors import BadInput, suggest
 from dmabo_common.files.headings import Column, find_columns
 from dmabo_common.files.sheets import SheetRow
@@ -31,10 +34,9 @@ _FLAGS = re.compile(r"(.*?)\s*(\{.*\})(?: @ \w+)?")  # as Niagara appends them: 
 
 @dataclass
 class Trace:
-    """The filled cells that one file has for one point."""
+    """The filled cells that one file has for one point, under one label."""
 
-    heading: str
-    unit: str
+    label: Label
     table: Table
     entries: array[int] = field(default_factory=lambda: array("I"))  # each cell's place in `LogFiles.times`
     codes: array[int] = field(default_factory=lambda: array("I"))  # and in `texts`
@@ -45,6 +47,25 @@ class Trace:
             text = status or (_unflagged(cell) if "{" in cell else cell)
             self.entries.append(entry)
             self.codes.append(self.texts.setdefault(text, len(self.texts)))
+
+
+class _PointColumn:
+    """One point's column, which makes several traces if a column of units gives it several labels."""
+
+    def __init__(self, needs: Needs, table: Table, title: Title, column: Column) -> None:
+        self.name, self.index, self._table = column.name, column.index, table
+        self._labels = RowLabels(needs, table, title, column, needs.units[column.name])
+        self._base = Trace(self._labels.base, table)
+        self._traces = {self._labels.base: self._base}
+        self.only_trace = None if self._labels.indexes else self._base
+
+    @property
+    def traces(self) -> list[Trace]:
+        return [trace for trace in self._traces.values() if trace.entries] or [self._base]
+
+    def trace_for(self, row: SheetRow) -> Trace:
+        label = self._labels(row)
+        return self._traces.get(label) or self._traces.setdefault(label, Trace(label, self._table))
 
 
 class LogFiles:
@@ -83,7 +104,7 @@ class LogFiles:
         alone = len(history.files) == 1
         wanted = {key: [heading] for key, heading in needed.items()} | {_STATUS: ["status", "quality", "reliability"]}
         if history.point or not (alone or points):
-            wanted |= {_VALUE: [history.value], _UNIT: ["unit", "units"]}
+            wanted |= {_VALUE: [history.value], _UNIT: [*UNIT_HEADINGS, f"{history.value} unit"]}
         found = points | _own_columns(headings, wanted, taken=points)
         lacking = [heading for key, heading in needed.items() if key not in found]
         if not history.point and (alone or not (points or _VALUE in found)):
@@ -92,32 +113,34 @@ class LogFiles:
 
     def _read_columns(self, table: Table) -> None:
         """Each point has a column, and takes its times from the nearest column of times on its left."""
-        groups: dict[int, list[tuple[int, Trace]]] = {}
+        groups: dict[int, list[_PointColumn]] = {}
+        title = Title(self.needs, table)
         for name in (name for name in table.columns if name in self.needs.units):
             column, *others = table.columns[name]
             if others:
                 cause = f"{len(others) + 1} columns are headed '{self.needs.heading(name)}'"
                 raise table.error(table.header, cause, "rename all but one, or give the whole heading under `columns`")
-            self.traces.setdefault(name, []).append(trace := Trace(table.header[column.index], column.unit, table))
             left = max(sum(time.index < column.index for time in table.columns[_TIME]) - 1, 0)
-            groups.setdefault(left, []).append((column.index, trace))
+            groups.setdefault(left, []).append(_PointColumn(self.needs, table, title, column))
         self._points |= set(table.header.cells)
-        streams = [(self._new_stream(), _time_in(table, at), traces) for at, traces in groups.items()]
+        streams = [(self._new_stream(), _time_in(table, at), points) for at, points in groups.items()]
         status_in = _status_in(table)
         for row in table.rows:
             status = status_in(row)
-            for stream, time_in, traces in streams:
+            for stream, time_in, points in streams:
                 if (time := time_in(row)) or len(streams) == 1:
                     entry = self._enter(row, time, stream)
-                    for index, trace in traces:
-                        trace.add(entry, row[index], status)
+                    for point in points:
+                        (point.only_trace or point.trace_for(row)).add(entry, row[point.index], status)
+        for point in (point for points in groups.values() for point in points):
+            self.traces.setdefault(point.name, []).extend(point.traces)
 
     def _read_values(self, table: Table) -> None:
         """Each row has one value, of the point that it or else the file names."""
         value, *others = table.columns[_VALUE]
         if others:
             raise table.error(table.header, f"several columns are headed '{self.history.value}'", "rename all but one")
-        point_in, unit_in = _cell_in(table, _POINT, table.path.stem), _cell_in(table, _UNIT, value.unit)
+        point_in, unit_in = _cell_in(table, _POINT, table.path.stem), _cell_in(table, _UNIT, "")
         time_in, status_in = _time_in(table, 0), _status_in(table)
         is_needed = cache(lambda point: bool(self.needs.match([point])))
         streams, traces = cache(lambda point: self._new_stream()), dict[tuple[str, str], Trace]()
@@ -126,20 +149,24 @@ class LogFiles:
             if not is_needed(point):
                 self.left_out["it is of a point that is not needed"] += 1
                 continue
-            trace = traces.get(key := (point, unit_in(row))) or traces.setdefault(key, Trace(*key, table))
-            trace.add(self._enter(row, time_in(row), streams(point)), row[value.index], status_in(row))
+            if (key := (point, unit_in(row))) not in traces:
+                traces[key] = Trace(Label(point, value.unit, unit_text(key[1]) or value.unit), table)
+            traces[key].add(self._enter(row, time_in(row), streams(point)), row[value.index], status_in(row))
         self._name_traces(table, traces)
 
     def _name_traces(self, table: Table, traces: dict[tuple[str, str], Trace]) -> None:
-        points = list(dict.fromkeys(point for point, _ in traces))
+        """File each point's traces under its name. Rows with no unit take that of the point's others, if they agree."""
+        points, title = list(dict.fromkeys(point for point, _ in traces)), Title(self.needs, table)
         for name, (column, *others) in self.needs.match(points).items():
             if others:
                 cause = f"'{self.needs.heading(name)}' could be '{points[column.index]}' or '{points[others[0].index]}'"
                 raise BadInput(cause, "give the point's whole name under `columns`", str(table.path))
-            own = [trace for trace in traces.values() if trace.heading == points[column.index]]
-            unit = column.unit or next((trace.unit for trace in own if trace.unit), "")
+            own = [trace for trace in traces.values() if trace.label.heading == points[column.index]]
+            units = {trace.label.of_row for trace in own} - {""}
+            agreed = units.pop() if len(units) == 1 else ""
             for trace in own:
-                trace.unit = trace.unit or unit
+                label = Label(trace.label.heading, column.unit or trace.label.of_column, trace.label.of_row or agreed)
+                trace.label = label if label.unit else replace(label, hint=title.hint(self.needs.units[name]))
             self.traces.setdefault(name, []).extend(own)
 
     def _new_stream(self) -> int:

@@ -10,10 +10,11 @@ from functools import partial
 import numpy as np
 
 from dmabo_agent.experiments.history.cells import CellReader, NoValue, Unreadable
-from dmabo_agent.experiments.history.columns import Quantity
+from dmabo_agent.experiments.history.columns import Quantity, located
 from dmabo_agent.experiments.history.holding import Series, in_logged_order
 from dmabo_agent.experiments.history.log_files import LogFiles, Trace
 from dmabo_agent.experiments.history.report import counted
+from dmabo_agent.experiments.history.unit_checks import check_mixed_units
 from dmabo_common.arrays import Floats, Ints
 from dmabo_common.errors import BadInput, listing
 from dmabo_common.files.notation import Notation
@@ -72,7 +73,7 @@ class Points:
                 raise Unreadable("")
             return holds
 
-        samples = self._samples(self.needs.reading(comparison.name), truth)
+        samples = self._samples(self.needs.compared(comparison.name), truth)
         if comparison.sign == "==" and not (samples.values == 1).any():
             cells = dict.fromkeys(text for trace in self.files.traces[comparison.name] for text in trace.texts)
             self.needs.warn(f"'{comparison.name}' is never {comparison.text}; it is {listing(cells, 8):.200}")
@@ -99,7 +100,9 @@ class Points:
                 faults[reason] += int(counts[code])
             entries.append(np.array(trace.entries, dtype=int)[logged])
             values.append(by_code[codes[logged]])
-        if faults := +faults:
+        with located(listing(self.needs.paths, most=3)):
+            check_mixed_units(self.needs, readers)
+        if faults := +faults:  # which drops the counts of 0
             found = listing((f"{reason} ({count:,})" for reason, count in faults.most_common()), most=5)
             self.needs.warn(f"'{quantity.name}' has no value in {counted(faults.total(), 'cell')}: {found}")
         return Samples(np.concatenate(entries), np.concatenate(values), readers)
@@ -127,12 +130,8 @@ class Points:
                 for one in (one for one in traces if one.table is table):
                     cells[name] = cells[name] | one.texts if name in cells else one.texts
             self._notations[id(table)] = Notation(cells, self.needs.ranges, self.needs.words, table.sheet.separator)
-        try:
-            return CellReader(
-                self.needs, quantity, self._notations[id(table)], trace.heading, trace.unit, quantity.name
-            )
-        except BadInput as error:
-            raise BadInput(error.cause, error.fix, error.where or table.place(table.header.number)) from None
+        with located(table.place(table.header.number)):
+            return CellReader(self.needs, quantity, self._notations[id(table)], trace.label)
 
     def _check_readable(self, wall: Floats) -> None:
         """A footer may have no time, but most rows must."""

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import lru_cache
 
 from dmabo_agent.experiments.history.cells import CellReader, NoValue, column_report, outside_range
-from dmabo_agent.experiments.history.columns import Needs, Quantity
+from dmabo_agent.experiments.history.columns import Needs, Quantity, located
+from dmabo_agent.experiments.history.labels import Label
 from dmabo_agent.experiments.history.report import HistoryReport, LeftOut, PastExperiment, values_of
-from dmabo_agent.experiments.history.trials import FAILED, exported_units, from_dmabo, status_column
+from dmabo_agent.experiments.history.titles import Title
+from dmabo_agent.experiments.history.trials import FAILED, from_dmabo, status_column
+from dmabo_agent.experiments.history.unit_checks import check_formula_column, check_mixed_units
+from dmabo_agent.experiments.history.unit_columns import RowLabels
 from dmabo_common.errors import BadInput
 from dmabo_common.files.headings import Column
 from dmabo_common.files.notation import Notation
@@ -36,18 +40,35 @@ def read_rows(needs: Needs) -> HistoryReport:
 
 
 class _Field:
-    """A column with its reader, and the values that it has given."""
+    """A column, with a reader for each label that its cells have, and the values that it has given."""
 
-    def __init__(self, column: Column, reader: CellReader) -> None:
-        self.name, self.index, self.reader = column.name, column.index, reader
+    def __init__(self, labels: RowLabels, index: int, make_reader: Callable[[Label], CellReader]) -> None:
+        self.labels, self.index, self._make_reader = labels, index, make_reader
+        self.base = make_reader(labels.base)
+        self.name = self.base.name
         self.values: set[Value] = set()
-        self.read = lru_cache(_REMEMBERED, typed=True)(self._read)
+        self._readers = {labels.base: self.base}
+        self._remembered = lru_cache(_REMEMBERED, typed=True)(self._read)
 
-    def _read(self, cell: str) -> tuple[Value, list[str]]:
-        """The value, and any warnings about it."""
-        self.values.add(value := self.reader.value(cell))
-        parameter = self.reader.quantity.parameter
-        warnings = self.reader.caveat(cell, value), parameter and outside_range(self.name, parameter, value)
+    @property
+    def readers(self) -> list[CellReader]:
+        return [*self._readers.values()]
+
+    def reader(self, row: SheetRow) -> CellReader:
+        if not self.labels.indexes:
+            return self.base
+        if (label := self.labels(row)) not in self._readers:
+            self._readers[label] = self._make_reader(label)
+        return self._readers[label]
+
+    def read(self, row: SheetRow) -> tuple[Value, list[str]]:
+        """The value in this row, and any warnings about it."""
+        return self._remembered(self.reader(row), row[self.index])
+
+    def _read(self, reader: CellReader, cell: str) -> tuple[Value, list[str]]:
+        self.values.add(value := reader.value(cell))
+        parameter = reader.quantity.parameter
+        warnings = reader.caveat(cell, value), parameter and outside_range(self.name, parameter, value)
         return value, [warning for warning in warnings if warning]
 
 
@@ -55,9 +76,8 @@ class _Rows:
     def __init__(self, needs: Needs) -> None:
         self.needs, site = needs, needs.site
         self.table = read_table(needs.paths[0], needs.expected(self._find))
-        self.rows = list(self.table.rows)
+        self.rows, self.title = list(self.table.rows), Title(needs, self.table)
         self.warnings: defaultdict[str, list[int]] = defaultdict(list)
-        self.exported_units = exported_units(self.table.header.cells, self.rows[0].cells if self.rows else [])
         self.notation = self._notation()
         twice = [name for name in site.parameters if len(self.table.columns[name]) > 1]  # as an export has them
         self.settings = [self._field(needs.setting(name), in_export=0) for name in site.parameters]
@@ -65,7 +85,7 @@ class _Rows:
         measured = needs.measured(self.table.columns, twice)
         self.readings = [self._field(needs.reading(name), in_export=-1) for name in measured]
         comparisons = needs.where.comparisons if needs.where else []
-        self.compared = {one: self._field(needs.reading(one.name), in_export=0, quiet=True) for one in comparisons}
+        self.compared = {one: self._field(needs.compared(one.name), in_export=0, quiet=True) for one in comparisons}
         self.used = {field.index for field in (*self.settings, *self.context, *self.readings)}
         self.status = status_column(self.table.header.cells, self.used)
 
@@ -78,10 +98,11 @@ class _Rows:
             except NoValue as reason:
                 left_out[str(reason)].append(row.number)
             except BadInput as error:
-                raise self.table.error(row, error.cause, error.fix) from None
+                raise BadInput(error.cause, error.fix, error.where or self.table.place(row.number)) from None
+        self._check_units()
         self._warn(left_out)
         columns = [
-            column_report([one.reader], [*one.values], values_of(one.name, experiments, setting=one in self.settings))
+            column_report(one.readers, [*one.values], values_of(one.name, experiments, setting=one in self.settings))
             for one in (*self.settings, *self.context, *self.readings)
         ]
         reasons = [LeftOut(reason, len(rows)) for reason, rows in left_out.items()]
@@ -109,18 +130,30 @@ class _Rows:
         return Notation(cells, self.needs.ranges, self.needs.words, self.table.sheet.separator)
 
     def _field(self, quantity: Quantity, in_export: int, *, quiet: bool = False) -> _Field:
-        header, column = self.table.header, self._column(quantity.name, in_export)
-        unit = column.unit or self.exported_units.get(header[column.index], "")
-        try:
-            reader = CellReader(self.needs, quantity, self.notation, header[column.index], unit, column.name)
-        except BadInput as error:
-            raise BadInput(error.cause, error.fix, error.where or self.table.place(header.number)) from None
-        if reader.scale.warning and not quiet:
-            self.warnings[reader.scale.warning].append(header.number)
-        return _Field(column, reader)
+        def make_reader(label: Label) -> CellReader:
+            reader = CellReader(self.needs, quantity, self.notation, label)
+            if reader.scale.warning and not quiet:
+                self.warnings[reader.scale.warning] = [self.table.header.number]
+            return reader
+
+        column = self._column(quantity.name, in_export)
+        with located(self.table.place(self.table.header.number)):
+            return _Field(
+                RowLabels(self.needs, self.table, self.title, column, quantity.unit), column.index, make_reader
+            )
+
+    def _check_units(self) -> None:
+        def labels(name: str) -> Iterator[Label]:
+            for column in self.table.columns.get(name, []):
+                yield from dict.fromkeys(map(RowLabels(self.needs, self.table, self.title, column, ""), self.rows))
+
+        with located(str(self.table.path)):
+            for field in (*self.settings, *self.context, *self.readings, *self.compared.values()):
+                check_mixed_units(self.needs, field.readers)
+            check_formula_column(self.needs, labels)
 
     def _column(self, name: str, in_export: int) -> Column:
-        """An export repeats a heading if a reading has a parameter's name.
+        """The column of a name. An export repeats a heading if a reading has a parameter's name.
 
         `in_export` then picks the first column (0, the setting) or the last (-1, the reading).
         """
@@ -155,27 +188,26 @@ class _Rows:
         if self.status is None:
             return ""
         index, statuses = self.status
-        if (
-            status := _word(row[index]).removeprefix("trialstate.").removeprefix("trialstatus.")
-        ) in statuses.uninformative:
+        status = _word(row[index]).removeprefix("trialstate.").removeprefix("trialstatus.")
+        if status in statuses.uninformative:
             raise NoValue(f"the status '{status}' says nothing about the settings")
         return status
 
     def _value(self, row: SheetRow, field: _Field) -> Value:
-        value, warnings = field.read(row[field.index])
+        value, warnings = field.read(row)
         for warning in warnings:
             self.warnings[warning].append(row.number)
         return value
 
     def _skip_unmatched(self, row: SheetRow) -> None:
-        truths = {one: field.reader.compare(one, row[field.index]) for one, field in self.compared.items()}
+        truths = {one: field.reader(row).compare(one, row[field.index]) for one, field in self.compared.items()}
         true, false = ({one: truth is known for one, truth in truths.items()} for known in (True, False))
         if self.needs.where and not self.needs.where.holds(true, false):
             raise NoValue(self.needs.unmatched)
 
     def _skip_remarks(self, row: SheetRow) -> None:
         """Leave out totals, comments and footnotes. A choice such as `max` is not mistaken for one."""
-        choices = {one.index for one in self.settings if one.reader.choice(row[one.index]) is not None}
+        choices = {one.index for one in self.settings if one.base.choice(row[one.index]) is not None}
         filled = [index for index, cell in enumerate(row.cells) if cell.strip()]
         labels = filled[:1] + [index for index in filled if index in self.used or row is self.rows[-1]]
         if any(_SUMMARY.fullmatch(_word(row[index])) for index in labels if index not in choices):

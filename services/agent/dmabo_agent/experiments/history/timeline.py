@@ -7,11 +7,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from dmabo_agent.experiments.history.columns import Needs
+from dmabo_agent.experiments.history.columns import Needs, located
 from dmabo_agent.experiments.history.holding import Series
 from dmabo_agent.experiments.history.log_files import LogFiles
 from dmabo_agent.experiments.history.points import Points, Samples
 from dmabo_agent.experiments.history.report import counted, duration, extent
+from dmabo_agent.experiments.history.unit_checks import check_formula_column
 from dmabo_common.arrays import Flags, Floats
 from dmabo_common.schema.condition import Comparison
 from dmabo_common.schema.parameter import Parameter
@@ -28,6 +29,8 @@ class Timeline:
         self.samples = {name: self.points.values(needs.setting(name)) for name in self.site.parameters}
         others = [name for name in (*self.site.context, *self.measured) if name not in self.samples]
         self.samples |= {name: self.points.values(needs.reading(name)) for name in others}
+        with located(str(needs.paths[0])):
+            check_formula_column(needs, lambda name: (trace.label for trace in self.files.traces.get(name, [])))
         truths = {one: self.points.truths(one) for one in (needs.where.comparisons if needs.where else [])}
         self.left_out = self.files.left_out.copy()  # by reason, the rows that have no place on the timeline
         self.left_out["it has no readable time"] = int(np.isnan(self.points.times).sum())
@@ -56,7 +59,7 @@ class Timeline:
         return np.asarray(self.needs.where.holds(*sides) if self.needs.where else True)
 
     def _drop_other_devices(self, truths: Mapping[Comparison, Samples]) -> None:
-        """Where every row names its device, and `where` picks one, the others' rows for the same time are not its."""
+        """If every row names its device and `where` picks one, leave out the other devices' rows for the same times."""
         times = self.points.times
         told = {one: np.full(len(times), np.nan) for one in truths}
         for one, samples in truths.items():

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
@@ -30,14 +29,6 @@ _AX = Statuses(
 
 def from_dmabo(headings: Sequence[str]) -> bool:
     return [*headings[:2], *headings[-1:]] == ["round", "status", "error"]
-
-
-def exported_units(headings: Sequence[str], cells: Sequence[str]) -> dict[str, str]:
-    """By name, the units that a row of dmabo's export lists, as in `feed (kg/h); duty (kW)`."""
-    row = dict(zip(headings, cells, strict=False)) if from_dmabo(headings) else {}
-    listed = f"; {row.get('round.units', row.get('units', ''))}; "
-    found = {name: re.search(rf"; {re.escape(name)} \(([^;]+)\); ", listed) for name in row}
-    return {name: match[1] for name, match in found.items() if match}
 
 
 def from_optuna(headings: Sequence[str]) -> bool:
