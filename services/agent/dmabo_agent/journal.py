@@ -153,7 +153,7 @@ class Journal:
             self.remember("changes", [*self.changes(), "; ".join(changes)])
 
     def completed(self, entries: Sequence[Entry]) -> list[Entry]:
-        """The entries, with what each parameter that was added later had been."""
+        """The entries, each with the `was` value of any parameter that was added after it."""
         for one in self.amendments():
             entries = [replace(e, settings={**one.was, **e.settings}) if e.round <= one.round else e for e in entries]
         return list(entries)
@@ -190,4 +190,4 @@ class Journal:
         columns = "round, status, settings, context, readings, error, public_error"
         rows = self.database.rows(f"SELECT {columns} FROM experiments WHERE agent = ? {rest}", self.agent, *arguments)
         entries = [Entry(r[0], r[1], json.loads(r[2]), json.loads(r[3]), json.loads(r[4]), r[5], r[6]) for r in rows]
-        return entries and self.completed(entries)
+        return self.completed(entries) if entries else []

@@ -6,28 +6,18 @@ import asyncio
 import contextlib
 import logging
 import time
-from collections.abc import Awaitable, Mapping, Sequence
+from collections.abc import Awaitable, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
+from dmabo_agent.experiments import results
 from dmabo_agent.inbox import RELEASE, RELEASED_BY_HAND, Inbox
-from dmabo_agent.journal import CUT_OFF, Entry, EntryStatus, Journal
-from dmabo_agent.oracles.applied import applied_settings
-from dmabo_agent.oracles.base import (
-    ExperimentFailed,
-    ExperimentRequest,
-    Halted,
-    Oracle,
-    Tripped,
-    Unreachable,
-    require_rules,
-)
+from dmabo_agent.journal import CUT_OFF, Entry, Journal
+from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Halted, Oracle, Unreachable, require_rules
 from dmabo_agent.oracles.guard import Guard
 from dmabo_agent.oracles.guarded import GuardedOracle
-from dmabo_agent.oracles.reply import by_slot, checked, implausible, printable, undefined
 from dmabo_common.database import StorageError
 from dmabo_common.errors import listing
-from dmabo_common.schema.objective import readings_behind
 from dmabo_common.tasks import cancel
 
 log = logging.getLogger(__name__)
@@ -138,8 +128,9 @@ class Runner:
 
     def correct(self, learner: ResultLearner) -> None:
         """Apply people's corrections of ended experiments to the journal and the models."""
-        ended = [one for one in self._inbox.poll().values() if one.status != "running"]
-        entered = (self._screened(one, learner) for one in ended and self.journal.completed(ended))
+        if not (ended := [one for one in self._inbox.poll().values() if one.status != "running"]):
+            return
+        entered = (results.screened(one, self.site, learner.objective) for one in self.journal.completed(ended))
         pairs = ((self.journal.entry(entry.round), entry) for entry in entered)
         if changed := [new for old, new in pairs if old and old.status != "running" and old != new]:
             learner.relearn(changed)
@@ -202,54 +193,26 @@ class Runner:
         try:
             require_rules(self.site, experiment)
             is_meter = experiment.sites is not None  # its journal holds the sites' positions, which are not settings
-            outcome = await self._call_oracle(
-                self.oracle.run(replace(experiment, settings={}) if is_meter else experiment)
-            )
-            outcome = replace(outcome, readings=by_slot(outcome.readings, experiment.lists))
-            entry = replace(entry, settings={**entry.settings, **outcome.applied})
-            if outcome.context is not None:
-                entry = replace(entry, context=self._checked_context(outcome.context))
-            applied = applied_settings(outcome.readings, self.site.parameters)
-            entry = replace(entry, settings={**entry.settings, **applied})
-            if fault := implausible(outcome.readings, self.site.plausible):
-                entry = replace(entry, readings=checked(outcome.readings, ()))  # for a person to correct
-                raise fault
-            names = outcome.readings if isinstance(outcome.readings, Mapping) else ()
-            needed = readings_behind(experiment.readings, names, entry.given)
-            entry = replace(entry, status="ok", readings=checked(outcome.readings, needed))
-            if no_value := undefined(learner.objective, entry.readings, entry.given):
-                raise no_value
-            log.info("%s: ran round %d", self.site.name, entry.round)
-            self._remark_once(entry, needed)
+            asked = replace(experiment, settings={}) if is_meter else experiment
+            outcome = await self._call_oracle(self.oracle.run(asked))
+            entry = results.with_outcome(entry, outcome, experiment, self.site, learner.objective)
         except Exception as error:
-            failure = error if isinstance(error, ExperimentFailed) else _unusable(error)
-            status = _status_of(failure)
-            entry = replace(entry, status=status, error=printable(str(failure)), public_error=printable(failure.public))
-            log.warning("%s: round %d %s: %s", self.site.name, entry.round, status, entry.error)
+            entry = results.with_failure(entry, error)
+        self._log_result(entry, experiment)
         # A refused connection fails at once, so without a pause a short outage would use up every round.
         longest = _LONGEST_BACK_OFF[self.oracle.repeatable]
         self._back_off = min(2 * self._back_off + 0.1, longest) if entry.status == "unreachable" else 0.0
         await self._record_with_retries(entry)
         (self._successor or learner).learn(entry)
 
-    def _screened(self, entry: Entry, learner: ResultLearner) -> Entry:
-        if entry.status == "ok" and (fault := implausible(entry.readings, self.site.plausible)):
-            return replace(entry, status="unreachable", error=str(fault), public_error=fault.public)
-        if entry.status == "ok" and (no_value := undefined(learner.objective, entry.readings, entry.given)):
-            return replace(entry, status="failed", error=str(no_value), public_error=no_value.public)
-        return entry
-
-    def _remark_once(self, entry: Entry, needed: Sequence[str]) -> None:
-        """Warn of what is allowed in a result, but probably does not do what its author thinks."""
-        if self._remarked:
+    def _log_result(self, entry: Entry, experiment: ExperimentRequest) -> None:
+        if entry.status != "ok":
+            log.warning("%s: round %d %s: %s", self.site.name, entry.round, entry.status, entry.error)
             return
-        for name in self.site.plausible.keys() - entry.readings.keys() - entry.context.keys():
-            log.warning("%s: `readings` names '%s', which the oracle does not return", self.site.name, name)
-            self._remarked = True
-        for name, asked in entry.settings.items():
-            if name not in needed and entry.readings.get(name, asked) != asked:
-                message = "%s: the reading '%s' is not taken as that setting; if it is, return it under `applied`"
-                log.warning(message, self.site.name, name)
+        log.info("%s: ran round %d", self.site.name, entry.round)
+        if not self._remarked:
+            for remark in results.remarks_on(entry, experiment, self.site):
+                log.warning("%s: %s", self.site.name, remark)
                 self._remarked = True
 
     async def _call_oracle(self, call: Awaitable[T]) -> T:
@@ -267,13 +230,7 @@ class Runner:
             raise Unreachable(f"{type(error).__name__}: {error}") from error
 
     async def _take_context(self, round: int) -> dict[str, float]:
-        return self._checked_context(await self._call_oracle(self.oracle.context(round)))
-
-    def _checked_context(self, returned: Mapping[str, object]) -> dict[str, float]:
-        if fault := implausible(returned, {n: p for n, p in self.site.plausible.items() if n in self.site.context}):
-            raise fault
-        readings = checked(returned, self.site.context)
-        return {name: float(readings[name]) for name in self.site.context}
+        return results.checked_context(await self._call_oracle(self.oracle.context(round)), self.site)
 
     async def _drop_context(self) -> None:
         taken, self._context = self._context, None
@@ -318,15 +275,3 @@ class Runner:
             await self.release(reason)
         except StorageError as error:
             log.error("%s: %s", self.site.name, error)
-
-
-def _unusable(error: Exception) -> ExperimentFailed:
-    """The failure of a result that raised an error as it was read, as a user's own objects can."""
-    public = "the oracle's result could not be read"
-    return ExperimentFailed(f"{public}: {type(error).__name__}: {error}", public)
-
-
-def _status_of(failure: ExperimentFailed) -> EntryStatus:
-    if isinstance(failure, Tripped):
-        return "tripped"
-    return "unreachable" if isinstance(failure, Unreachable) else "failed"

@@ -225,7 +225,7 @@ class Agent:
                 self.runner.hand_over(self._learner)
 
     def _follow_kind(self) -> None:
-        """Not in mid-experiment, since a restart would judge the result by the prior that it began with."""
+        """Take up the kind's latest prior, but not in mid-experiment: a restart would judge the result by the old."""
         if not (self.runner.latest and self.runner.latest.status == "running"):
             self.learner.follow(self._prior)
 
@@ -316,6 +316,7 @@ class Agent:
         return self.problem.towards(point, reachable(self.problem.space, self.runner)), baseline == "released"
 
     def _fallback_use(self, entry: Entry) -> Floats:
+        """The use of the budgets that is expected at the fallback. A fallback that is not a choice has no model."""
         if not self.site.fallback:
             return np.empty(0)
         acquisition = self.learner.policy.recommending(self.learner.context_vector(entry.context))

@@ -1,4 +1,4 @@
-"""Tells a halt to a coordinator that knows only trips, and recognises its resume.
+"""Reports a halt as a trip to an older coordinator, which knows no halts, and recognises when it has resumed.
 
 Such a coordinator pauses the study on `STATUS_TRIPPED`, so any later round that it begins shows that a person resumed.
 """

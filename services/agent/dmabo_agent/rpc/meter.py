@@ -61,7 +61,7 @@ class MeterAgent(Agent):
         return flat.reshape(-1, size)
 
     def _to_run(self, request: ObserveRequest, offered: Floats) -> tuple[Floats, bool]:
-        """What is in force, where that is known. Otherwise the round is measured as a released site's is."""
+        """The plan that is in force. If that is not known, the round counts as released, and nothing is learned."""
         in_force = self._plans(request.plan)
         known = len(in_force) == 1 and not np.isnan(in_force).any()
         return in_force[0] if known else offered, not known
