@@ -79,7 +79,7 @@ REFUSED = {
     ),
     "a heading against a row of units": ("x,power (kW)\n,W\n1,2500", {}, "both in kW and in W"),
     "a point against its unit": (*by_point("value,unit", "2,W", "3,W", "power (kW)"), "both in kW and in W"),
-    "a second row of units": ("x,power\n,W\n1,2500\nx,power\n,kW\n2,3", {}, "further down gives its unit as kW"),
+    "a second row of units": ("x,power\n,W\n1,2500\n,kW\n2,3", {}, "further down gives its unit as kW"),
     "a second row of units in a trend log": (f"time,x,power\n{FIRST},1,2\n,,W\n{SECOND},2,3000", LOG, "further down"),
     "a unit in the first cell only": ("x,power\n1,2500 W\n2,3000", {}, "some values of 'power' are in W"),
     "a unit in one file only": (

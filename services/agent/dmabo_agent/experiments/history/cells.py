@@ -125,7 +125,7 @@ class CellReader:
         return convert
 
     def _check_for_later_units(self, needs: Needs) -> None:
-        """Refuse a row of other units among the values, such as comes of joining two files."""
+        """Refuse a row of other units among the values. `read_table` sees only one that follows a header."""
         parameter, in_force = self.quantity.parameter, self.scale.given or self.unit
         if self._stated or not is_unit(in_force) or (parameter and not parameter.numeric):
             return
