@@ -5,6 +5,7 @@ import json
 
 import pytest
 
+from benchmarks.guard.plc import AUTO
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest
 from dmabo_common.schema.origin import Origin
@@ -17,6 +18,8 @@ TRIP = {"trip": {"max": 80}}
 BLIND = {"setpoint": {"read_back": False}, "parameter": {"fallback": 5}}
 STUDY = {"objective": {"minimize": "power"}}
 SWITCH = {"choices": [False, True]}
+UNTIL_STEADY = {"steady": {"power": 1}, "for": 0.05, "at_most": LONG}  # settling lasts while the power moves
+PERMIT = {"auto": {"register": AUTO, "permit": {"min": 1}}}  # a reading of the `plc` fixture
 
 
 class Notes:
@@ -47,6 +50,15 @@ def site_data(rig, *, parameter=None, connection=None, setpoint=None, power=None
         }
         | oracle,
     }
+
+
+def inline(site):
+    """The site as it stands under `agents:` in a study, where its key is its name."""
+    return {key: value for key, value in site.items() if key != "name"}
+
+
+def statuses(coordinator):
+    return [experiment.status for experiment in coordinator.store.experiments("site")]
 
 
 def oracle_of(data, notes=None):

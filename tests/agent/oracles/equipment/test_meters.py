@@ -8,6 +8,7 @@ import dmabo
 from benchmarks.guard.plc import AT_REST, AUTO, POWER
 from benchmarks.kills import AGENT_STEPS, COORDINATOR_STEPS, Kill
 from dmabo_coordinator.storage.records import Records
+from tests.agent.oracles.equipment.sites import PERMIT, inline
 from tests.support import eventually
 
 METERED = {"objective": {"minimize": "power", "meter": "main"}}
@@ -19,8 +20,7 @@ def read(settings):
 
 
 def study_of(plc, meter, read, **keys):
-    site = plc.site() | {"share": "totals"}
-    del site["name"]
+    site = inline(plc.site()) | {"share": "totals"}
     site["oracle"]["read"] = read
     return METERED | {"agents": {"plant": site}, "meters": {"main": {"oracle": meter}}} | keys
 
@@ -42,8 +42,7 @@ def test_a_reading_is_thrown_away_if_a_site_is_released_meanwhile(plc):
             plc.registers[AUTO] = 1
         return {"power": sum(plc.settings) + len(settings)}
 
-    permit = {"auto": {"register": AUTO, "permit": {"min": 1}}}
-    first, spoiled, third = dmabo.run(study_of(plc, {"python": meter}, permit, rounds=3)).experiments["main"]
+    first, spoiled, third = dmabo.run(study_of(plc, {"python": meter}, PERMIT, rounds=3)).experiments["main"]
     assert (first.status, spoiled.status, third.status) == ("ok", "interrupted", "ok")
     assert (spoiled.objective, spoiled.error[-23:]) == (None, "plant did not keep them")
 

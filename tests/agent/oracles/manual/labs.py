@@ -1,10 +1,13 @@
 """A manual site, and a person at it."""
 
+import re
+
 from dmabo.state.manual_agents import open_manual_agent, open_manual_agents
 from dmabo_agent.journal import Entry, Journal, open_journals
 from dmabo_agent.oracles.manual.answer import Answer
 from dmabo_agent.oracles.manual.request import NOTE, ManualRequest
 from dmabo_common.errors import BadInput
+from tests.support import eventually
 
 PARAMETERS = {
     "heat": {"min": 20, "max": 90, "unit": "°C"},
@@ -49,3 +52,9 @@ def enter(state, round, **answer):
 def correct(state, round, **answer):
     with open_manual_agent(state, None) as one:
         return one.correct(round, Answer(**answer))
+
+
+def serve_form(services, port=0):
+    """Start `dmabo manual form`, and return the command and the link that it prints."""
+    command = services.start("manual", "form", "--state", services.state, "--port", port)
+    return command, eventually(lambda: re.search(r"Form: (\S+)\n", command.err))[1]

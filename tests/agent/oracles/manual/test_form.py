@@ -1,24 +1,22 @@
 """The web form, in Chromium at the size of a phone."""
 
-import re
-
 import httpx
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from benchmarks.launcher import lasting_port
-from tests.agent.oracles.manual.labs import entries, pending, waiting_lab
+from tests.agent.oracles.manual.labs import entries, pending, serve_form, waiting_lab
+from tests.browsers import chromium
 from tests.services import study
-from tests.support import eventually, require_tool
+from tests.support import eventually
 
 MARKUP = "<img src=x onerror=alert(1)>"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    expect.set_options(timeout=60_000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=require_tool("chromium", "chromium-browser"))
+    with chromium() as browser:
+        yield browser
 
 
 @pytest.fixture
@@ -30,14 +28,9 @@ def page(browser):
     assert errors == []
 
 
-def serve(services, port=0):
-    command = services.start("manual", "form", "--state", services.state, "--port", port)
-    return command, eventually(lambda: re.search(r"Form: (\S+)\n", command.err))[1]
-
-
 def test_entering_and_correcting_by_keyboard_alone(services, page):
     state, keys = waiting_lab(services.state), page.keyboard
-    command, link = serve(services, port := lasting_port())
+    command, link = serve_form(services, port := lasting_port())
     page.goto(link)
     expect(page.locator("dl")).to_contain_text("61.235 °C")
     for key, text in [("Tab", ""), ("Tab", "4,5"), ("Tab", "1,500"), ("Enter", "")]:
@@ -51,7 +44,7 @@ def test_entering_and_correcting_by_keyboard_alone(services, page):
     keys.type("0")
     keys.press("Enter")
     expect(page.locator("form .error")).to_contain_text("does not answer")
-    assert serve(services, port)[1] == link
+    assert serve_form(services, port)[1] == link
     expect(page.locator("#trouble")).to_be_empty()
     keys.press("Enter")
     expect(page.get_by_role("status")).to_contain_text("yield = 4.5 g, power = 1.5 kW")
@@ -82,7 +75,7 @@ def test_context_comes_first_and_the_settings_follow_by_themselves(services, pag
     services.agent(), services.coordinator()
     services.state = services.folder / "site.state"
     eventually(lambda: pending(services.state, 1))
-    page.goto(serve(services)[1])
+    page.goto(serve_form(services)[1])
     page.get_by_label("outdoor").fill("21,5")
     page.keyboard.press("Enter")
     expect(page.get_by_text("Round 1: run with these settings")).to_be_visible()
@@ -104,7 +97,7 @@ def test_context_comes_first_and_the_settings_follow_by_themselves(services, pag
 def test_text_stays_text_and_fits_a_phone(services, page):
     parameters = {"x" * 120: {"min": 0, "max": 1, "unit": MARKUP}, "a.b": {"choices": [MARKUP * 3, "plain"]}}
     waiting_lab(services.state, name=MARKUP, parameters=parameters, units={"__proto__": MARKUP})
-    page.goto(serve(services)[1])
+    page.goto(serve_form(services)[1])
     expect(page.get_by_role("heading", level=2)).to_have_text(MARKUP)
     page.get_by_text("Other settings were used").tap()
     page.get_by_label("a.b").select_option("plain")
@@ -119,7 +112,7 @@ def test_text_stays_text_and_fits_a_phone(services, page):
 
 def test_only_the_whole_link_opens_it(services, page):
     waiting_lab(services.state)
-    url, token = serve(services)[1].split("#token=")
+    url, token = serve_form(services)[1].split("#token=")
     page.goto(url)
     expect(page.locator("#trouble")).to_contain_text("Open the whole link")
     body = {"agent": "lab", "round": 1, "correcting": False, "answer": {"outcome": "skipped"}}
@@ -143,7 +136,7 @@ def test_only_the_whole_link_opens_it(services, page):
 
 def test_an_unlikely_entry_is_saved_only_once_it_is_checked(services, page):
     state = waiting_lab(services.state, units={"power": "kW"}, earlier=[{"power": n} for n in (41.0, 39.0, 38.0)])
-    page.goto(serve(services)[1])
+    page.goto(serve_form(services)[1])
     power, checked = page.get_by_label("power (kW)"), page.get_by_label("I have checked it")
     for typed in ("390", "-3900"):
         power.fill(typed)
