@@ -5,38 +5,12 @@ import pytest
 import dmabo
 from tests.released import stored
 from tests.released.checks import assert_contains, assert_solved
-from tests.released.studies import BEST, balanced_study, site, study
+from tests.released.fleets import ROUNDS, MixedFleet
+from tests.released.studies import BEST, site, study
 from tests.released.versions import TODAY
 from tests.released.workspace import loopback
 
-ROUNDS = 12
 EVERY_ROUND = list(range(1, ROUNDS + 1))
-
-
-class Fleet:
-    """The coordinator calls north, and south dials in."""
-
-    def __init__(self, work, method, *, south_shares="all", certified_by=None):
-        self.work, self.tls = work, certified_by is not None
-        self.north, self.hub = loopback(), loopback()
-        agents = {"north": {"address": self.north}, "south": {"dials_in": True}}
-        work.write("study.yaml", balanced_study(agents, rounds=ROUNDS, method=method))
-        for name, share in {"north": "all", "south": south_shares}.items():
-            work.write(f"{name}.yaml", site(name, {"name": name, "share": share}, best=BEST[name]))
-        if certified_by:
-            work.dmabo(certified_by, "certs", "study.yaml", "--out", "certs")
-
-    def start_coordinator(self, version):
-        return [self.work.coordinator(version, "--listen", self.hub, *self._tls("coordinator"))]
-
-    def start_agents(self, version):
-        return [
-            self.work.agent(version, "north", "--listen", self.north, *self._tls("agent-north")),
-            self.work.agent(version, "south", "--coordinator", self.hub, *self._tls("agent-south")),
-        ]
-
-    def _tls(self, holder):
-        return ["--tls", f"certs/{holder}.pem"] if self.tls else []
 
 
 # The two upgrades below run each pairing with the other method and the other choice of TLS.
@@ -46,7 +20,7 @@ class Fleet:
 )
 def test_a_study_is_solved_with_one_end_released(work, release, released, method, share, tls):
     hub, sites = (TODAY, release) if released == "agents" else (release, TODAY)
-    fleet = Fleet(work, method, south_shares=share, certified_by=hub if tls else None)
+    fleet = MixedFleet(work, method, south_shares=share, certified_by=hub if tls else None)
     fleet.start_agents(sites)
     fleet.start_coordinator(hub)
     status = work.until_status("finished")
@@ -104,7 +78,7 @@ def past(work):
 
 
 def test_the_coordinator_is_upgraded_during_an_experiment(work, release):
-    fleet = Fleet(work, "primal-dual", certified_by=release)
+    fleet = MixedFleet(work, "primal-dual", certified_by=release)
     coordinator, _ = under_way(work, fleet, release, 5)
     before = past(work)
     work.terminate(*coordinator)
@@ -118,7 +92,7 @@ def test_the_coordinator_is_upgraded_during_an_experiment(work, release):
 
 def test_the_agents_are_upgraded_during_a_round(work, release):
     """South is cut off in its experiment. North has yet to begin, so it must open an offer that the release sealed."""
-    fleet = Fleet(work, "clearing")
+    fleet = MixedFleet(work, "clearing")
     _, agents = under_way(work, fleet, release, 5)
     work.terminate(*agents)
     offered = stored.withdraw_intent(work.folder / "north.state", 5)

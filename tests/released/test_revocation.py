@@ -2,13 +2,13 @@
 
 from dmabo.deploy.revoke import revoke
 from tests.released.checks import assert_solved
+from tests.released.fleets import ROUNDS, MixedFleet
 from tests.released.studies import BEST, balanced_study, site
-from tests.released.test_mixed_fleets import ROUNDS, Fleet
 from tests.released.versions import TODAY
 
 
 def test_released_agents_are_shut_out_in_mid_experiment_and_come_back_with_new_bundles(work, release):
-    fleet = Fleet(work, "primal-dual", certified_by=release)
+    fleet = MixedFleet(work, "primal-dual", certified_by=release)
     for name in BEST:
         work.hold(name, 3)
     fleet.start_coordinator(TODAY)

@@ -1,4 +1,4 @@
-"""State folders that were stored long ago, are damaged, are too new, or belong to another problem."""
+"""State folders that were stored long ago, are damaged or deleted, are too new, or belong to another problem."""
 
 import json
 import shutil
@@ -10,9 +10,10 @@ import pytest
 import dmabo
 from dmabo.state.layout import journal_of
 from dmabo_agent.journal import Journal, open_journals
-from dmabo_common.errors import BadInput
+from dmabo_common.errors import BadInput, DmaboError
 from dmabo_coordinator.storage.records import SCHEMA
 from tests.coordinator.storage.make_states import IN_FLIGHT, STATES
+from tests.studies import agent, bowl, study
 
 NEWEST = f"v{len(SCHEMA.steps)}-clearing"
 FILES = pytest.mark.parametrize("file", [lambda state: state / "study.db", lambda state: journal_of(state, "slow")])
@@ -108,3 +109,13 @@ def test_the_state_of_another_problem_is_refused_with_what_differs(services, wri
     assert services.runs("slow") == []
     file.write_text(original)
     assert dmabo.run(file, state=services.state, rounds=IN_FLIGHT).rounds == IN_FLIGHT
+
+
+@pytest.mark.parametrize(("gone", "round"), [("", 2), ("", 4), ("agents", 2)])
+def test_a_study_whose_state_is_deleted_does_not_end_as_finished(tmp_path, gone, round):
+    def delete(report):
+        if report.round == round:
+            shutil.rmtree(tmp_path / "state" / gone)
+
+    with pytest.raises(DmaboError, match="deleted, moved or replaced"):
+        dmabo.run(study(agent(bowl(0.3)), rounds=4), state=tmp_path / "state", on_round=delete)
