@@ -28,6 +28,14 @@ def require_tool(*names):
     return unavailable(f"{names[0]} is not installed")
 
 
+def write_package(folder, module, source, group, points):
+    """Make a package of one module, with these entry points, that looks installed when `folder` is on the path."""
+    (info := folder / f"{module}-1.dist-info").mkdir(parents=True)
+    (info / "METADATA").write_text(f"Name: {module.replace('_', '-')}\nVersion: 1\n")
+    (info / "entry_points.txt").write_text("\n".join([f"[{group}]", *map(" = ".join, points.items())]))
+    (folder / f"{module}.py").write_text(source)
+
+
 def free_port(kind=socket.SOCK_STREAM):
     with socket.socket(type=kind) as probe:
         probe.bind(("127.0.0.1", 0))

@@ -19,5 +19,6 @@ def test_a_solver_finds_the_published_optimum_and_nothing_better(name):
     for start in starts:
         limits = {"type": "ineq", "fun": lambda unit: -scaled(unit)[1:]}
         x = minimize(lambda unit: scaled(unit)[0], start, bounds=[(0, 1)] * len(low), constraints=limits, tol=1e-10).x
-        found += [scaled(x)[0] * sizes[0]] * bool(scaled(x)[1:].max() < 1e-9)
+        if scaled(x)[1:].max() < 1e-9:
+            found.append(scaled(x)[0] * sizes[0])
     assert min(found) == pytest.approx(problem.optimum, rel=1e-5)

@@ -1,7 +1,6 @@
 """A release's agent dies with settings in force, and today's must give the equipment back as it was found."""
 
 import json
-import shutil
 from pathlib import Path
 
 import pytest
@@ -11,17 +10,11 @@ from tests.released.checks import assert_past_kept, opened
 from tests.released.plc import ORIGINAL_SPEED, POWER, SPEED, TEMPERATURE, VALVE, Plc, serving
 from tests.released.versions import TODAY
 from tests.released.workspace import loopback
-
-
-def install_driver(folder):
-    (info := folder / "files_driver-1.dist-info").mkdir(parents=True)
-    (info / "METADATA").write_text("Name: files-driver\nVersion: 1\n")
-    (info / "entry_points.txt").write_text("[dmabo.drivers]\nfiles = files_driver:Files\n")
-    shutil.copy(Path(__file__).with_name("driver.py"), folder / "files_driver.py")
+from tests.support import write_package
 
 
 def pump(address):
-    """One parameter for each way back: to what it held before, to a fallback, and released."""
+    """One parameter for each way of restoring: to what it held before, to a fallback, and released."""
     return {
         "name": "pump",
         "share": "all",
@@ -49,7 +42,8 @@ def pump(address):
 
 @pytest.fixture
 def plc(work):
-    install_driver(work.folder / "plugins")
+    driver = Path(__file__).with_name("driver.py").read_text()
+    write_package(work.folder / "plugins", "files_driver", driver, "dmabo.drivers", {"files": "files_driver:Files"})
     with serving(device := Plc(overheats_at=2, restless_at=3)) as address:
         work.write("pump.yaml", pump(address))
         yield device

@@ -8,19 +8,21 @@ from contextlib import suppress
 from pathlib import Path
 
 import dmabo
-from tests.support import eventually, free_port
+from benchmarks.launcher import lasting_port
+from tests.support import eventually
 
 TOKEN = "token-of-the-tests"
 
 
 def loopback():
-    return f"127.0.0.1:{free_port()}"
+    """An address that stays free while its service is down for an upgrade."""
+    return f"127.0.0.1:{lasting_port()}"
 
 
 class Workspace:
     def __init__(self, folder):
         self.folder, self._services = folder, {}
-        self.port = free_port()
+        self.port = lasting_port()
         self.url = f"http://127.0.0.1:{self.port}/"
         self.client = dmabo.Client(self.url, token=TOKEN)
         shutil.copy(Path(__file__).with_name("oracle.py"), folder)

@@ -4,7 +4,6 @@ import asyncio
 import os
 import sys
 import threading
-import time
 from pathlib import Path
 
 import pytest
@@ -144,5 +143,12 @@ def test_the_agents_of_a_round_run_at_the_same_time():
 
 
 def test_a_function_that_hangs_is_abandoned():
-    result = dmabo.run(study({"python": lambda x, round: {"f": time.sleep(600 * (round == 1)) or x}, "timeout": 1}))
+    def hangs_once(x, round):
+        if round == 1:
+            study_over.wait(600)
+        return {"f": x}
+
+    study_over = threading.Event()
+    result = dmabo.run(study({"python": hangs_once, "timeout": 1}))
+    study_over.set()
     assert [one.status for one in result.experiments["a0"]] == ["failed", "ok"]

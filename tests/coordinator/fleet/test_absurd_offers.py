@@ -46,6 +46,7 @@ class Outcome:
 
     @property
     def course(self):
+        """All that two studies must share if they went the same way."""
         return self.prices, self.totals, self.duals, self.experiments
 
 
@@ -61,12 +62,14 @@ def run(*sites, spoil=lambda request, response: None, state=None, cap=0.8, round
 
 
 def pair(share="totals", b=None, **site):
-    """Few settings, which are quick to search."""
+    """The sites a and b, with so few settings that they are quick to search. `b` replaces b's oracle."""
     x = {"x": UNIT | {"step": 0.1}}
     return agent(bowl(0.7), {"share": share}, **x), agent(b or bowl(0.6), {"share": share, **site}, **x)
 
 
 def offers(field, change, rounds=range(4, 99), stance=None):
+    """A `spoil` that replaces each value in that field of the offers by `change(index, value)`."""
+
     def spoil(request, response):
         if isinstance(request, ProposeRequest) and request.round in rounds and stance in (None, request.stance):
             values = getattr(response, field)

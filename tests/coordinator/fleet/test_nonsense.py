@@ -13,6 +13,7 @@ from dmabo_common.rpc.v1.join_pb2 import JoinRequest
 from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest, RecommendRequest
 from dmabo_coordinator.fleet.grpc_link import GrpcLink
 from tests.coordinator.study.rig import play
+from tests.studies import both_methods
 
 
 def put(field, value):
@@ -77,7 +78,7 @@ async def spoilt(place, spoil):
         await server.stop(None)
 
 
-@pytest.mark.parametrize("method", ["clearing", "primal-dual"])
+@both_methods
 @pytest.mark.parametrize(
     ("kind", "faults"), [(ProposeRequest, OFFERS), (ObserveRequest, RESULTS)], ids=["offers", "results"]
 )

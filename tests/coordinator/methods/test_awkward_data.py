@@ -7,9 +7,7 @@ import numpy as np
 import pytest
 
 import dmabo
-from tests.studies import UNIT, agent, bowl, kept, study, tried
-
-both = pytest.mark.parametrize("method", ["clearing", "primal-dual"])
+from tests.studies import UNIT, agent, both_methods, bowl, kept, study, tried
 
 
 def with_history(tmp_path, rows, oracle):
@@ -29,7 +27,7 @@ def test_history_skips_the_start_up(tmp_path):
     assert tried(dmabo.run(study(site, rounds=2))) == pytest.approx(0.3, abs=0.05)
 
 
-@both
+@both_methods
 @pytest.mark.parametrize("value", [0.0, 7.5])
 def test_constant_readings(method, value):
     flat = agent(lambda x: {"f": value, "g": value})
@@ -38,7 +36,7 @@ def test_constant_readings(method, value):
     assert kept(result) == pytest.approx([0.6, 0.4], abs=0.02)
 
 
-@both
+@both_methods
 def test_the_size_of_the_readings_does_not_matter(method):
     def run(scale):
         agents = agent(bowl(0.8, scale)), agent(bowl(0.6, scale))
@@ -59,7 +57,7 @@ def test_a_log_range_of_tiny_values_in_a_balance():
     assert np.log10(kept(result)) == pytest.approx([-17.5, -14.7], abs=0.1)
 
 
-@both
+@both_methods
 @pytest.mark.parametrize(("marker", "when"), [(1e50, 1), (-1e50, 6), (1e15, 1), (-1e15, 2), (1e15, 6)])
 def test_one_absurd_marker(method, marker, when):
     site = agent(lambda x, round: {"f": marker, "g": marker} if round == when else bowl(0.8)(x))
@@ -77,7 +75,7 @@ def failing(where, error):
     return agent(oracle, x=UNIT, y=UNIT)
 
 
-@both
+@both_methods
 @pytest.mark.parametrize("seed", range(3))
 def test_a_region_that_always_fails_is_avoided_and_never_recommended(method, seed):
     site = failing(lambda x, y: x > 0.6, ValueError("diverged"))
@@ -110,7 +108,7 @@ def test_failures_at_random_do_not_hide_the_optimum():
     assert kept(result) + kept(result, "y") == pytest.approx([0.8, 0.5], abs=0.06)
 
 
-@both
+@both_methods
 def test_an_oracle_that_never_works_leaves_prices_finite_and_no_recommendation(method):
     broken = agent(lambda x: {"f": math.nan, "g": 0})
     result = dmabo.run(study(broken, agent(bowl(0.9)), rounds=10, limits={"g": {"max": 1}}), method=method)

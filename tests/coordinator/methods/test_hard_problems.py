@@ -35,8 +35,8 @@ def fenced_bowl(x, z):
     ("cost", "side", "best"), [(goldstein_price, {"min": -2, "max": 2}, 3), (fenced_bowl, UNIT, 1)]
 )
 def test_a_long_tail_hides_neither_the_optimum_nor_its_value(cost, side, best):
-    advice = dmabo.run(study(agent(cost, x=side, z=side), rounds=40), seed=1).recommendation
-    assert cost(**advice.settings["a"])["f"] == advice.objective == pytest.approx(best, rel=0.05)
+    recommended = dmabo.run(study(agent(cost, x=side, z=side), rounds=40), seed=1).recommendation
+    assert cost(**recommended.settings["a"])["f"] == recommended.objective == pytest.approx(best, rel=0.05)
 
 
 def island(x, z):

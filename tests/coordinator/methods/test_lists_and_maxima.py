@@ -9,7 +9,7 @@ import dmabo
 from dmabo_common.errors import BadInput
 from dmabo_common.schema.study_file import load_study
 from dmabo_coordinator.storage.records import Records
-from tests.studies import UNIT, agent, bowl, kept, study
+from tests.studies import UNIT, agent, both_methods, bowl, kept, study
 
 
 def shifting(x):
@@ -21,7 +21,7 @@ def totals(limits, name="g"):
     return [limits[f"{name}[{at}]"].total for at in range(3)]
 
 
-@pytest.mark.parametrize("method", ["clearing", "primal-dual"])
+@both_methods
 @pytest.mark.parametrize(("cap", "moved"), [(1.4, 0.3), ([1.2, 2, 2], 0.4)])
 def test_a_cap_holds_in_each_slot(method, cap, moved):
     result = dmabo.run(study(agent(shifting), agent(shifting), rounds=12, limits={"g": {"max": cap}}), method=method)
@@ -32,7 +32,7 @@ def test_a_cap_holds_in_each_slot(method, cap, moved):
 
 
 @pytest.mark.parametrize(("limit", "moved"), [({"max": 0.7}, 0.3), ({"min": [0, 0.45, 0], "max": 1}, 0.45)])
-def test_so_does_a_sites_own(limit, moved):
+def test_a_sites_own_limit_holds_in_each_slot(limit, moved):
     result = dmabo.run(study(agent(shifting, {"limits": {"g": limit}}), rounds=14))
     assert kept(result) == [pytest.approx(moved, abs=0.02)]
 

@@ -9,7 +9,7 @@ import pytest
 import dmabo
 from dmabo_common.errors import BadInput
 from dmabo_common.schema.study_file import load_study
-from tests.studies import TUNING_ONLY, UNIT, agent, bowl, study
+from tests.studies import TUNING_ONLY, UNIT, agent, bowl, kept, study
 
 BARE = {"parameters": {"x": UNIT}}
 METERED = {"minimize": "f", "meter": "m"}
@@ -29,11 +29,8 @@ def coupled(x, round, rng):
     return {"f": 1 + 4 * (x[0] + x[1] - 0.9) ** 2 + (x[0] - x[1] - 0.3) ** 2, "g": x[0] * x[1]}
 
 
-def kept(result):
-    return [settings["x"] for settings in result.recommendation.settings.values()]
-
-
 def tried(result):
+    """As `tests.studies.tried`, without the meter, which has no settings."""
     return np.array([[one.settings["x"] for one in past] for name, past in result.experiments.items() if name != "m"]).T
 
 

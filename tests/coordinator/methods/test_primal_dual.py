@@ -16,6 +16,10 @@ from tests.studies import agent, bowl, kept, study, tried
 ALONE = {"kernel": "squared-exponential", "length_scale": 0.01, "variance": 1, "noise": 1}
 
 
+class Enough(Exception):
+    """Raised in `on_round`, to end a study early."""
+
+
 def method(**settings):
     return {"name": "primal-dual", **settings}
 
@@ -162,9 +166,6 @@ def test_with_no_horizon_epochs_double():
 
 
 def test_a_new_epoch_keeps_the_price_and_takes_smaller_steps():
-    class Enough(Exception):
-        pass
-
     def watch(report):
         prices.append(report.balances["x"].price)
         if report.round == 19:
@@ -187,9 +188,6 @@ def test_an_agent_that_never_gets_started_does_not_keep_the_others_from_prices()
 def test_resuming_with_a_longer_horizon_keeps_the_price(tmp_path):
     shared = study(*[agent(bowl(0.8))] * 2, limits={"g": {"max": 0.6}}, method="primal-dual")
     before = dmabo.run(shared, rounds=60, state=tmp_path).latest.limits["g"].price
-
-    class Enough(Exception):
-        pass
 
     def first(report):
         raise Enough(report.limits["g"].price)

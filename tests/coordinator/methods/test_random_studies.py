@@ -73,7 +73,8 @@ def drawn(seed):
     }
 
 
-def check(seed):
+@pytest.mark.parametrize("seed", range(12))
+def test_settings_are_allowed_and_continuous_balances_hold(seed):
     study = drawn(seed)
     result = dmabo.run(study, seed=seed)
     specs = {f"{a}.{n}": Parameter(**p) for a, site in study["agents"].items() for n, p in site["parameters"].items()}
@@ -98,8 +99,3 @@ def check(seed):
             )
             assert balance.get("equals", balance.get("min", -math.inf)) - slack <= total
             assert total <= balance.get("equals", balance.get("max", math.inf)) + slack
-
-
-@pytest.mark.parametrize("seed", range(12))
-def test_settings_are_allowed_and_continuous_balances_hold(seed):
-    check(seed)

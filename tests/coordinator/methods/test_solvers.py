@@ -31,7 +31,7 @@ def optimum(cost, use, starts, bounds, integer):
 
 
 @pytest.mark.parametrize(("agents", "rows"), [(1, 2), (2, 1), (3, 2), (3, 3), (8, 1)])
-def test_rounding_comes_within_a_hundredth_of_a_milp_solver(agents, rows):
+def test_beam_search_comes_within_a_hundredth_of_a_milp_solver(agents, rows):
     for seed in range(4):
         cost, use, starts, bounds = problem = knapsack(seed, agents, 12, rows)
         menus = zip(np.split(cost, agents), np.split(use.toarray(), agents), strict=True)

@@ -7,12 +7,11 @@ import pytest
 
 import dmabo
 from benchmarks import plants, trust
-from tests.studies import TUNING_ONLY, UNIT, agent, bowl, kept, study, tried
-
-both = pytest.mark.parametrize("method", ["clearing", "primal-dual"])
+from tests.studies import TUNING_ONLY, UNIT, agent, both_methods, bowl, kept, study, tried
 
 
 def spoiled(instance, site, reading, when, value):
+    """The instance's study, in which the site reports `value` for that reading in the rounds `when`."""
     agents, oracle = instance.study["agents"], instance.study["agents"][site]["oracle"]["python"]
 
     def faulty(round, seed, **settings):
@@ -32,12 +31,12 @@ def test_one_wrong_reading_of_a_shared_limit_is_marked_and_stays_out_of_the_ledg
     assert result.experiments["a"][when - 1].readings["power"] == wrong
     assert result.history[when - 1].suspect == ["a"]
     use = tried(result, "load")[10:].sum(axis=1)
-    assert (use.max() < 105, use[10:].min() > 95) == (True, True)
+    assert use.max() < 105 and use[10:].min() > 95
     assert kept(result, "load") == pytest.approx([50, 50], abs=4)
     assert 99 < sum(kept(result, "load")) <= 100
 
 
-@both
+@both_methods
 @pytest.mark.parametrize("wrong", [0, 3276.7])
 def test_a_thermocouple_dropout_does_not_lift_a_sites_own_limit(method, wrong):
     result = dmabo.run(spoiled(plants.oven(0), "a", "wall", [8], wrong), method=method)
@@ -48,15 +47,15 @@ def test_a_thermocouple_dropout_does_not_lift_a_sites_own_limit(method, wrong):
     assert (wall.max, wall.total) == (350, pytest.approx(200 + 200 * kept(result, "firing")[0], abs=3 * wall.sd))
 
 
-@both
+@both_methods
 @pytest.mark.parametrize("wrong", [0, 1010])
 def test_a_wrong_cost_moves_neither_the_recommendation_nor_its_figure(method, wrong):
     instance = plants.bowls(0)
-    advice = dmabo.run(spoiled(instance, "a", "cost", [8], wrong), seed=2, method=method).recommendation
-    truth = sum(instance.truths[name](**settings)["cost"] for name, settings in advice.settings.items())
+    recommended = dmabo.run(spoiled(instance, "a", "cost", [8], wrong), seed=2, method=method).recommendation
+    truth = sum(instance.truths[name](**settings)["cost"] for name, settings in recommended.settings.items())
     assert truth == pytest.approx(201.8, abs=0.4)
-    assert advice.objective == pytest.approx(truth, abs=3 * advice.objective_sd)
-    assert advice.objective_sd < 0.5
+    assert recommended.objective == pytest.approx(truth, abs=3 * recommended.objective_sd)
+    assert recommended.objective_sd < 0.5
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -72,7 +71,7 @@ def test_a_sensor_that_sticks_for_a_while_is_doubted_once_it_recovers():
     assert 99 < sum(kept(result, "load")) <= 100
 
 
-@both
+@both_methods
 def test_clean_readings_raise_no_suspicion(method):
     result = dmabo.run(study(agent(bowl(0.7)), agent(bowl(0.6)), rounds=30, limits={"g": {"max": 1}}), method=method)
     assert not any(one.suspect for one in result.history)

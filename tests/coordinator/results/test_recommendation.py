@@ -5,12 +5,10 @@ import pytest
 
 import dmabo
 from benchmarks import trust
-from tests.studies import agent, bowl, kept, study, tried
-
-both = pytest.mark.parametrize("method", ["clearing", "primal-dual"])
+from tests.studies import agent, both_methods, bowl, kept, study, tried
 
 
-@both
+@both_methods
 def test_it_meets_the_budgets_and_its_predictions_cover_the_truth(method):
     def noisy(x, seed):
         rng = random.Random(seed)
@@ -24,7 +22,7 @@ def test_it_meets_the_budgets_and_its_predictions_cover_the_truth(method):
     assert 0 < recommended.limits["g"].sd < 0.02
 
 
-@both
+@both_methods
 @pytest.mark.parametrize(
     ("limit", "words"), [({"max": -0.5}, "over its max by 0.5"), ({"min": 3}, "under its min by 1")]
 )
@@ -42,7 +40,7 @@ def test_a_sites_own_limit_that_cannot_hold_is_named():
     assert "a: it would break its own limit 'g' by 1 bar" in result.reason
 
 
-@both
+@both_methods
 def test_the_stop_rule_ends_a_study_once_little_is_left_to_gain(method):
     endless = study(agent(bowl(0.8)), agent(bowl(0.6)), rounds=None, limits={"g": {"max": 1}})
     result = dmabo.run(endless | {"stop": {"tolerance": 0.003}}, method=method)

@@ -71,6 +71,8 @@ class Place:
 
 
 class Running:
+    """A coordinator whose study runs as a task, and short ways to wait for it and read its store."""
+
     def __init__(self, coordinator):
         self.coordinator, self.store, self.steering = coordinator, coordinator.store, coordinator.steering
         self.task = asyncio.create_task(coordinator.run())

@@ -4,7 +4,7 @@ import pytest
 
 import dmabo
 from tests.coordinator.study.rig import play
-from tests.studies import agent, bowl, kept, study
+from tests.studies import agent, both_methods, bowl, kept, study
 
 
 def test_the_others_go_on_and_the_balance_counts_what_it_runs_also_through_a_restart(tmp_path):
@@ -28,7 +28,7 @@ def test_the_others_go_on_and_the_balance_counts_what_it_runs_also_through_a_res
     play(tmp_path, scene)
 
 
-@pytest.mark.parametrize("method", ["clearing", "primal-dual"])
+@both_methods
 def test_a_shared_limit_is_found_with_a_slow_site(method):
     sites = agent(bowl(0.7)), agent(bowl(0.7)), agent(bowl(0.7), {"pace": 4})
     result = dmabo.run(study(*sites, rounds=32, limits={"g": {"max": 1.5}}), method=method)

@@ -62,7 +62,7 @@ def test_clock_changes_and_skipped_dates(cron, after, expected):
 def test_a_mistake_is_refused_with_its_line(tmp_path, text, said):
     file = tmp_path / "study.yaml"
     file.write_text(f"objective: {{minimize: f}}\nagents: {{a: {{dials_in: true}}}}\nschedule: {text}\n")
-    with pytest.raises(BadInput, match=f"(?s)study.yaml.*3.*{said}"):
+    with pytest.raises(BadInput, match=rf"(?s)study\.yaml:3: .*{said}"):
         load_study(file)
 
 

@@ -10,6 +10,7 @@ from dmabo_common.rpc.v1.agent_pb2 import ReleaseRequest
 from dmabo_common.rpc.v1.offers_pb2 import ProposeRequest
 from dmabo_coordinator.study.steering import Conflict
 from tests.coordinator.study.rig import play
+from tests.studies import both_methods
 
 
 def released(place):
@@ -87,7 +88,7 @@ def test_a_resume_that_comes_while_the_stop_is_under_way_is_heard(tmp_path):
     play(tmp_path, scene)
 
 
-@pytest.mark.parametrize("method", ["clearing", "primal-dual"])
+@both_methods
 def test_a_moved_budget_applies_from_the_next_round_and_survives_a_restart(tmp_path, method):
     async def scene(rig):
         gate = rig.south.hold(3)

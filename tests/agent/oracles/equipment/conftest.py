@@ -11,6 +11,7 @@ from tests.agent.oracles.equipment.servers.opcua import OpcUaRig
 from tests.agent.oracles.equipment.servers.rig import serving
 from tests.agent.oracles.equipment.servers.scpi import ScpiRig
 from tests.agent.oracles.equipment.servers.secured import certificates, secured_opcua_server
+from tests.support import write_package
 
 RIGS = {rig.protocol: rig for rig in (ModbusRig, BacnetRig, OpcUaRig, MqttRig, ScpiRig)}
 
@@ -74,10 +75,7 @@ def install(tmp_path, monkeypatch):
     """Makes a package of one module, with these entry points, look installed."""
 
     def package(module, source, group, points):
-        (tmp_path / f"{module}.py").write_text(source)
-        (info := tmp_path / f"{module}-1.dist-info").mkdir()
-        (info / "METADATA").write_text(f"Name: {module.replace('_', '-')}\nVersion: 1\n")
-        (info / "entry_points.txt").write_text("\n".join([f"[{group}]", *map(" = ".join, points.items())]))
+        write_package(tmp_path, module, source, group, points)
         monkeypatch.syspath_prepend(tmp_path)
 
     return package

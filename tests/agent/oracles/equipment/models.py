@@ -1,15 +1,10 @@
 """Builds the FMU and the image that the simulator tests run."""
 
 import contextlib
-import io
 import subprocess
 import sys
-import tarfile
-import uuid
 
-import docker
-
-from tests.support import require_tool, unavailable
+from tests.images import shell_image
 
 ROOM = """
 import os, pathlib, time
@@ -71,26 +66,13 @@ def build_fmu(folder):
 
 @contextlib.contextmanager
 def built_image(folder):
-    """From this machine's own shell and sleep, so that no registry is needed."""
-    try:
-        client = docker.from_env()
-    except docker.errors.DockerException as error:
-        unavailable(f"Docker is not running: {error}")
-    base, image = (f"dmabo-test-{uuid.uuid4().hex}" for _ in range(2))
-    archive = io.BytesIO()
-    with tarfile.open(fileobj=archive, mode="w", dereference=True) as tar:
-        for name in ("sh", "sleep"):
-            tar.add(program := require_tool(name), f"bin/{name}")
-            linked = subprocess.run([require_tool("ldd"), program], capture_output=True, text=True).stdout
-            for library in (word for word in linked.split() if word.startswith("/")):
-                if library[1:] not in tar.getnames():
-                    tar.add(library)
-    (folder / "simulate").write_text(SIMULATOR)
-    (folder / "Dockerfile").write_text(f'FROM {base}\nCOPY simulate /\nENTRYPOINT ["/bin/sh", "/simulate"]\n')
-    with contextlib.ExitStack() as stack:
-        stack.callback(client.close)
-        client.api.import_image_from_data(archive.getvalue(), repository=base)
-        stack.callback(client.images.remove, base)
+    """Gives a Docker client and the name of an image that runs `SIMULATOR`."""
+    with shell_image() as (client, base):
+        image = f"{base}-simulator"
+        (folder / "simulate").write_text(SIMULATOR)
+        (folder / "Dockerfile").write_text(f'FROM {base}\nCOPY simulate /\nENTRYPOINT ["/bin/sh", "/simulate"]\n')
         client.images.build(path=str(folder), tag=image, forcerm=True)
-        stack.callback(client.images.remove, image)
-        yield client, image
+        try:
+            yield client, image
+        finally:
+            client.images.remove(image)

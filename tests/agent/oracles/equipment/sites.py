@@ -15,7 +15,7 @@ from tests.support import until
 LONG = 150  # seconds: a phase that only the event under test can end
 QUICK = {"timeout": 1}  # for tests that wait for a time-out
 TRIP = {"trip": {"max": 80}}
-BLIND = {"setpoint": {"read_back": False}, "parameter": {"fallback": 5}}
+BLIND = {"setpoint": {"read_back": False}, "parameter": {"fallback": 5}}  # a set-point that is never read back
 STUDY = {"objective": {"minimize": "power"}}
 SWITCH = {"choices": [False, True]}
 UNTIL_STEADY = {"steady": {"power": 1}, "for": 0.05, "at_most": LONG}  # settling lasts while the power moves
@@ -23,7 +23,7 @@ PERMIT = {"auto": {"register": AUTO, "permit": {"min": 1}}}  # a reading of the 
 
 
 class Notes:
-    """Through JSON, as in the journal."""
+    """An oracle's notes, kept in memory. They pass through JSON, as they do in the journal."""
 
     def __init__(self):
         self.stored = {}
@@ -117,7 +117,7 @@ async def under_way(oracle, condition):
 
 
 def cancelled_once(oracle, condition):
-    """What the agent does at the time-out."""
+    """Begin an experiment and cancel it once `condition()` holds, as the agent does at the time-out."""
 
     async def steps():
         running = await under_way(oracle, condition)

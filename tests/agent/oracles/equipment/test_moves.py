@@ -78,7 +78,7 @@ def test_a_write_that_landed_but_was_not_acknowledged_is_undone_before_the_next(
     ("parameter", "reached"),
     [({"min": 10, "max": 50}, 32.5), ({"min": 10, "max": 50, "step": 2}, 32), ({"choices": [30, 31, 32, 34]}, 32)],
 )
-def test_a_write_that_was_acknowledged_but_not_taken_does_not(modbus, parameter, reached):
+def test_a_write_that_was_acknowledged_but_not_taken_does_not_count_as_a_move(modbus, parameter, reached):
     oracle = with_parameter(modbus, parameter | {"max_move": 2.5}, modbus.points["setpoint"], confirm=0)
 
     async def steps():

@@ -33,6 +33,10 @@ def mqtt(rigs):
     return rigs("mqtt")
 
 
+def say(mqtt, topic, message, retain=False):
+    mqtt.device.publish(topic, message, qos=1, retain=retain).wait_for_publish()
+
+
 def test_a_denied_publish_fails(tmp_path):
     (tmp_path / "acl").write_text("topic read plant/#\n")
     with closing(MqttRig().start(tmp_path, f"allow_anonymous true\nacl_file {tmp_path / 'acl'}")) as rig:
@@ -44,7 +48,7 @@ def test_a_set_point_that_no_device_listens_to_fails(mqtt):
 
 
 def test_a_retained_reading_is_stale(mqtt):
-    mqtt.device.publish("plant/old", 7, qos=1, retain=True).wait_for_publish()
+    say(mqtt, "plant/old", 7, retain=True)
     assert fails(oracle_for(mqtt, read={"flow": {"topic": "plant/old", "stale": 0.3}})).public == "'flow' is stale"
 
 
@@ -62,7 +66,7 @@ def test_a_device_that_falls_silent_behind_a_live_broker(mqtt, monkeypatch):
 
 def test_a_set_point_is_not_retained(mqtt):
     run(oracle_for(mqtt))
-    mqtt.device.publish("plant/zz", "last", qos=1, retain=True).wait_for_publish()
+    say(mqtt, "plant/zz", "last", retain=True)
     assert subscribe.simple(["plant/set", "plant/zz"], hostname=HOST, port=mqtt.open_port).topic == "plant/zz"
 
 
@@ -86,14 +90,10 @@ def test_a_json_field_is_written_as_it_is_read(mqtt):
     heard = []
     mqtt.device.message_callback_add("plant/json", lambda _client, _data, message: heard.append(message.payload))
     mqtt.device.subscribe("plant/json")
-    mqtt.device.publish("plant/after-subscribing", qos=1).wait_for_publish()
+    say(mqtt, "plant/after-subscribing", "")
     point = {"topic": "plant/json", "field": "fan.mode", "read_back": False}
     run(with_parameter(mqtt, {"choices": ['a "b"', "c"], "fallback": "c"}, point), 'a "b"')
     assert eventually(lambda: heard) == [b'{"fan": {"mode": "a \\"b\\""}}']
-
-
-def say(mqtt, topic, message, retain=False):
-    mqtt.device.publish(topic, message, qos=1, retain=retain).wait_for_publish()
 
 
 def test_an_experiment_over_mqtt_3_1_1(mqtt):

@@ -20,7 +20,7 @@ from tests.agent.oracles.equipment.sites import (
     using,
     with_parameter,
 )
-from tests.support import eventually, free_port
+from tests.support import free_port, until
 
 
 @pytest.fixture
@@ -37,13 +37,13 @@ def test_a_late_reply_is_not_taken_for_the_next(scpi, late, bridged):
     assert not scpi.late
 
 
-def test_nor_is_the_reply_to_a_cancelled_query(scpi):
+def test_the_reply_to_a_cancelled_query_is_not_taken_for_the_next(scpi):
     scpi.late.add("MEAS:POW?")
     oracle = oracle_for(scpi, connection={"timeout": 1})
 
     async def steps():
         running = asyncio.create_task(oracle.run(at(30)))
-        await asyncio.to_thread(eventually, lambda: not scpi.late)
+        await until(lambda: not scpi.late)
         running.cancel()
         await asyncio.wait([running])
         return await oracle.run(at(40))

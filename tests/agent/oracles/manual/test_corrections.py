@@ -6,6 +6,7 @@ import dmabo
 from dmabo_common.errors import BadInput
 from tests.agent.oracles.manual.labs import correct, enter, pending
 from tests.coordinator.study.rig import STUDY, play
+from tests.studies import both_methods
 
 MANUAL = {"manual": True}
 
@@ -20,7 +21,7 @@ def debts(run):
     return memory.get("ledger") or memory["duals"]
 
 
-@pytest.mark.parametrize("method", ["clearing", "primal-dual"])
+@both_methods
 def test_a_wrong_entry_is_undone_in_the_models_the_record_the_metrics_and_the_debts(tmp_path, method):
     async def scene(rig):
         await rig.south.start(oracle=MANUAL)
