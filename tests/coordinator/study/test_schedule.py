@@ -1,6 +1,5 @@
 """Rounds at the times of a schedule, by a clock that the test sets."""
 
-import asyncio
 from datetime import datetime
 
 import pytest
@@ -18,14 +17,23 @@ def at(text):
     return datetime.fromisoformat(text if "T" in text else f"2027-06-{text}Z").timestamp()
 
 
+@pytest.fixture(autouse=True)
+def frequent_looks(monkeypatch):
+    """Both tasks that watch the clock look often and equally often, so that a test can wait for many looks."""
+    for module in ("timetable", "idle_sites"):
+        monkeypatch.setattr(f"dmabo_coordinator.study.{module}._LOOK_SECONDS", 0.005)
+
+
 class Clock:
     def __init__(self, text):
+        self.looks = 0
         self.set(text)
 
     def set(self, text):
         self.now = at(text)
 
     def __call__(self):
+        self.looks += 1
         return self.now
 
 
@@ -66,10 +74,17 @@ def test_a_mistake_is_refused_with_its_line(tmp_path, text, said):
         load_study(file)
 
 
+async def several_looks(run):
+    """Wait until the coordinator has read the clock often enough to have acted on what it shows."""
+    clock = run.coordinator.timetable.clock
+    enough = clock.looks + 12
+    await run.until(lambda: clock.looks >= enough)
+
+
 async def due(run, text, rounds):
     """Wait until the next round is due then, and see that no other begins meanwhile."""
     await run.until(lambda: run.store.status().next_round == at(text))
-    await asyncio.sleep(0.25)
+    await several_looks(run)
     assert (run.store.completed(), run.store.status().next_round) == (rounds, at(text))
 
 
@@ -89,7 +104,7 @@ def test_a_round_begins_at_its_time_and_is_released_after_its_hold(tmp_path):
             await run.until(lambda: state(rig.north) == state(rig.south) == "released")
             clock.set("02 14:00")
             await run.until(lambda: run.store.completed() == 2)
-            await asyncio.sleep(0.3)
+            await several_looks(run)
             assert (run.store.status().status, state(rig.north)) == ("running", "holding")
             clock.set("02 18:00")
             await run.finish()
@@ -152,7 +167,7 @@ def test_a_site_that_returns_after_the_hold_runs_nothing_until_the_next_time(tmp
             clock.set("01 14:00")
             await run.until(lambda: run.store.agent("south").health == "unreachable")
             clock.set("01 23:00")
-            await asyncio.sleep(0.25)
+            await run.until(lambda: state(rig.north) == "released" if planned else run.said("so it is put off"))
             rig.south.cut = lambda request: False
             await due(run, "02 14:00", rounds=int(planned))
             assert not rig.south.runs

@@ -10,16 +10,7 @@ from dmabo_common.errors import BadInput
 from dmabo_common.schema.site import load_site
 from tests.agent.oracles.equipment.links import Device, sample_of, talking
 from tests.agent.oracles.equipment.servers.rig import serving
-from tests.agent.oracles.equipment.sites import (
-    SWITCH,
-    Notes,
-    fails,
-    oracle_for,
-    rest,
-    run,
-    site_data,
-    with_parameter,
-)
+from tests.agent.oracles.equipment.sites import SWITCH, Notes, fails, oracle_for, rest, run, site_data, with_parameter
 
 
 def test_the_wrong_word_order_is_named(modbus):

@@ -11,14 +11,7 @@ import pytest
 from dmabo_agent.oracles.base import Unreachable
 from tests.agent.oracles.equipment.links import Device, sample_of, talking
 from tests.agent.oracles.equipment.servers.gateway import Gateway
-from tests.agent.oracles.equipment.sites import (
-    LONG,
-    QUICK,
-    fails,
-    oracle_for,
-    oracle_of,
-    run,
-)
+from tests.agent.oracles.equipment.sites import LONG, QUICK, fails, oracle_for, oracle_of, run
 from tests.support import until
 
 

@@ -2,9 +2,7 @@
 
 from benchmarks.guard.plc import BEAT, HEATER, REMOTE
 from dmabo_agent.oracles.base import ExperimentRequest
-from tests.agent.oracles.equipment.sites import (
-    using,
-)
+from tests.agent.oracles.equipment.sites import using
 from tests.support import until
 
 HANDOVER = {

@@ -11,10 +11,7 @@ from dmabo_agent.audit_trail import stored_writes
 from dmabo_agent.journal import SCHEMA, Journal, open_journals
 from dmabo_common.database import StorageError
 from tests.agent.oracles.equipment.guard.scenarios import move, scenario
-from tests.agent.oracles.equipment.sites import (
-    LONG,
-    oracle_of,
-)
+from tests.agent.oracles.equipment.sites import LONG, oracle_of
 
 
 def test_the_audit_trail_has_each_write_before_the_device_does_and_cannot_be_changed(plc, journal):

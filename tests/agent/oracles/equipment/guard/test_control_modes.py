@@ -6,12 +6,7 @@ from playwright.sync_api import expect
 import dmabo
 from benchmarks.guard.plc import AT_REST, HEATER, PUMP, TEMPERATURE
 from tests.agent.oracles.equipment.guard.scenarios import HANDOVER, dmabo_says, move
-from tests.agent.oracles.equipment.sites import (
-    STUDY,
-    inline,
-    oracle_of,
-    using,
-)
+from tests.agent.oracles.equipment.sites import STUDY, inline, oracle_of, using
 from tests.agent.oracles.manual.labs import serve_form
 from tests.support import eventually
 

@@ -9,10 +9,7 @@ from benchmarks.guard.plc import AT_REST, BEAT, HEATER, PUMP, REMOTE, serving_pl
 from dmabo_common.errors import BadInput
 from dmabo_common.files.yamlfile import read_yaml
 from tests.agent.oracles.equipment.guard.scenarios import HANDOVER, move, reaches, scenario
-from tests.agent.oracles.equipment.sites import (
-    oracle_of,
-    run,
-)
+from tests.agent.oracles.equipment.sites import oracle_of, run
 from tests.support import ROOT, until
 
 

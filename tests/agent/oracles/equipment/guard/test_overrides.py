@@ -5,15 +5,7 @@ import pytest
 from benchmarks.guard.plc import AT_REST, HEATER, PUMP
 from dmabo_agent.oracles.base import Halted, Unreachable
 from tests.agent.oracles.equipment.guard.scenarios import move, reaches, resume, scenario
-from tests.agent.oracles.equipment.sites import (
-    LONG,
-    at,
-    fails,
-    oracle_for,
-    oracle_of,
-    rest,
-    using,
-)
+from tests.agent.oracles.equipment.sites import LONG, at, fails, oracle_for, oracle_of, rest, using
 from tests.support import until
 
 

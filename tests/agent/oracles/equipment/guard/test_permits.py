@@ -10,13 +10,7 @@ from dmabo_agent.oracles.base import Withdrawn
 from dmabo_agent.oracles.manual.answer import Answer
 from dmabo_agent.oracles.manual.approval import ApprovingAgent
 from tests.agent.oracles.equipment.guard.scenarios import move, scenario
-from tests.agent.oracles.equipment.sites import (
-    LONG,
-    PERMIT,
-    UNTIL_STEADY,
-    oracle_of,
-    using,
-)
+from tests.agent.oracles.equipment.sites import LONG, PERMIT, UNTIL_STEADY, oracle_of, using
 from tests.support import until
 
 

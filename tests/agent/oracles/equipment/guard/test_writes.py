@@ -5,10 +5,7 @@ import pytest
 from benchmarks.guard.plc import HEATER, PUMP
 from dmabo_agent.oracles.base import Unreachable
 from tests.agent.oracles.equipment.guard.scenarios import move, scenario
-from tests.agent.oracles.equipment.sites import (
-    oracle_of,
-    using,
-)
+from tests.agent.oracles.equipment.sites import oracle_of, using
 
 
 def test_the_heater_is_not_written_if_the_pump_ignores_its_write(plc):
