@@ -18,7 +18,7 @@ from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Parameter, Settings, Value
 from dmabo_common.schema.readings import Plausible, SiteReading
 from dmabo_common.schema.rule import inequalities
-from dmabo_common.schema.slots import with_listed_bounds_by_slot
+from dmabo_common.schema.slots import applying_to, with_listed_bounds_by_slot
 from dmabo_common.schema.values import Count, Name, Period
 
 Share = Literal["all", "totals", "minimal"]
@@ -117,7 +117,7 @@ class Site(Section):
             if name in self.parameters or name in self.context[:index]:
                 raise Invalid(f"the name '{name}' is used twice", "rename one", "context", index)
         for name, limit in self.limits.items():
-            if (allowed := self.plausible.get(limit.reading or name)) and allowed.hides(limit.sides):
+            if (allowed := applying_to(limit.reading or name, self.plausible)) and allowed.hides(limit.sides):
                 cause = f"every reading that breaks the limit '{name}' would be thrown away as implausible"
                 fix = "widen `plausible` to all that a working sensor can give"
                 raise Invalid(cause, fix, "readings", limit.reading or name)

@@ -8,10 +8,12 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from dmabo_common.schema.budgets import Limit
 from dmabo_common.schema.origin import Origin
+
+T = TypeVar("T")
 
 
 def slot(name: str, at: int) -> str:
@@ -22,6 +24,11 @@ def list_of(name: str) -> str | None:
     """The name of the list of which this is a slot, if it is one."""
     found = re.fullmatch(r"(.+)\[\d+\]", name, re.DOTALL)
     return found[1] if found else None
+
+
+def applying_to(name: str, by_name: Mapping[str, T]) -> T | None:
+    """What is given for this name. A slot for which nothing is given has that of its list."""
+    return by_name.get(name) or by_name.get(list_of(name) or "")
 
 
 def lengths(names: Iterable[str]) -> dict[str, int]:

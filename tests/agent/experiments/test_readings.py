@@ -1,5 +1,6 @@
 """Plausible ranges, applied settings and oversized replies, through whole studies."""
 
+import re
 import sys
 
 import numpy as np
@@ -7,8 +8,11 @@ import pytest
 
 import dmabo
 from dmabo_agent.experiments.history import read_history
+from dmabo_agent.journal import Entry
 from dmabo_agent.oracles.applied import applied_settings
 from dmabo_agent.oracles.base import Unreachable
+from dmabo_agent.oracles.manual.answer import Answer, with_answer
+from dmabo_agent.oracles.manual.request import ManualRequest
 from dmabo_common.errors import BadInput
 from dmabo_common.schema.origin import Origin
 from dmabo_common.schema.parameter import Parameter
@@ -63,12 +67,26 @@ def test_a_person_is_told_of_an_implausible_entry(tmp_path):
     play(tmp_path, scene)
 
 
+def test_a_lists_range_holds_for_each_slot_that_a_person_enters():
+    request = ManualRequest(parameters={}, context=[], units={"power[0]": "kW"}, plausible={"power": {"max": 500}})
+    with pytest.raises(BadInput, match=r"readings\.power\[0\]: 3900 is not plausible"):
+        with_answer(Entry(1, "running", {"x": 0}, {}), Answer(readings={"power[0]": "3900"}), request)
+
+
+def test_a_range_is_called_unused_only_if_no_reading_or_list_has_its_name(caplog):
+    ranges = {"readings": dict.fromkeys(["power", "pwoer"], PLAUSIBLE["readings"]["power"])}
+    site = agent(lambda x: {"f": x, "power": [1 + x, 2]}, ranges)
+    dmabo.run(study(site, rounds=1, limits={"power": {"max": [5, 5]}}))
+    assert re.findall(r"names '(\w+)', which the oracle does not return", caplog.text) == ["pwoer"]
+
+
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
         ({"readings": {"power": {"plausible": {}}}}, "needs a bound"),
         ({"readings": {"power": {"plausible": {"min": 2, "max": 1}}}}, "above max"),
         (PLAUSIBLE | {"limits": {"power": {"max": 500}}}, "thrown away as implausible"),
+        (PLAUSIBLE | {"limits": {"power": {"max": [100, 500]}}}, r"'power\[1\]' would be thrown away"),
     ],
 )
 def test_a_senseless_range_is_refused(keys, cause):

@@ -14,7 +14,7 @@ from dmabo_common import size_limits
 from dmabo_common.errors import BadInput, listing, suggest
 from dmabo_common.schema.objective import readings_behind
 from dmabo_common.schema.readings import Plausible
-from dmabo_common.schema.slots import list_of, slot
+from dmabo_common.schema.slots import applying_to, slot
 
 _NOTE = "corrections"
 
@@ -102,7 +102,7 @@ class Corrector:
 
     def _check_plausible(self, values: Mapping[str, object]) -> None:
         for name, value in values.items():
-            allowed = self.rules.plausible.get(name) or self.rules.plausible.get(list_of(name) or "")
+            allowed = applying_to(name, self.rules.plausible)
             if allowed and isinstance(value, int | float) and allowed.excludes(value):
                 fix = f"give a value that is {allowed.describe()}, or change `plausible` at the site"
                 raise BadInput(f"{name} = {value:g} is not plausible", fix)

@@ -11,6 +11,7 @@ from dmabo_agent.oracles.base import ExperimentFailed, ExperimentRequest, Outcom
 from dmabo_agent.oracles.reply import by_slot, checked, implausible, printable, undefined
 from dmabo_common.schema.objective import readings_behind
 from dmabo_common.schema.site import Site
+from dmabo_common.schema.slots import lengths
 
 
 def with_outcome(entry: Entry, outcome: Outcome, experiment: ExperimentRequest, site: Site, objective: str) -> Entry:
@@ -54,7 +55,7 @@ def checked_context(returned: Mapping[str, object], site: Site) -> dict[str, flo
 
 def remarks_on(entry: Entry, experiment: ExperimentRequest, site: Site) -> Iterator[str]:
     """What is allowed in a result, but probably does not do what its author thinks."""
-    for name in site.plausible.keys() - entry.readings.keys() - entry.context.keys():
+    for name in site.plausible.keys() - {*entry.readings, *lengths(entry.readings), *entry.context}:
         yield f"`readings` names '{name}', which the oracle does not return"
     needed = readings_behind(experiment.readings, entry.readings, entry.given)
     for name, asked in entry.settings.items():

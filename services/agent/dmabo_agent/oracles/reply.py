@@ -12,7 +12,7 @@ from dmabo_common.errors import listing
 from dmabo_common.schema.objective import with_objective
 from dmabo_common.schema.parameter import Settings, Value
 from dmabo_common.schema.readings import Plausible
-from dmabo_common.schema.slots import lengths, list_of, slot
+from dmabo_common.schema.slots import applying_to, lengths, slot
 
 _EXTRAS = 1_000
 
@@ -68,7 +68,7 @@ def lists_among(readings: Mapping[str, Any]) -> dict[str, int]:
 def implausible(returned: Any, plausible: Mapping[str, Plausible]) -> Unreachable | None:
     """The error for a reading outside its plausible range, if there is one. It does not count against the settings."""
     for name in returned if plausible and isinstance(returned, Mapping) else ():
-        allowed = plausible.get(name) or plausible.get(list_of(str(name)) or "")
+        allowed = applying_to(str(name), plausible)
         if allowed and allowed.excludes(value := _as_float(returned[name])):
             public = "a reading is outside its plausible range"
             return Unreachable(f"{name} = {value:g} is outside its plausible range, {allowed.describe()}", public)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dmabo_common import size_limits
 from dmabo_common.errors import listing
 from dmabo_common.schema.origin import Origin
-from dmabo_common.schema.slots import list_of
+from dmabo_common.schema.slots import applying_to, list_of
 from dmabo_common.schema.study import Study
 from dmabo_coordinator.fleet.replies import ReportedResult
 from dmabo_coordinator.problem import written_budgets
@@ -54,9 +54,9 @@ def _reshape(store: Store, study: Study, found: dict[str, int]) -> None:
     with store.transaction():
         close_rounds(store)
         plan, moved = store.get("plan"), store.get("budgets")
-        planned = {n: plan["budgets"].get(n) or plan["budgets"].get(list_of(n), one) for n, one in bounds.items()}
+        planned = {n: applying_to(n, plan["budgets"]) or one for n, one in bounds.items()}
         store.put("plan", plan | {"budgets": planned})
-        store.put("budgets", {n: one for n in bounds if (one := moved.get(n) or moved.get(list_of(n)))})
+        store.put("budgets", {n: one for n in bounds if (one := applying_to(n, moved))})
         store.put("slots", store.get("slots", {}) | found)
         store.put("advice", {})
         for reading, count in found.items():

@@ -19,7 +19,7 @@ from dmabo_common.schema.objective import NO_OBJECTIVE, looks_like_arithmetic, r
 from dmabo_common.schema.parameter import Parameter, is_number
 from dmabo_common.schema.readings import Plausible
 from dmabo_common.schema.site import Site
-from dmabo_common.schema.slots import list_of
+from dmabo_common.schema.slots import applying_to
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ class Needs:
         own = list(dict.fromkeys([*site.context, *filter(None, readings), *parts, *site.parameters]))
         self.only_compared = [name for name in self._compared if name not in own]
         of_readings = reading_units(site, units)
-        self._reading_units = {name: of_readings.get(name) or of_readings.get(list_of(name) or "", "") for name in own}
+        self._reading_units = {name: applying_to(name, of_readings) or "" for name in own}
         #: Of all that is looked for. A column that only `where` names stays in the file's own unit.
         self.units = dict.fromkeys(self._compared, "") | self._reading_units
         self.units |= {name: parameter.unit for name, parameter in site.parameters.items()}
@@ -71,7 +71,7 @@ class Needs:
 
     def reading(self, name: str) -> Quantity:
         """One with a parameter's name has that parameter's unit, unless it has its own. A slot is like its list."""
-        plausible = self.site.plausible.get(name) or self.site.plausible.get(list_of(name) or "")
+        plausible = applying_to(name, self.site.plausible)
         return Quantity(name, self._reading_units.get(name) or self.units[name], plausible=plausible)
 
     def compared(self, name: str) -> Quantity:

@@ -16,6 +16,7 @@ from dmabo_agent.oracles.reply import printable
 from dmabo_common.errors import BadInput, listing, suggest
 from dmabo_common.files.numerals import decimal_marks, split_unit
 from dmabo_common.schema.parameter import Value
+from dmabo_common.schema.slots import applying_to
 
 T = TypeVar("T")
 
@@ -83,7 +84,7 @@ def _parse_part(
 
 def _check_plausible(part: str, values: Mapping[str, float], request: ManualRequest) -> None:
     for name, value in values.items():
-        if (allowed := request.plausible.get(name)) and allowed.excludes(value):
+        if (allowed := applying_to(name, request.plausible)) and allowed.excludes(value):
             fix = f"check it; the site file expects {allowed.describe()}"
             raise BadInput(f"{value:g} is not plausible", fix, f"{part}.{name}")
 
