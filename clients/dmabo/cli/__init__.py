@@ -21,6 +21,7 @@ def main() -> None:
         if sys.argv[1:2] == ["status"]:
             _run_without_gc("results")
         else:
+            _quiet_libraries()
             _run()
     except DmaboError as error:
         print(f"Error: {error}", file=sys.stderr)
@@ -38,13 +39,21 @@ def __getattr__(name: str) -> Any:
 
 def _prepare_process() -> None:
     os.environ.setdefault("GRPC_VERBOSITY", "NONE")
-    os.environ.setdefault(
-        "GRPC_ENABLE_FORK_SUPPORT", "0"
-    )  # child processes always exec, so they never use gRPC's state
+    os.environ.setdefault("GRPC_ENABLE_FORK_SUPPORT", "0")  # child processes always exec, and never use gRPC's state
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # looking for them opens every installed package
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name or a unit may lie outside the terminal's code page
     atexit.register(gc.freeze)  # skips the last garbage collection, a fifth of a short command's time
+
+
+def _quiet_libraries() -> None:
+    """Keep the libraries' chatter out of the commands that set up no log, such as `check --connect` and `release`."""
+    import logging
+
+    from dmabo.runtime.logs import is_for_people
+
+    if logging.lastResort:
+        logging.lastResort.addFilter(is_for_people)
 
 
 def _run(*modules: str) -> None:

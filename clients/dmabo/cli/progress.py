@@ -7,12 +7,14 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from rich import progress as bars
 from rich.console import Console
 
 from dmabo.cli.amounts import amount
 from dmabo.cli.terminal import printable
+from dmabo.runtime.logs import LibraryLog, is_for_people
 from dmabo_common.reports import Round, Status
 
 _stderr = Console(markup=False, highlight=False, emoji=False, stderr=True)
@@ -24,8 +26,9 @@ def say(text: str, style: str | None = None) -> None:
     _stderr.print(printable(text), style=style, soft_wrap=True)
 
 
-def show_warnings() -> None:
-    logging.basicConfig(level=logging.WARNING, handlers=[_Warnings()])
+def show_warnings(state: Path) -> None:
+    """Print dmabo's warnings, and keep those of the libraries in the state folder."""
+    logging.basicConfig(level=logging.WARNING, handlers=[_Warnings(), LibraryLog(state)])
 
 
 class _Warnings(logging.Handler):
@@ -34,11 +37,13 @@ class _Warnings(logging.Handler):
     def __init__(self) -> None:
         super().__init__()
         self._seen: Counter[str] = Counter()
+        self.addFilter(is_for_people)
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
         kind = re.sub(r"round \d+ failed", "", message)
-        self._seen[kind] += kind != message
+        if kind != message:  # only failures are counted
+            self._seen[kind] += 1
         if self._seen[kind] <= _REPEATS_SHOWN:
             rest = " (further repeats are in the event log)" if self._seen[kind] == _REPEATS_SHOWN else ""
             say(message + rest, "yellow")

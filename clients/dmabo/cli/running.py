@@ -39,7 +39,7 @@ class Run:
 
     def main(self) -> None:
         checked(self.study)
-        progress.show_warnings()
+        progress.show_warnings(self.state)
         with threadpool_limits(1):
             asyncio.run(until_signalled(self._run()))
         require_released(self.state)

@@ -1,4 +1,8 @@
-"""The services' logs on standard error, as text or JSON. Each record is one line, whatever its message holds."""
+"""Logs on standard error, as text or JSON. Each record is one line, whatever its message holds.
+
+A service's standard error is its log, and takes the libraries' warnings too. That of any other command is read by a
+person, so the libraries' records are kept out of it, and a run writes them to a file in its state folder.
+"""
 
 from __future__ import annotations
 
@@ -9,14 +13,22 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
-from typing import Literal
+from logging.handlers import RotatingFileHandler
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
 
 from dmabo_common.errors import DmaboError
-from dmabo_common.schema.site import Site
+
+if TYPE_CHECKING:
+    from dmabo_common.schema.site import Site
 
 Format = Literal["text", "json"]
 
+LIBRARY_LOG = "libraries.log"
+
+_LIBRARY_LOG_BYTES = 1_000_000
 _OURS = ("dmabo", "dmabo_agent", "dmabo_common", "dmabo_coordinator")
+_RUNNING_OUR_CODE = ("asyncio", "uvicorn")  # their errors are exceptions that dmabo's own code did not catch
 _FAILURE = re.compile(r"(.*?): round \d+ (?:failed|unreachable|tripped): ")
 
 
@@ -34,25 +46,52 @@ class Lines(logging.Formatter):
         return f"{time} {record.levelname} {escaped(message)}" if self.form else escaped(message)
 
 
+class LibraryLog(RotatingFileHandler):
+    """Keeps the latest of the libraries' records in a state folder. The file is made only when there is one."""
+
+    def __init__(self, state: Path) -> None:
+        super().__init__(state / LIBRARY_LOG, maxBytes=_LIBRARY_LOG_BYTES, backupCount=1, encoding="utf-8", delay=True)
+        self.state = state
+        self.addFilter(lambda record: not is_for_people(record))
+
+    def format(self, record: logging.LogRecord) -> str:
+        return f"{Lines('text').format(record)} ({record.name})"
+
+    def handleError(self, record: logging.LogRecord) -> None:
+        """Drop a record that cannot be written. A full disk is reported by whatever stores the results."""
+
+
+def is_for_people(record: logging.LogRecord) -> bool:
+    """Whether a record is dmabo's own, or tells of a fault in dmabo. The rest is the libraries' chatter."""
+    package = record.name.partition(".")[0]
+    return package in _OURS or (package in _RUNNING_OUR_CODE and record.levelno >= logging.ERROR)
+
+
 def escaped(text: str) -> str:
     """The text with line breaks, terminal codes and direction marks replaced by Python's escapes."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
-def show_logs(form: Format | None, level: int = logging.INFO) -> None:
-    """Send logs to standard error. Libraries show only warnings and errors, since some log every packet and URL."""
+def show_logs(form: Format | None, level: int = logging.INFO, state: Path | None = None) -> None:
+    """Send logs to standard error. Libraries log only warnings and errors, since some log every packet and URL.
+
+    With `form` None a person is reading, so the libraries' records go to the folder `state`, or else nowhere.
+    """
     handler = logging.StreamHandler()
     handler.setFormatter(Lines(form))
-    logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
+    if form is None:
+        handler.addFilter(is_for_people)
+    logging.basicConfig(level=logging.WARNING, handlers=[handler, *([LibraryLog(state)] if state else [])], force=True)
     logging.captureWarnings(True)
     for name in _OURS:
         logging.getLogger(name).setLevel(level)
 
 
-def format_in_use() -> Format | None:
-    """This process's log format, to pass on to worker processes, which write to the same stream."""
-    formatters = (handler.formatter for handler in logging.getLogger().handlers)
-    return next((formatter.form for formatter in formatters if isinstance(formatter, Lines)), None)
+def settings_in_use() -> tuple[Format | None, Path | None]:
+    """This process's `form` and `state`, to pass on to worker processes, which write to the same places."""
+    handlers = logging.getLogger().handlers
+    form = next((one.formatter.form for one in handlers if isinstance(one.formatter, Lines)), None)
+    return form, next((one.state for one in handlers if isinstance(one, LibraryLog)), None)
 
 
 @contextmanager

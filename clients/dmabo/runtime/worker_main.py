@@ -40,8 +40,8 @@ async def serve(journals: dict[Path | None, list[Site]], reply: IO[bytes]) -> No
 def main() -> None:
     reply = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
-    journals, log_format = pickle.load(sys.stdin.buffer)
-    show_logs(log_format, logging.WARNING)
+    journals, (log_format, state) = pickle.load(sys.stdin.buffer)
+    show_logs(log_format, logging.WARNING, state)
     try:
         # The matrices are small, and the other cores belong to the other workers.
         with threadpool_limits(1), failures_once(site for sites in journals.values() for site in sites):

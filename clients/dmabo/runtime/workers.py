@@ -61,12 +61,11 @@ class Worker:
             sys.executable, "-P", "-m", "dmabo.runtime.worker_main", stdin=PIPE, stdout=PIPE, start_new_session=True
         )
         assert process.stdin and process.stdout
-        process.stdin.write(pickle.dumps((self.journals, logs.format_in_use())))
+        process.stdin.write(pickle.dumps((self.journals, logs.settings_in_use())))
         reply = await process.stdout.read()
-        port = (
-            pickle.loads(reply) if reply else DmaboError("a worker process ended as it started", "see its output above")
-        )
-        if isinstance(port, DmaboError):
+        if not reply:
+            raise DmaboError("a worker process ended as it started", "see its output above")
+        if isinstance(port := pickle.loads(reply), DmaboError):
             raise port
         self._link = GrpcLink(f"127.0.0.1:{port}")
 
