@@ -27,6 +27,7 @@ from dmabo_coordinator.storage.store import Store
 log = logging.getLogger("dmabo")
 
 _POLL_SECONDS = 0.1
+_ASK_AGAIN_SECONDS = 1.0
 _ON_REFUSAL_SECONDS = 5.0
 
 
@@ -97,12 +98,24 @@ async def _release_file(path: Path, names: list[str], seconds: float) -> dict[st
 
 
 async def _ask_agent(journal: Journal, seconds: float) -> Equipment:
-    with Inbox(journal).writing() as inbox:
-        inbox.remember(RELEASE, secrets.token_hex(8))
-    deadline = time.monotonic() + seconds
+    """Ask a running agent to release and halt, and wait until it has.
+
+    The request is repeated until the agent reports a halt, since one that is still starting takes what it finds in its
+    inbox for a request to an earlier run.
+    """
+    _request_release(journal)
+    deadline, asked = time.monotonic() + seconds, time.monotonic()
     while (report := _stored_report(journal)).state != "halted" and time.monotonic() < deadline:
+        if report.halt is None and time.monotonic() - asked >= _ASK_AGAIN_SECONDS:
+            _request_release(journal)
+            asked = time.monotonic()
         await asyncio.sleep(_POLL_SECONDS)
     return report
+
+
+def _request_release(journal: Journal) -> None:
+    with Inbox(journal).writing() as inbox:
+        inbox.remember(RELEASE, secrets.token_hex(8))
 
 
 def _stored_report(journal: Journal) -> Equipment:
