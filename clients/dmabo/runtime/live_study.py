@@ -65,6 +65,7 @@ class LiveStudy:
         while True:
             await unless(self._giving_way(), work(self.coordinator))
             if not self._next.done():
+                self._next.cancel()  # the server may outlast the run, and nothing would take an amendment up
                 return
             await self._take_up(self._next.result())
             self._next = asyncio.Future()
@@ -76,6 +77,8 @@ class LiveStudy:
         if study.name == Path(name).stem:  # it has none of its own
             study = study.model_copy(update={"name": self.study.name})
         changes = await asyncio.to_thread(check_amendment, self.state, study)
+        if self._next.cancelled():
+            raise Conflict("the run has ended", "start it again with --amend and the same --state")
         if self._next.done():
             raise Conflict("another amendment is waiting for the round to end", "try again when it is in force")
         self.coordinator.store.log("info", f"{name} is accepted, and is in force once this round has ended")
