@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 
-from dmabo.cli.amounts import amount, settings_text, wanted
+from dmabo.cli.amounts import amount, setting, settings_text, wanted
 from dmabo.cli.terminal import caution, line, table
 from dmabo_common.errors import listing
 from dmabo_common.reports import (
@@ -83,10 +83,10 @@ def show_site(site: SiteStatus) -> None:
     if len(site.suspects) > _SUSPECTS_SHOWN:
         caution(f"{len(site.suspects)} rounds have suspect readings; `dmabo export` marks them all.")
     if advice := site.recommendation:
-        table(("Parameter", "Setting to keep"), [(k, amount(v, site.units[k])) for k, v in advice.settings.items()])
+        table(("Parameter", "Setting to keep"), [(k, setting(v, site.units[k])) for k, v in advice.settings.items()])
         _show_site_limits({site.name: advice.limits})
-        context = f", for {settings_text(advice.context, {})}" if advice.context else ""
-        line(f"From {advice.rounds} rounds{context}.", dim=True)
+        context = ", ".join(f"{name} {amount(value)}" for name, value in advice.context.items())
+        line(f"From {advice.rounds} rounds{context and f', for {context}'}.", dim=True)
     else:
         caution("No recommendation: the coordinator has made none.")
 
@@ -101,8 +101,8 @@ def show_status(status: Status, agents: Sequence[AgentInfo], site_units: Units |
     if doubted := [f"{a.name} ({a.suspects})" for a in agents if isinstance(a, AgentStatus) and a.suspects]:
         caution(f"Suspect readings, counted at their expected values: {listing(doubted, most=_SUSPECTS_SHOWN)}.")
     if advice := status.recommendation:
-        units = {agent.name: {knob.name: knob.unit for knob in agent.parameters} for agent in agents}
-        _show_recommendation(status, advice, {**units, **(site_units or {})})
+        _show_settings(advice, agents, site_units or {})
+        _show_expectations(status, advice)
     else:
         caution(f"No recommendation: {status.reason}.")
     _show_gain(status)
@@ -143,10 +143,18 @@ def _show_failure(latest: Experiment | None) -> None:
         caution(f"{latest.agent}, round {latest.round}: {latest.status}. {latest.error}".rstrip())
 
 
-def _show_recommendation(status: Status, advice: Recommendation, units: Units) -> None:
-    rows = [(name, settings_text(settings, units.get(name, {}))) for name, settings in advice.settings.items()]
+def _show_settings(advice: Recommendation, agents: Sequence[AgentInfo], site_units: Units) -> None:
+    knobs = {agent.name: agent.parameters for agent in agents}
+    units = {name: {knob.name: knob.unit for knob in own} for name, own in knobs.items()} | dict(site_units)
+    rows = [
+        (name, settings_text(settings, units.get(name, {}), knobs.get(name, ())))
+        for name, settings in advice.settings.items()
+    ]
     rows += [(name, "read them at the site, with `dmabo status --state DIR`") for name in advice.at_site]
     _agents_table(("Agent", "Settings to keep"), rows)
+
+
+def _show_expectations(status: Status, advice: Recommendation) -> None:
     table(("Total", "Expected (± 1 sd)", "Wanted", "One more unit is worth"), list(_totals(status, advice)))
     for doubt in advice.doubts:
         caution(f"In doubt: {doubt}.")
