@@ -25,7 +25,7 @@ def certs(
     from dmabo.deploy.certs import AUTHORITY, write_certs
     from dmabo_common.schema.study_file import load_study
 
-    folder = out or study.with_suffix(".certs")
+    folder = out or study.parent / f"{study.stem}.certs"
     for one in write_certs(folder, load_study(study).agents, days):
         typer.echo(f"{one.path}: for {one.peer}, until {one.expiry:%Y-%m-%d} ({one.action})")
     typer.echo(f"Each holder takes its own file with --tls. Hand {folder / AUTHORITY} to nobody.")

@@ -8,19 +8,17 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from dmabo.cli.options import Folder
+from dmabo.cli.options import Folder, OnlyAgent
 from dmabo.cli.target import local_folder
 from dmabo_common.errors import BadInput, DmaboError, listing, suggest
 
 app = typer.Typer()
 
-AgentOption = Annotated[str | None, Option(metavar="NAME", help="Only this one, where there are several.")]
-
 
 @app.command()
 def release(
     state: Folder = None,
-    agent: AgentOption = None,
+    agent: OnlyAgent = None,
     wait: Annotated[float, Option(min=0, metavar="SECONDS", help="How long to keep trying.")] = 30,
 ) -> None:
     """Give equipment back now, with no coordinator or site file."""
@@ -32,7 +30,7 @@ def release(
     chosen = _agents(folder, agent)
     sites = {name: path for name, path in (held_sites(folder) | running_sites(folder)).items() if name in chosen}
     if not sites:
-        return line("Nothing of dmabo's is in force.")
+        return line(f"Nothing of dmabo's is in force at {listing(chosen)}.")
     reports = release_sites(folder, sites, wait)
     show_equipment(reports, every_state=True)
     if left := [name for name, report in reports.items() if report.state in ("holding", "releasing")]:
@@ -45,7 +43,7 @@ def release(
 @app.command()
 def writes(
     state: Folder = None,
-    agent: AgentOption = None,
+    agent: OnlyAgent = None,
     heartbeats: Annotated[bool, Option("--heartbeats", help="Include each beat of a heartbeat.")] = False,
     json: Annotated[bool, Option("--json", help="Print a JSON list, with heartbeats.")] = False,
 ) -> None:

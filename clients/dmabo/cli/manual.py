@@ -9,7 +9,7 @@ import typer
 from typer import Argument, Option
 
 from dmabo.cli.confirming import confirmed
-from dmabo.cli.options import AllowHost, Folder, Host, Yes
+from dmabo.cli.options import AllowHost, Folder, Host, OnlyAgent, Yes
 from dmabo.cli.target import local_folder
 from dmabo_common.errors import BadInput
 
@@ -26,13 +26,18 @@ SkippedOption = Annotated[str | None, Option(metavar="REASON", help="No readings
 
 
 @_group.command()
-def show(state: Folder = None) -> None:
+def show(state: Folder = None, agent: OnlyAgent = None) -> None:
     """List what was entered, and the settings that are pending."""
     from dmabo.manual.terminal import overview
-    from dmabo.state.manual_agents import open_manual_agents
+    from dmabo.state.manual_agents import open_manual_agent, open_manual_agents
 
-    with open_manual_agents(local_folder(state)) as found:
-        typer.echo("\n".join(line for one in found.values() for line in overview(one)) or "Nothing is pending.")
+    if agent is None:
+        with open_manual_agents(local_folder(state)) as found:
+            lines = [line for one in found.values() for line in overview(one)]
+    else:
+        with open_manual_agent(local_folder(state), agent) as one:
+            lines = list(overview(one))
+    typer.echo("\n".join(lines) or "Nothing is pending.")
 
 
 @_group.command("enter", help="Enter the pending round's readings, or its context.")

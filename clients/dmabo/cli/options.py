@@ -16,6 +16,7 @@ Folder = Annotated[
     Option("--state", metavar="DIR", help="The state folder. Default: the running or the only one in this folder."),
 ]
 Url = Annotated[str | None, Option("--url", metavar="LINK", help="The link that the coordinator printed.")]
+OnlyAgent = Annotated[str | None, Option(metavar="NAME", help="Only this one, where there are several.")]
 Rounds = Annotated[int | None, Option(min=1, metavar="N", help="The total number of rounds.")]
 Seed = Annotated[int | None, Option(min=0, metavar="N", help="In place of the study's seed.")]
 Method = Annotated[str | None, Option(metavar="NAME", help="clearing or primal-dual.")]

@@ -56,7 +56,7 @@ def coordinator(
     from dmabo.runtime.logs import logged
     from dmabo.runtime.releasing import releasing_if_refused
 
-    folder = state or study.with_suffix(".state")
+    folder = state or study.parent / f"{study.stem}.state"
     with logged(log_format), releasing_if_refused(folder):
         file = StudySource(study, {"rounds": rounds, "seed": seed, "method": method})
         loaded, network = file.load(), Network.load(tls, insecure, listen)
@@ -92,7 +92,7 @@ def agent(
     from dmabo_common.rpc.transport import Security
     from dmabo_common.schema.site import load_site
 
-    folder = state or site.with_suffix(".state")
+    folder = state or site.parent / f"{site.stem}.state"
     with logged(log_format), releasing_if_refused(folder):
         if listen and coordinator:
             raise BadInput("an agent either listens or dials in", "give --listen or --coordinator")

@@ -63,7 +63,7 @@ def check(
     """Validate a study or site file, moving no equipment."""
     from dmabo.cli.history_check import print_history
     from dmabo.cli.point_check import print_points
-    from dmabo.runtime.checks import check_file
+    from dmabo.runtime.checks import check_file, with_unknown_readings
     from dmabo_agent.experiments.history import HistoryReport
     from dmabo_common.schema.site import Site
 
@@ -72,6 +72,8 @@ def check(
     if isinstance(found, Site):
         sites = [found]
         typer.echo(f"{file} is a valid site file for the agent '{found.name}'.")
+        if with_unknown_readings(sites):
+            typer.echo("Not checked until its first round: the names of its readings, which only its oracle can tell.")
         if found.history:
             typer.echo("Not checked until it joins a study: that its history has the readings which the study needs.")
     else:
@@ -80,6 +82,9 @@ def check(
         typer.echo(f"{file} is a valid study ({counts}).")
         if remote := [name for name in found.agents if name not in found.sites]:
             typer.echo(f"Not checked, since each has a site file of its own: {listing(remote)}.")
+        if unknown := with_unknown_readings(sites):
+            typer.echo(f"Not checked: the names of the readings at {listing(unknown)}, which only a run can tell.")
+            typer.echo(f"To check them with one real experiment each: dmabo run {shlex.quote(str(file))} --rounds 1")
     for name, report in histories.items():
         print_history(name, report)
     if connect and not sites:

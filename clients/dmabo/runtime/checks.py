@@ -13,6 +13,7 @@ from dmabo_agent.experiments.history import HistoryReport, load_history
 from dmabo_agent.journal import Journal, open_journals
 from dmabo_agent.oracles import make_oracle
 from dmabo_agent.oracles.base import Oracle
+from dmabo_agent.oracles.equipment.drivers import protocols
 from dmabo_agent.rules import check_rules
 from dmabo_common.rpc.protocol import Unfit
 from dmabo_common.schema.history import long_form
@@ -61,6 +62,15 @@ def check_site(site: Site, on_history: OnHistory = _ignore) -> Site:
         on_history(site.name, load_history(site, [NO_OBJECTIVE, *_readings_named(site)]))
     asyncio.run(_check_oracles([site]))
     return site
+
+
+def with_unknown_readings(sites: Sequence[Site]) -> list[str]:
+    """The sites at which a misspelt reading shows only when the oracle runs.
+
+    Equipment and FMUs list their readings in the file, and a person is asked for whichever the study names.
+    """
+    known = {*protocols(), "devices", "fmu", "manual"}
+    return [site.name for site in sites if site.has_oracle and not known & site.oracle.keys()]
 
 
 def _readings_named(site: Site) -> list[str]:

@@ -13,13 +13,8 @@ from dmabo_common.schema.study import Study
 
 log = logging.getLogger("dmabo")
 
-_UNDECLARED = {
-    "python",
-    "command",
-    "http",
-    "container",
-    "manual",
-}  # oracles that tell their readings only when they run
+# The built-in oracles whose options name no readings.
+_UNDECLARED = {"python", "command", "http", "container", "manual"}
 
 
 def check_inline_sites(study: Study) -> None:

@@ -15,6 +15,7 @@ import dmabo
 from dmabo.cli import app
 from dmabo.cli.terminal import aligned
 from dmabo.state.layout import SITE_JOURNAL, journal_of
+from tests.agent.oracles.manual.labs import waiting_lab
 from tests.coordinator.web import rig
 
 SITE = {"parameters": {"x": {"min": 0, "max": 1, "unit": "Ω"}}, "oracle": {"python": lambda x: {"cost": x}}}
@@ -54,12 +55,16 @@ def dead_link(folder, monkeypatch):
         ("pause --state site.state", "the state of a site, not of a study"),
         ("dashboard --state site.state --port 0", "the state of a site, not of a study"),
         ("export --state old.state -o rounds.XLSX", "end the name in .csv"),
+        ("coordinator .", "check the path"),
+        ("agent .", "check the path"),
+        ("certs .", "check the path"),
         ("budget power --state old.state", "add --max, --min or --equals"),
         ("budget power --max 1,500 --state old.state", "could mean 1.5 or 1500"),
         ("budget power --max 4kW --state old.state", "without a unit"),
     ],
 )
-def test_a_mistake_is_met_with_its_fix_and_writes_nothing(folder, words, message):
+def test_a_mistake_is_met_with_its_fix_and_writes_nothing(folder, words, message, monkeypatch):
+    monkeypatch.setattr("dmabo.runtime.logs.show_logs", lambda *_: None)  # it would take over pytest's logging
     with pytest.raises(dmabo.DmaboError, match=re.escape(message)):
         cli(words)
     assert sorted(path.name for path in folder.iterdir()) == ["old.state", "site.state"]
@@ -80,6 +85,29 @@ def test_check_says_what_it_could_not_check(tmp_path, monkeypatch):
         json.dumps(SITE | {"name": "far", "oracle": {"manual": True}, "history": "past.csv"})
     )
     assert "Not checked until it joins a study" in cli("check far.yaml")
+
+
+def test_check_says_whose_readings_only_a_run_can_tell(workdir):
+    plc = {"modbus": "127.0.0.1", "write": {"x": {"register": 0}}, "read": {"cost": {"register": 1}}}
+    oracles = {"script": {"command": ["true"]}, "person": {"manual": True}, "plc": plc}
+    workdir.study({name: workdir.site(oracle=oracle) for name, oracle in oracles.items()})
+    assert cli("check study.yaml").splitlines()[1:] == [
+        "Not checked: the names of the readings at script, which only a run can tell.",
+        "To check them with one real experiment each: dmabo run study.yaml --rounds 1",
+    ]
+    for name, oracle in oracles.items():
+        workdir.write("site.yaml", workdir.site(name=name, oracle=oracle))
+        assert ("the names of its readings" in cli("check site.yaml")) == (name == "script")
+
+
+def test_manual_show_takes_an_agent(tmp_path):
+    for name in ("north", "south"):
+        waiting_lab(tmp_path, name=name)
+    assert cli(f"manual show --state {tmp_path}").count("is pending") == 2
+    shown = cli(f"manual show --state {tmp_path} --agent south")
+    assert shown.startswith("south: round 1 is pending") and "north" not in shown
+    with pytest.raises(dmabo.DmaboError, match="did you mean 'south'"):
+        cli(f"manual show --state {tmp_path} --agent suoth")
 
 
 def test_help_is_whole_and_answers_to_its_short_flag():
