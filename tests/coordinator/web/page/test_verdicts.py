@@ -9,6 +9,8 @@ from playwright.sync_api import expect
 
 import dmabo
 from benchmarks.dashboard import write_study
+from dmabo_agent.inbox import STRUCK
+from dmabo_common.reports import BalanceTotal, Experiment
 from dmabo_common.rpc.v1.slices_pb2 import InspectResponse
 from dmabo_coordinator.storage.store import Store
 from tests.coordinator.web import rig
@@ -97,6 +99,38 @@ def test_no_gain_is_claimed_beyond_its_interval_and_the_next_step_follows(browse
             expect(verdict(page, "objective")).to_have_class(f"verdict {tone}")
             expect(page.locator("#next")).to_contain_text(step)
         expect(page.locator("#facts")).to_contain_text(re.compile("next at .*2099"))
+
+
+def test_the_next_step_is_not_to_relax_while_experiments_fail_or_a_round_waits(browser, tmp_path):
+    def fail(*rounds, error="no reading named costs"):
+        store.put_experiments([Experiment(round=n, agent="site 0", status="failed", error=error) for n in rounds])
+
+    write_study(tmp_path, rounds=3, agents=2)
+    with closing(Store(tmp_path)) as store, rig.served(tmp_path) as server, opened(browser, server.url) as page:
+        store.put("phase", {"status": "running", "detail": "waiting for site 1"})
+        fail(3, error=STRUCK)
+        expect(page.locator("#next")).to_contain_text("Let it run. The round is waiting for site 1.")
+        fail(3)
+        expect(page.locator("#next")).to_contain_text("Check on site 0 if this repeats.")
+        fail(1, 2)
+        expect(page.locator("#next")).to_contain_text("Check on site 0. No experiment there has brought readings.")
+
+
+def test_a_balance_of_zero_is_held_despite_rounding_errors_but_not_despite_a_miss(browser, tmp_path):
+    cases = [
+        ([(1e-16, 0), (2e-16, 0), (0, 0)], "Held"),
+        ([(0.3, 0.3), (-0.3, -0.3), (1e-3, 0)], "Held now"),
+        ([(0.3, 0.3), (-0.3, -0.3), (1e-15, 0)], "Held"),
+    ]
+    write_study(tmp_path, rounds=3, agents=1)
+    with closing(Store(tmp_path)) as store, rig.served(tmp_path) as server, opened(browser, server.url) as page:
+        for totals, label in cases:
+            rounds = store.rounds()
+            for one, (total, miss) in zip(rounds, totals, strict=True):
+                one.balances["flow"] = BalanceTotal(min=0, max=0, total=total, miss=miss)
+            with store.transaction():
+                store.replace_rounds(rounds)
+            expect(page.locator("#budget-1 .badge")).to_have_text(label)
 
 
 def test_a_figure_that_says_next_to_nothing_earns_no_tick(browser, tmp_path):

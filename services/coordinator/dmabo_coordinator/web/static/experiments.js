@@ -1,11 +1,11 @@
 // The table of one site's experiments, with all that the site shares of them.
 import { strikeButton } from "./controls.js";
 import { h } from "./dom.js";
+import { isStruck } from "./judgements.js";
 import { badge, button, card, empty, table } from "./parts.js";
 import { pickedSite, state, update } from "./state.js";
 import { clock, number, own, setting } from "./words.js";
 
-const STRUCK = "a person struck out its readings"; // the error that an agent gives such a round
 const ROLES = { baseline: "baseline", recommendation: "settings to keep", approach: "a step on the way" };
 
 const valueOf = (row, { part, name }) => (name ? own(row[part], name) : row[part]);
@@ -53,7 +53,7 @@ function heading({ part, name = "", title }, selector, order) {
 }
 
 function row(one, columns, agent, snapshot) {
-  const struck = one.error === STRUCK;
+  const struck = isStruck(one);
   const cell = (column) => {
     const value = valueOf(one, column);
     const guessed = column.part === "limits" && one.estimated && value != null;

@@ -2,18 +2,22 @@
 import { amount, own } from "./words.js";
 
 const SLIGHT = 0.02; // of a bound: a smaller breach is never shown in red
+const ROUNDING = 1e-9; // of a bound: a smaller breach is none
 const VAGUE = 0.25; // of a figure: a larger standard deviation leaves even its size open
+const STRUCK = "a person struck out its readings"; // the error that an agent gives such a round
 const SEVERITY = ["bad", "warn", "quiet", "good"];
 const LINK_TROUBLE = { unreachable: "not answering", absent: "left out", refused: "refuses", faulty: "faulty" };
 
+export const isStruck = ({ error }) => error === STRUCK;
 export const worstFirst = (one, other) => SEVERITY.indexOf(one.tone) - SEVERITY.indexOf(other.tone);
 
 /** A budget's total in the latest round and as a running average, each with how far it is above (+) or below (-). */
-export function judgeBudget(budget, { each, average }, latest) {
+export function judgeBudget(budget, { each, average, breach_count: breaches }, latest) {
   const entry = (budget.kind === "limit" ? latest?.limits : latest?.balances)?.[budget.name];
   if (!entry) return { budget, tone: "quiet", label: "No rounds yet" };
   const [now, mean] = [each, average].map((track) => standing(budget, track));
   if (!(entry.excess ?? entry.miss)) now.beyond = 0;
+  if (!breaches || mean.roundingError) mean.beyond = 0; // a bound of zero gives no size to tell rounding errors by
   const judged = { budget, entry, now, mean };
   if (!now.beyond && !mean.beyond && entry.estimated && !latest.metrics.violation_known) {
     return { ...judged, tone: "quiet", label: "Not known" };
@@ -28,9 +32,9 @@ export function judgeBudget(budget, { each, average }, latest) {
 function standing(budget, track) {
   const [total, min, max] = [track.total, track.min, track.max].map((curve) => curve.values.at(-1));
   const bound = budget.kind === "agree" ? 0 : Math.min(Math.max(total, min ?? -Infinity), max ?? Infinity);
-  const beyond = Math.abs(total - bound) > 1e-9 * Math.abs(bound) ? total - bound : 0;
+  const beyond = Math.abs(total - bound) > ROUNDING * Math.abs(bound) ? total - bound : 0;
   const scale = Math.abs(bound) || Math.max(...track.total.values.map(Math.abs));
-  return { total, beyond, slight: Math.abs(beyond) <= SLIGHT * scale };
+  return { total, beyond, slight: Math.abs(beyond) <= SLIGHT * scale, roundingError: Math.abs(beyond) <= ROUNDING * scale };
 }
 
 export function breach({ beyond }, { kind, unit }) {

@@ -1,7 +1,7 @@
 // What to do next: the first of these rules that applies. Each gives [tone, what to do, why].
 import { trust } from "./forecasts.js";
 import { canVerify } from "./gain.js";
-import { isVague, judgeSite } from "./judgements.js";
+import { isStruck, isVague, judgeSite } from "./judgements.js";
 import { count, listing, sentence } from "./words.js";
 
 function equipment({ status }) {
@@ -54,6 +54,18 @@ function over(snapshot) {
     : ["plain", "Put the settings to keep into force", `The study has ended, so it does not hold them. ${how("keep")}`];
 }
 
+/** A failure now and then is part of tuning, but one that repeats uses up the rounds and teaches nothing. */
+function failures({ agents }) {
+  const failed = agents.filter(({ latest, last_failure: last }) => last && last.round === latest.round && !isStruck(last));
+  if (!failed.length) return null;
+  const always = failed.filter(({ latest, failures }) => failures >= latest.round);
+  const names = listing((always.length ? always : failed).map(({ name }) => name));
+  const [step, why] = always.length
+    ? [`Check on ${names}`, "No experiment there has brought readings."]
+    : [`Check on ${names} if this repeats`, "The latest experiment there brought no readings."];
+  return ["warn", step, `${why} The table of sites gives the error.`];
+}
+
 function suspects({ agents }) {
   const doubted = agents.filter(({ latest }) => Object.keys(latest?.suspect ?? {}).length).map(({ name }) => name);
   return doubted.length > 0 &&
@@ -68,15 +80,17 @@ function keeping({ agents, status: { phase, gain, gain_note: note } }) {
 }
 
 function underWay(snapshot) {
-  const { agents, trend, status: { phase, recommendation: kept, planned_rounds: planned, rounds } } = snapshot;
+  const { agents, trend, status: { phase, recommendation: kept, planned_rounds: planned, rounds, status, detail } } = snapshot;
   const left = planned > rounds ? ` It has ${count(planned - rounds, "round")} to go.` : "";
   if (phase === "verifying") return ["plain", "Let it finish verifying", `The gain is measured at the end.${left}`];
   const settled = kept && !kept.doubts.length && trend?.direction === "level" && trust(snapshot)[0] === "good";
-  if (planned || !settled) return ["plain", "Let it run", `Nothing needs you now.${left}`];
+  // A round that is slow may be waiting for a person to enter readings, which the coordinator cannot tell.
+  const now = status === "running" && detail ? `The round is ${detail}.` : "Nothing needs you now.";
+  if (planned || !settled) return ["plain", "Let it run", `${now}${left}`];
   const step = canVerify(agents) ? "Verify the gain" : "Keep the settings, or stop";
   return ["plain", step, "The results have levelled off, and the forecasts hold."];
 }
 
-const RULES = [equipment, coordinator, sites, noGain, held, over, suspects, keeping, underWay];
+const RULES = [equipment, coordinator, sites, noGain, held, over, suspects, failures, keeping, underWay];
 
 export const nextStep = (snapshot) => RULES.reduce((step, rule) => step || rule(snapshot), null);
