@@ -33,8 +33,8 @@ def test_settings_that_are_not_shared_are_read_from_the_journal(cli, finished, s
     assert (own["name"], own["rounds"], study["at_site"]) == (SHY, 10, [])
     assert own["recommendation"]["settings"] == study["settings"][SHY]
     assert sum(settings["flow"] for settings in study["settings"].values()) == pytest.approx(3, abs=0.2)
-    for state in (finished, site):
-        assert f"{study['settings'][SHY]['flow']:.5g} l/s" in cli("status", "--state", state).out
+    for state, digits in ((finished, 5), (site, 7)):  # the study knows the range of a parameter that is in a balance
+        assert f"{study['settings'][SHY]['flow']:.{digits}g} l/s" in cli("status", "--state", state).out
     assert cli("export", "--state", site).out == cli("export", "--state", finished, "--agent", SHY).out
     assert cli("export", "--state", site).out.startswith(
         "round,status,flow,output,power,spare,time,units,error\r\n1,ok,"
