@@ -24,6 +24,7 @@ def kind_of(problem: LocalProblem) -> str:
 
 
 def checked(sent: pb.KindPrior) -> pb.KindPrior:
+    """The same prior. Raises `Unfit` if it is malformed."""
     try:
         _read(sent.SerializeToString())
     except ValueError as error:
@@ -50,6 +51,7 @@ def match(problem: LocalProblem, sent: pb.KindPrior) -> Kinship | None:
 
 
 def outline(problem: LocalProblem, dataset: Dataset) -> pb.LearnResponse:
+    """What a kind's first prior is made from: the site's inputs, and each reading's sign and size as a power of 2."""
     seen = dataset.pool.x[:, len(problem.space.owners) : dataset.inputs]
     response = pb.LearnResponse(inputs=describe(problem.space, problem.site.context, seen))
     for name, values in zip(problem.readings, dataset.values.T, strict=True):

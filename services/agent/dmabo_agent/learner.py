@@ -29,6 +29,8 @@ from dmabo_common.schema.site import Meter
 
 
 class Learner:
+    """Owns a site's `model` and the `policy` on it, and journals what a restart needs to rebuild both exactly."""
+
     def __init__(self, problem: LocalProblem, journal: Journal, history: Sequence[PastExperiment] = ()) -> None:
         self.problem, self.journal, self._history = problem, journal, history
         self.released = journal.released_rounds()
@@ -160,7 +162,7 @@ class Learner:
         self._rebuild_models()
 
     def _model_of(self, rounds: Sequence[int]) -> Surrogate:
-        """Fitted afresh to those rounds, but with the record of the recent forecasts, by which alarms are raised."""
+        """A model fitted afresh to the history and those rounds. It keeps the recent forecasts, which raise alarms."""
         old, dataset = self.model.fit, self._dataset_of(self.journal.entries_of(rounds))
         fit = Fit(steps=tuple(s for s in old.steps if s > rounds[0]), errors=old.errors, forecasts=old.forecasts)
         return self._surrogate(dataset, fit, self._kinship)

@@ -201,6 +201,8 @@ def dimension(parameter: Parameter, grid: int = 0) -> Dimension:
 
 
 class SearchSpace:
+    """All of a site's parameters. Several points are an array (m, parameters)."""
+
     def __init__(self, parameters: Mapping[str, Parameter], grid: int = 0) -> None:
         self.names = list(parameters)
         self.axes = [dimension(parameter, grid) for parameter in parameters.values()]
@@ -219,6 +221,7 @@ class SearchSpace:
         self.owners = np.repeat(range(len(self.axes)), widths)
         #: Between neighbouring values, in the unit cube.
         self.gaps = np.array([1 / max(a.count - 1, 1) if a.parameter.numeric else 1.0 for a in self.axes])
+        # How far `fill` draws beyond each end of a range, so that the ends get their share of the points.
         self._overhang = np.array(
             [2 * NEARBY if a.parameter.numeric else 1 / max(2 * a.count - 2, 2) for a in self.axes]
         )

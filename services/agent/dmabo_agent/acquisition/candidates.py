@@ -11,7 +11,7 @@ from dmabo_common.arrays import Flags, Floats, Ints
 
 @dataclass(frozen=True)
 class Candidates:
-    """A line each."""
+    """m candidates. `points` is (m, parameters), `use` is (m, limits + balances), and the rest are (m,)."""
 
     points: Floats
     cost: Floats
@@ -31,9 +31,11 @@ class Candidates:
         return Candidates(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
 
     def allowed(self) -> Candidates:
+        """Those within the site's own limits or, if there are none, those that pass them least."""
         return self[self.excess == self.excess.min()] if self.excess.any() else self
 
     def ranking(self, prices: Floats) -> Ints:
+        """Best first: by excess, then overdraft, then risk, and only then by cost + prices . use."""
         return np.lexsort((self.cost + self.use @ prices, self.risky, self.overdraft, self.excess))
 
     def best(self, prices: Floats) -> Ints:

@@ -11,13 +11,13 @@ from dmabo_agent.model.robust_fit import SURPRISE
 from dmabo_common.arrays import Floats
 from dmabo_common.reports import PredictedLimit
 
-_PRIOR_READINGS = 4  # how many readings the fitted noise is worth, beside the scatter of fresh ones
+_PRIOR_READINGS = 4  # how many readings the fitted noise is worth, beside the scatter of fresh ones. A guess
 _POOR = 3  # recent surprises. Of ten honest forecasts, that many miss by chance less than once in 100,000 times
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """By line."""
+    """Of the cost and of each limit's use, in the order and with the signs of `BoundTerms`."""
 
     means: Floats
     sds: Floats
@@ -57,10 +57,8 @@ class Forecast:
             if not len(values := dataset.values[fresh, reading]):
                 return None
             mean = values[0] + (values - values[0]).mean()
-            noise, freedom = (
-                model.noises[reading] / model.warp(reading).slope(mean) ** 2,
-                _PRIOR_READINGS + len(values) - 1,
-            )
+            noise = model.noises[reading] / model.warp(reading).slope(mean) ** 2
+            freedom = _PRIOR_READINGS + len(values) - 1
             variance = (_PRIOR_READINGS * noise + len(values) * values.var()) / (freedom - 2)
             means.append(mean)
             sds.append(0.0 if targets.exact and not np.ptp(values) else np.sqrt(variance / len(values)))
@@ -68,6 +66,7 @@ class Forecast:
 
     @property
     def poor(self) -> bool:
+        """Whether any reading has surprised its model too often of late."""
         return any((np.abs(errors) > SURPRISE).sum() >= _POOR for errors in self.model.recent_errors(believed=False))
 
     def own_limits(self) -> dict[str, PredictedLimit]:

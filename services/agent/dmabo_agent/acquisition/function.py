@@ -22,12 +22,14 @@ from dmabo_agent.search_space import NEARBY
 from dmabo_common.arrays import Flags, Floats
 
 FORETOLD = 1e-4  # of a reading's spread. An experiment whose outcome is known this well teaches nothing
-_STRIDE = 0.12  # of each range: how far a cautious agent strays from what it has tried. It begins with `NEARBY`
-_ELBOW_ROOM = 0.3  # of each range. A start-up point this far from the others gains nothing by being further
+_STRIDE = 0.12  # of each range: how far a cautious agent strays from what it has tried, at first `NEARBY`. A guess
+_ELBOW_ROOM = 0.3  # of each range. A start-up point this far from the others gains nothing by being further. A guess
 
 
 @dataclass(frozen=True)
 class Acquisition:
+    """One round's acquisition function. Called on points (m, parameters), it gives all that prices then weigh."""
+
     problem: LocalProblem
     model: Surrogate
     context: Floats
@@ -40,7 +42,7 @@ class Acquisition:
 
     @property
     def knows_use(self) -> bool:
-        """A bound from a single reading would only repeat that reading."""
+        """Whether there are readings enough for bounds. One from a single reading would only repeat that reading."""
         least = 1 if self.recommending and self.problem.site.share != "minimal" else 2
         return self.model.fixed or self.informed or self.model.dataset.successes >= least
 
@@ -121,7 +123,10 @@ class Acquisition:
         return cost
 
     def _trying_off(self, points: Floats, cost: Floats) -> Floats:
-        """Running says little about being off, though a smooth model thinks so. Until tried, it may save everything."""
+        """The cost, less all that could be saved wherever a switch is off that never has been.
+
+        Running says little about being off, though a smooth model thinks so.
+        """
         dataset, switches = self.model.dataset, self.problem.space.switches.items()
         new = [axis.is_off(points[:, at]) for at, axis in switches if not axis.is_off(dataset.points[:, at]).any()]
         if not new:
@@ -137,7 +142,7 @@ class Acquisition:
         return np.asarray(spacing if self.starting else spacing * self.model.scales[0])
 
     def _straying(self, points: Floats) -> Floats:
-        """Far outweighs any excess over a limit."""
+        """A cautious site's penalty for going over a stride from all that it has tried. It outweighs any limit."""
         if not self.problem.cautious:
             return np.zeros(len(points))
         space, dataset = self.problem.space, self.model.dataset

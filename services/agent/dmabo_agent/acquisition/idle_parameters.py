@@ -12,7 +12,7 @@ from dmabo_agent.model.surrogate import Surrogate
 from dmabo_agent.search_space import Box
 from dmabo_common.arrays import Floats
 
-_SENSITIVITY = 0.25  # of a reading's spread: the standard error below which a test for an effect is worth heeding
+_SENSITIVITY = 0.25  # of a reading's spread: the standard error below which a test for an effect is heeded. A guess
 
 
 def hold_idle(problem: LocalProblem, model: Surrogate, present: Floats, box: Box) -> Box:

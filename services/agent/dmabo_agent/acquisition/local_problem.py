@@ -20,8 +20,8 @@ from dmabo_common.schema.objective import NO_OBJECTIVE
 from dmabo_common.schema.site import Meter, Site
 from dmabo_common.schema.slots import list_of
 
-_LONGEST_STARTUP = 10  # experiments. Beyond that, a rough model chooses better than a blind design
-_OBJECTIVE_MARGIN = 0.5  # standard deviations, which keeps a recommendation near settings that were tried
+_LONGEST_STARTUP = 10  # experiments. Beyond that, a rough model chooses better than a blind design. A guess
+_OBJECTIVE_MARGIN = 0.5  # standard deviations, which keeps a recommendation near settings that were tried. A guess
 
 
 @dataclass(frozen=True)

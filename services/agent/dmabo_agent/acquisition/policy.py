@@ -20,11 +20,12 @@ from dmabo_agent.search_space import Box
 from dmabo_common.arrays import Floats
 
 _MATURE = 8  # times the start-up's length, by which optimism is full. 5 cost more early, and 10 more late
-_WIDEST = 0.4  # of a reading's spread: the most that a standard deviation counts for at first
-_GUARD = 2.0  # standard deviations inside a sole limit, once it is known as well as the noise allows
+_WIDEST = 0.4  # of a reading's spread: the most that a standard deviation counts for at first. A guess
+_GUARD = 2.0  # standard deviations inside a sole limit, once it is known as well as the noise allows. A guess
 _GAIN_POINTS = 10  # the information gain is bounded over about 2 to this power of points
+_DESIGN_POINTS = 10  # the space-filling design repeats after 2 to this power of rounds
 _SHARED_OPTIMISM = 0.5  # of beta, under a kind's model. The rest of the fleet explores too, and 1 cost a sixth more
-_PATIENCE = 20  # experiments for each parameter and one more, spent looking for any effect on a flat cost
+_PATIENCE = 20  # experiments for each parameter and one more, spent looking for any effect on a flat cost. A guess
 
 
 class Policy:
@@ -57,6 +58,7 @@ class Policy:
         return Acquisition(self.problem, self.model, context, confidence, allowed, target, starting, informed=informed)
 
     def recommending(self, context: Floats, allowances: Sequence[float] = ()) -> Acquisition:
+        """With pessimistic bounds: mean + margin * sd, widened by how the recent forecasts fared."""
         terms, allowed = self.problem.bounds, self._allowed(allowances)
         confidence = ConfidenceBounds(-terms.margins * self.model.overconfidence[terms.readings, None])
         return Acquisition(
@@ -64,7 +66,10 @@ class Policy:
         )
 
     def starting(self, round: int) -> bool:
-        """Readings from fewer points give the models no scale. A balance may allow no more, so it gives up."""
+        """Whether start-up goes on: until there are `startup` readings, at as many different points.
+
+        Fewer points give the models no scale. But a balance may allow no more, so it waits only twice that many rounds.
+        """
         startup, places = self.problem.startup, len(self.dataset.pool)
         if self._informed:
             return False
@@ -94,6 +99,7 @@ class Policy:
         return np.array(allowances or [np.inf] * self.problem.limits)
 
     def _tempered(self, betas: Floats, extra: Floats | int, context: Floats) -> ConfidenceBounds:
+        """Bounds whose optimism grows with the models' age, and which keep a guard inside the limits."""
         model, terms = self.model, self.problem.bounds
         hopeful, is_limit = betas >= 0, np.arange(len(betas))[:, None] > 0
         scales, noises = model.scales[terms.readings, None], np.sqrt(model.noises)[terms.readings, None]
@@ -112,6 +118,7 @@ class Policy:
         return ConfidenceBounds(betas, widest, hopeful * surest, (hopeful & is_limit) * np.hypot(surest, noises))
 
     def _betas(self, round: int) -> Floats:
+        """(lines, 1): the study's betas, or the paper's C + sigma * sqrt(2 * (gamma_{t-1} + offset))."""
         bounds, terms = self.problem.bounds, self.problem.terms.model
         if not terms.HasField("lemma_beta"):
             return bounds.betas
@@ -131,8 +138,9 @@ class Policy:
         return bool(np.ptp(self.model.latent(pool.points, context)[0][0]) <= np.sqrt(self.model.noises[0]))
 
     def _target(self, round: int) -> Floats:
+        """The features of this round's point in a randomly shifted Sobol design."""
         space = self.problem.space
         # Sites that kept one shift would move in step, and a meter could not tell their effects apart.
         shift = np.random.default_rng([self._seed, round] if self.problem.positions else self._seed).random(len(space))
-        sample = (sobol(len(space), _GAIN_POINTS)[[(round - 1) % 2**_GAIN_POINTS]] + shift) % 1
+        sample = (sobol(len(space), _DESIGN_POINTS)[[(round - 1) % 2**_DESIGN_POINTS]] + shift) % 1
         return np.asarray(space.features(space.from_unit(sample, space.whole))[0])

@@ -22,18 +22,20 @@ from dmabo_common.rpc.protocol import Refused
 _FINITE = 2048  # spaces up to this size are searched whole, which takes no longer than searching them in part
 _BINS = 16  # offers over the range of one row's use. Six were too few on rippled problems
 _SPREAD_ROWS = 4  # with more, each would get too few bins
-_CLOUD = 0.1  # of each range: the radius of the first random cloud
-_METERED = 256  # offers for a meter to choose among
-_STARTS = 3  # of the polish, where limits cut the space into pieces
+_CLOUD = 0.1  # of each range: the radius of the first random cloud. A guess
+_METERED = 256  # offers for a meter to choose among. A guess
+_STARTS = 3  # of the polish, where limits cut the space into pieces. A guess
 
 
 @dataclass(frozen=True)
 class Query:
+    """What one `Propose` asks for."""
+
     prices: Floats  # (k, rows)
     quotas: Floats  # (q, balances), with NaN for "any"
-    spread: bool = False
-    near: Floats | None = None
-    radius: float = 0.0
+    spread: bool = False  # whether to add offers over the whole range of each row's use
+    near: Floats | None = None  # a point around which to search, instead of everywhere
+    radius: float = 0.0  # of that search, as a share of each range
 
 
 @cache
@@ -134,6 +136,7 @@ class Search:
 
     @cached_property
     def _everywhere(self) -> Candidates:
+        """All of a small space. Otherwise Sobol points, those that were tried, and a cloud around the latest."""
         if self._finite:
             points = self.space.every_point(self.box)
             return self.acquisition(points[self._rules.hold(points)] if self._rules else points)
@@ -213,6 +216,7 @@ class Search:
         return np.concatenate([[0], nearby, ranked[np.concatenate(picks)]])
 
     def _within_quotas(self, question: Query, prices: Floats) -> list[Candidates]:
+        """For each quota: candidates that meet it, or that come as near as the site can."""
         given = ~np.isnan(question.quotas[0])
         quotas = question.quotas[:, given]
         project = Projector(self.space, self.box, self.problem.A[given])
@@ -236,6 +240,7 @@ class Search:
         return tables
 
     def _nearest_to(self, quota: Floats, project: Projector, table: Candidates, seeds: Floats) -> Candidates:
+        """The allowed candidates that miss the quota least, after slower projections if the quick one fell short."""
         if project.miss(table.points, quota[None]).min() > EXACT:
             table += self._assess(project.nearest(table.points[0], quota)[None])
         if self._rules and (misses := project.miss(table.points, quota[None])).min() > EXACT:

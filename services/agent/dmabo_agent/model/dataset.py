@@ -22,6 +22,8 @@ _HORIZON = 10  # times `forget`, after which the temporal kernel leaves next to 
 
 @dataclass(frozen=True)
 class Observation:
+    """One experiment as arrays. A row of history has round 0."""
+
     round: int
     point: Floats
     context: Floats
@@ -39,7 +41,7 @@ class Dataset:
         self.space, self.readings, self.contexts, self.forget = space, readings, contexts, forget
         self.inputs = len(space.owners) + contexts
         self.pool = Pool(len(space), self.inputs + bool(forget), CAPACITY)
-        self.values = np.empty((0, readings))  # a line for each observation that has readings
+        self.values = np.empty((0, readings))  # (observations, readings), of those that succeeded
         self.rounds = np.empty(0, dtype=int)
         self.round = 0  # of the latest observation
         self._failures: list[Observation] = []
@@ -68,6 +70,7 @@ class Dataset:
         return self.space.features(self.points)
 
     def risky(self, points: Floats, *, strict: bool) -> Flags:
+        """(m,): which points lie where experiments fail, as in `failure_regions`."""
         if not self._failures:
             return np.zeros(len(points), dtype=bool)
         self._regions = self._regions or self._working_and_failing()

@@ -26,6 +26,7 @@ _CLEARLY = 2  # in log probability: a likelihood-ratio test at two standard devi
 _REACH = 5  # standard deviations of a prior, at which its hard bounds lie
 
 # Log-normal priors: a median, and the standard deviation of the logarithm. Inputs span 1, and readings have sd 1.
+# Those with no source are guesses, and wide so that a few observations overrule them.
 _LENGTH = 0.3, 1.0  # a few bends in each range. Times sqrt(parameters), as in Hvarfner and others (2024)
 _CONTEXT_LENGTH = 2.0  # weather acts smoothly
 _SIGNAL = 1.5, 1.5  # a few observations understate a function's spread
@@ -59,13 +60,15 @@ def weak_prior(parameters: int, contexts: int, *, drifting: bool = False, metere
 
 @dataclass(frozen=True)
 class Data:
+    """One standardised reading, averaged over each of n lines."""
+
     kernel: Kernel
     squares: Floats  # (inputs, n * n): squared differences along each input
-    y: Floats
-    counts: Floats  # 0 where no observation is believed
+    y: Floats  # (n,)
+    counts: Floats  # (n,): 0 where no observation is believed
     repeats: float  # observations beyond the first at any one point
     scatter: float  # their summed squared deviations, which speak of the noise alone
-    separations: Floats | None = None  # as in `drift`, if readings may
+    separations: Floats | None = None  # (kinds, n, n), as in `temporal_kernel`, if readings may drift
     by_site: BySite | None = None
 
 
@@ -97,7 +100,7 @@ class Trial:
 
     @property
     def variances(self) -> Floats:
-        """Of each line, given those before it."""
+        """(n,): the variance of each line's average, given the lines before it."""
         return np.asarray(self._whiten.diagonal() ** -2)
 
     def misfit_of(self, y: Floats, scatter: float) -> float:
@@ -154,6 +157,7 @@ class Trial:
         return gradient + (self.theta - self.prior.centre) * self.prior.precision, hessian
 
     def _whitened(self, y: Floats) -> Floats:
+        """L^-1 (y - mean), for K = L L' and the mean that generalised least squares gives."""
         ones, white = self._whiten.sum(axis=1), self._whiten @ y
         return np.asarray(white - ones * (ones @ white / (ones @ ones)))
 
@@ -182,7 +186,10 @@ def _climb(trial: Trial) -> Trial:
 
 
 def _newton_step(at: Trial) -> Trial | None:
-    """From the last fit this takes two or three evaluations, where a quasi-Newton method takes ten."""
+    """A step within the bounds that lowers the loss, or None if there is no gain worth having.
+
+    From the last fit a climb takes two or three evaluations, where a quasi-Newton method takes ten.
+    """
     (gradient, hessian), prior = at.derivatives(), at.prior
     free = ~((at.theta <= prior.low) & (gradient > 0) | (at.theta >= prior.high) & (gradient < 0))
     step = -np.linalg.solve(np.where(free[:, None] & free, hessian, np.eye(len(free))), gradient * free)

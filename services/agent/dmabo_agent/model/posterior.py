@@ -17,6 +17,8 @@ EPSILON = float(np.finfo(float).eps)
 
 @dataclass(frozen=True)
 class Prior:
+    """The kernels and noises of k processes, in the units of their readings."""
+
     kernel: Kernel
     length_scales: Floats  # (k, f)
     variances: Floats  # (k,)
@@ -66,7 +68,7 @@ class Posterior:
     var(z)  = k(z, z) - |L^-1 k(x, z)|^2
 
     Here y (k, n) averages `counts` observations at each x, which gives the same posterior as listing each.
-    If readings drift, `lasting` (k, n + 1, n + 1) is the correlation between the observations' times and the present.
+    If readings drift, `temporal` (k, n + 1, n + 1) is the correlation among the lines' times and, last, the present.
     """
 
     def __init__(self, prior: Prior, x: Floats, y: Floats, counts: Floats, temporal: Floats | None = None) -> None:

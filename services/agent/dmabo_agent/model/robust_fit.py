@@ -27,11 +27,11 @@ from dmabo_agent.model.series import Series, Targets
 from dmabo_common.arrays import Floats
 
 SURPRISE = 3.0  # standard deviations, beyond which an observation is worth a second look
-RESOLUTION = 0.005  # of a reading's spread. Smaller errors are no surprise, however sure the model was
-_FINEST = 1e-3  # of a reading's spread. No explanation is preferred for being more precise than this
+RESOLUTION = 0.005  # of a reading's spread. Smaller errors are no surprise, however sure the model was. A guess
+_FINEST = 1e-3  # of a reading's spread. No explanation is preferred for being more precise than this. A guess
 _ODDS = 1000  # one reading in 50 is wrong, either way, by any size in a range of e^10
 _STRONGEST = 12  # of the warps, which puts the knee at a ten-millionth of the span
-_WARP_COST = 3.0  # in log probability, so that a handful of readings does not choose a warp by chance
+_WARP_COST = 3.0  # in log probability, so that a handful of readings does not choose a warp by chance. A guess
 RUN = 3  # surprises in a row make a step. After two, the search goes back to known settings, where a cliff would end
 
 #: Of observations that would be set apart, those that must be believed for some outside reason.
@@ -66,11 +66,10 @@ class Explanation:
 
     @cached_property
     def loss(self) -> float:
+        """As at the top of this file, on the readings in the user's units, so that warps can be compared."""
         wrong = list(self.apart)
-        errors, spread = (
-            self.series.values[wrong] - self.expected[wrong],
-            self.series.values[self.targets.believed].std(),
-        )
+        errors = self.series.values[wrong] - self.expected[wrong]
+        spread = self.series.values[self.targets.believed].std()
         of_wrong = np.log(_ODDS * (np.abs(errors) + max(spread, self.targets.scale))).sum()
         return self.trial.loss + _change_of_units(self.series, self.targets) + float(of_wrong) + self._idle_precision
 
@@ -108,6 +107,7 @@ class Explanation:
 
     @property
     def must_believe(self) -> frozenset[int]:
+        """Of those set apart: good news that is borne out, values that are conceivable, and a step in time."""
         values, worse = self.series.values, self.series.worse
         good_news = {at for at in self.borne_out if worse * (values[at] - self.expected[at]) <= 0}
         return frozenset(good_news.union(self._conceivable, self.latest_run if len(self.latest_run) >= RUN else ()))
@@ -123,10 +123,8 @@ class Explanation:
         units = targets.scale / targets.warp.slope(targets.warp.inverse(targets.y + targets.trend))[known]
         finest = (_FINEST * self.series.spread / units) ** 2
         repeats = (targets.counts - 1)[known] * ~self.series.design.pool.merged[known]
-        of_lines, of_repeats = (
-            np.log1p(finest / self.trial.variances[known]),
-            np.log1p(finest / math.exp(self.trial.theta[-1])),
-        )
+        of_lines = np.log1p(finest / self.trial.variances[known])
+        of_repeats = np.log1p(finest / math.exp(self.trial.theta[-1]))
         return float(of_lines.sum() + repeats @ of_repeats) / 2
 
     @cached_property
@@ -160,6 +158,8 @@ class Explanation:
 
 
 class RobustFit:
+    """One search for the best `Explanation` of a reading, which begins at the `last` fit."""
+
     def __init__(self, series: Series, kernel: Kernel, prior: Hyperprior, last: ReadingFit, vouch: Vouch) -> None:
         self.series, self.kernel, self.prior, self.last = series, kernel, prior, last
         self._vouch = cache(vouch)
@@ -177,17 +177,18 @@ class RobustFit:
         while (better := min(map(self._believing, options), key=lambda one: one.loss)) is not best:
             best = better
             options = [best, *(self._explain(apart) for apart in self._changes(best) if self._is_minority(apart))]
-        suspects, before = (
-            sorted(best.apart - best.borne_out),
-            dict(zip(self.last.suspects, self.last.expected, strict=True)),
-        )
+        suspects = sorted(best.apart - best.borne_out)
+        before = dict(zip(self.last.suspects, self.last.expected, strict=True))
         expected = tuple(before.get(at, float(best.expected[at])) for at in suspects)
         theta = tuple(best.trial.theta.tolist())
         idle = tuple(at for at in range(len(self.series.design.dataset.space)) if not best.trial.needs(at))
         return ReadingFit(theta, best.strength, tuple(suspects), expected, tuple(sorted(best.borne_out)), idle)
 
     def _is_minority(self, apart: frozenset[int]) -> bool:
-        """Of the observations, and of the places too, or a crowd at the optimum would outvote all the rest."""
+        """Whether two thirds of the observations are left, and over half of the places.
+
+        Without the second, a crowd at the optimum would outvote all the rest.
+        """
         design, believed = self.series.design, self._kept.copy()
         believed[list(apart)] = False
         places = np.unique(design.places[design.pool.line_of[believed]])
@@ -202,6 +203,7 @@ class RobustFit:
         return next(filter(self._is_minority, options), frozenset())
 
     def _changes(self, best: Explanation) -> Iterator[frozenset[int]]:
+        """The sets to try next: all surprises, all that are off the scale, one more, and one fewer."""
         surprising = frozenset(np.flatnonzero(best.surprises > SURPRISE).tolist())
         yield surprising
         if (far := self._off_the_scale()) and best.surprises[list(far)].max() > SURPRISE / 2:
@@ -212,6 +214,7 @@ class RobustFit:
             yield best.apart - {min(best.apart, key=lambda at: best.surprises[at])}
 
     def _believing(self, explanation: Explanation) -> Explanation:
+        """The explanation once all that must be believed is back in it."""
         while explanation.apart and (
             believed := explanation.must_believe | (explanation.apart & self._step) or self._vouch(explanation.apart)
         ):

@@ -15,7 +15,7 @@ from dmabo_agent.model.warp import Warp
 from dmabo_common.arrays import Flags, Floats, Ints
 from dmabo_common.numerics import ROUNDING
 
-_CELLS = 10  # across each range
+_CELLS = 10  # across each range, in the grid of places. A guess
 
 
 class Design:
@@ -74,6 +74,8 @@ class Targets:
 
 @dataclass(frozen=True)
 class Series:
+    """All the observations of one reading."""
+
     design: Design
     values: Floats  # by observation
     worse: int  # +1 if higher values are worse, -1 if lower ones are, and 0 if either may be

@@ -24,10 +24,8 @@ from dmabo_agent.model.warp import Warp
 from dmabo_common.arrays import Flags, Floats, Ints
 from dmabo_common.rpc.v1.join_pb2 import ModelTerms
 
-RECENT = (
-    10  # observations by which forecasts are judged. A refit is due once the data has grown by two parts in as many
-)
-
+_RECENT = 10  # observations by which forecasts are judged. A guess
+_REFIT_PARTS = 5  # a refit is due once the data has grown by one part in this many. A guess
 
 #: A round, and by reading what was measured and its forecast at -2, 0 and +2 standard deviations.
 PastForecast = tuple[int, list[list[float]]]
@@ -45,6 +43,8 @@ class Fit:
 
 
 class Surrogate:
+    """Predicts every reading of one site. Points are (m, parameters), and a context is one vector for all."""
+
     def __init__(self, dataset: Dataset, terms: ModelTerms, worse: Sequence[int], fit: Fit | None = None) -> None:
         """`worse` is by reading, as in `Series`."""
         self.dataset, self.space, self.terms, self.worse = dataset, dataset.space, terms, worse
@@ -60,7 +60,7 @@ class Surrogate:
         self._forget_posterior()
         if observation.readings is None:
             return
-        self.fit = replace(self.fit, errors=(*self.fit.errors, tuple(errors.tolist()))[-RECENT:], forecasts=forecasts)
+        self.fit = replace(self.fit, errors=(*self.fit.errors, tuple(errors.tolist()))[-_RECENT:], forecasts=forecasts)
         if (step := self._new_step()) is not None:
             self.fit = replace(self.fit, observations=0, steps=(*self.fit.steps, step))
         self._refit(np.abs(errors) > SURPRISE)
@@ -114,12 +114,13 @@ class Surrogate:
         return found
 
     def is_good_news(self, reading: int, suspect: int) -> bool:
+        """Whether a suspect observation is better than the value that was expected in its place."""
         one = self.fit.readings[reading]
         error = self.dataset.values[suspect, reading] - one.expected[one.suspects.index(suspect)]
         return bool(self.worse[reading] * error < 0)
 
     def forecast_errors(self, seen: Observation) -> Floats:
-        """By reading, in standard deviations."""
+        """(readings,): (observed - forecast) / sd, in warped units and with the noise in the sd."""
         assert seen.readings is not None
         means, spreads = self._forecast(seen)
         warped = np.array([self.warp(at)(value) for at, value in enumerate(seen.readings)])
@@ -207,13 +208,13 @@ class Surrogate:
         return Series(self.design, self.dataset.values[:, reading], self.worse[reading])
 
     def _score_forecast(self, seen: Observation) -> tuple[Floats, tuple[PastForecast, ...]]:
-        """Its errors, and the recent forecasts with it. Out of sample, and so free of the flattery of a fit."""
+        """The errors of the forecast of an observation that is not yet learned, and the recent forecasts with it."""
         if seen.readings is None or self.dataset.successes < 2:
             return np.zeros(self.dataset.readings), self.fit.forecasts
         means, spreads = self._forecast(seen)
         band = self.unwarped(means[:, None] + np.outer(spreads, [-2, 0, 2]), np.arange(len(means)))
         latest = seen.round, np.column_stack([seen.readings, band]).tolist()
-        return self.forecast_errors(seen), (*self.fit.forecasts, latest)[-RECENT:]
+        return self.forecast_errors(seen), (*self.fit.forecasts, latest)[-_RECENT:]
 
     def _forecast(self, seen: Observation) -> tuple[Floats, Floats]:
         """The mean and standard deviation of each warped reading, noise included."""
@@ -221,12 +222,13 @@ class Surrogate:
         return means, np.sqrt(sds**2 + self.noises + (RESOLUTION * self.scales) ** 2)
 
     def _refit(self, surprised: Flags) -> None:
-        """Every reading if that is due, and otherwise those that were surprised."""
+        """Fit every reading if that is due, and otherwise those that were surprised."""
         dataset, old = self.dataset, self.fit
         if self.fixed or not dataset.successes:
             return
+        # Where the site changes, growth is counted against the observations that still hold.
         recent = min(old.observations, dataset.forget or old.observations, *(dataset.round - s for s in old.steps[-1:]))
-        due = dataset.successes > old.observations + 2 * recent // RECENT
+        due = dataset.successes > old.observations + recent // _REFIT_PARTS
         prior = weak_prior(
             len(self.space), dataset.contexts, drifting=bool(dataset.forget), metered=bool(dataset.by_site)
         )

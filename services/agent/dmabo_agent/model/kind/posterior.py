@@ -19,9 +19,10 @@ from dmabo_common.arrays import Flags, Floats
 from dmabo_common.kinds.prior import MOST_LEAN, Evidence, ReadingPrior
 
 # The site's own part, as a share of the kind's swing, and the chance of each. With the last, it is unlike its kind.
+# These and the other priors below are guesses.
 _OWN = np.array([0.01, 0.05, 0.25, 1.25])
 _OWN_CHANCES = np.array([0.5, 0.35, 0.13, 0.02])
-_NOISES = 2.0 ** np.arange(-17, 1)  # likewise
+_NOISES = 2.0 ** np.arange(-17, 1)  # the noises that are tried, also as shares of the swing
 _USUAL_NOISE, _NOISE_SPREAD = 0.03, 1.5  # the median and the sd of the logarithm, as in the site's own models
 _ODD_SIZE, _ODD_CHANCE = 5.0**2, 0.01  # the variance of u for a site that is far larger or smaller than the rest
 _FARTHEST = 4 * np.sqrt(_ODD_SIZE)
@@ -125,11 +126,8 @@ def _own_covariance(prior: ReadingPrior, own: Floats | float, new: Inputs, seen:
 
 def _explain(prior: ReadingPrior, seen: Inputs, readings: Readings) -> _Explanation:
     """Try every share, noise and prior of the size. One eigendecomposition for each share serves all the rest."""
-    weights, owns, noises = (
-        np.sqrt(readings.counts),
-        prior.swing * _OWN,
-        np.hypot(prior.swing * _NOISES, prior.resolution),
-    )
+    weights, owns = np.sqrt(readings.counts), prior.swing * _OWN
+    noises = np.hypot(prior.swing * _NOISES, prior.resolution)
     covariances = seen.basis @ prior.covariance @ seen.basis.T + _own_covariance(prior, owns[:, None, None], seen, seen)
     values, vectors = np.linalg.eigh(covariances * np.outer(weights, weights))
     variances = np.maximum(values, EPSILON * values[:, -1:])[:, None] + noises[:, None] ** 2  # (shares, noises, n)

@@ -24,9 +24,10 @@ from dmabo_common.kinds.basis import Basis
 from dmabo_common.kinds.prior import Evidence, ReadingPrior
 from dmabo_common.rpc.v1.join_pb2 import ModelTerms
 
-# Sites with too few readings of their own would all go where the mean errs in their favour, and overshoot together.
+# The `vagueness` of a prior, from which a site with under two readings does not follow it. Such sites would all go
+# where the mean errs in their favour, and overshoot together. A guess.
 _VAGUE = 0.25
-_MOSTLY = 0.75  # of its readings
+_MOSTLY = 0.75  # the share of its readings in which a site must be like its kind, for any to count. A guess
 
 
 @dataclass(frozen=True)
