@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import contextlib
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 
@@ -140,7 +141,7 @@ class Learner:
     def _is_crowded(self) -> bool:
         """Whether to thin the observations. A fixed kernel is the paper's, so it keeps all unless it forgets."""
         exact = self.model.fixed and not self.problem.site.forget
-        return not exact and self.model.dataset.successes - len(self._history) >= MOST_OBSERVATIONS
+        return not exact and self.model.dataset.live_successes >= MOST_OBSERVATIONS
 
     @property
     def _safe_sides(self) -> Floats:
@@ -198,7 +199,10 @@ class Learner:
 
     def _fit_subject(self, dataset: Dataset) -> list[object]:
         """What a fit is of. A stored fit of anything else, or from a release that says this otherwise, is discarded."""
-        return [self.problem.readings, self.problem.worse, bool(dataset.forget), dataset.successes]
+        subject: list[object] = [self.problem.readings, self.problem.worse, bool(dataset.forget), dataset.successes]
+        if dataset.from_history:  # its file may be edited between starts
+            subject.append(zlib.crc32(dataset.values[: dataset.from_history].tobytes()))
+        return subject
 
     def _observation_of(self, entry: Entry) -> Observation | None:
         if entry.round in self.released:  # its own controls may do more than the set-points show

@@ -9,7 +9,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern
 
 from dmabo_agent.model import temporal_kernel
-from dmabo_agent.model.hyperparameters import Data, Trial, fit, weak_prior
+from dmabo_agent.model.discrepancy import Discrepancy, Sizes
+from dmabo_agent.model.hyperparameters import Data, Scatter, Trial, Values, fit, weak_prior
 from dmabo_agent.model.information_gain import InformationGain
 from dmabo_agent.model.kernels import Matern52, SquaredExponential
 from dmabo_agent.model.pool import Pool
@@ -58,6 +59,28 @@ def test_a_reading_that_drifts_wholly_has_time_as_one_more_input(seed):
 
 @seeded
 @given(seeds)
+def test_with_a_history_the_posterior_and_the_fit_predict_a_live_reading_by_the_stated_covariance(seed):
+    rng, live = np.random.default_rng(seed), np.arange(12) >= 8
+    x, y, sizes = rng.random((12, 2)), rng.standard_normal(12), np.log([0.2, 0.5, 0.03, 4])
+    covariance = 1.5 * Matern(0.3, nu=2.5)(x) + np.outer(live, live) * (0.2 + 0.1 * Matern(0.5, nu=2.5)(x))
+    among = (covariance + np.diag(np.where(live, 4 * 0.01, 0.03 + 0.01)))[:-1, :-1]
+    weights, gains = np.linalg.solve(among, np.ones(11)), np.linalg.solve(among, covariance[-1, :-1])
+    centre = weights @ y[:-1] / weights.sum()
+    mean, variance = centre + gains @ (y[:-1] - centre), covariance[-1, -1] - gains @ covariance[-1, :-1]
+
+    discrepancy, counts = Discrepancy(x, live, np.full(2, 0.5)), np.append(np.ones(11), 0)
+    prior = Prior(Matern52(), np.full((1, 2), 0.3), np.array([1.5]), np.array([0.01]))
+    posterior = Posterior(replace(prior, discrepancy=discrepancy, sizes=[Sizes.of(sizes, 1.5)]), x, y[None], counts)
+    assert np.ravel(posterior.predict(x[-1:])) == pytest.approx([mean, np.sqrt(variance)], abs=1e-7)
+    assert posterior.noises == pytest.approx([0.04])
+    data = replace(data_of(Matern52(), x, y), values=Values(y), counts=counts, discrepancy=discrepancy)
+    trial = Trial(data, weak_prior(2, 0, history=True), np.array([*np.log([0.3, 0.3]), *sizes, *np.log([1.5, 0.01])]))
+    means, variances = trial.leave_one_out(np.arange(12), y, counts > 0)
+    assert (means[-1], variances[-1]) == pytest.approx((mean, variance + 0.04), abs=1e-7)
+
+
+@seeded
+@given(seeds)
 def test_pooling_repeats_changes_nothing(seed):
     rng = np.random.default_rng(seed)
     x, y, z = rng.random((6, 2))[rng.integers(6, size=40)], rng.standard_normal(40), rng.random((20, 2))
@@ -85,23 +108,38 @@ def test_a_full_pool_keeps_every_observations_weight_and_the_function():
     )
 
 
+def test_a_pool_that_is_full_of_history_gives_live_points_half_of_its_lines():
+    rng, pool = np.random.default_rng(0), Pool(2, 2, capacity=16)
+    past, crowd = rng.random((50, 2)), 0.5 + 1e-3 * rng.random((7, 2))
+    for point in past:
+        pool.add(point, point, live=False)
+    for point in [pool.x[0].copy(), *crowd]:
+        pool.add(point, point)
+    assert pool.counts[pool.live].tolist() == [1] * 8
+    assert pool.counts[~pool.live].sum() == 50
+
+
 def data_of(kernel, x, y, repeats=0, scatter=0.0):
     squares = np.array([((column[:, None] - column) ** 2).ravel() for column in x.T])
-    return Data(kernel, squares, (y - y.mean()) / y.std(), np.ones(len(y)), repeats, scatter)
+    return Data(kernel, squares, Values((y - y.mean()) / y.std(), Scatter(repeats, scatter)), np.ones(len(y)))
 
 
-@pytest.mark.parametrize("drifting", [False, True])
+@pytest.mark.parametrize(("drifting", "history"), [(False, False), (True, False), (True, True)])
 @pytest.mark.parametrize("kernel", [Matern52(), SquaredExponential()])
 @seeded
 @given(seeds)
-def test_the_gradient_of_the_loss_matches_finite_differences(kernel, drifting, seed):
-    rng, prior = np.random.default_rng(seed), weak_prior(2, 0, drifting=drifting)
-    data = data_of(kernel, rng.random((12, 2)), rng.standard_normal(12), repeats=3, scatter=0.2)
+def test_the_gradient_of_the_loss_matches_finite_differences(kernel, drifting, history, seed):
+    rng, prior = np.random.default_rng(seed), weak_prior(2, 0, drifting=drifting, history=history)
+    data = data_of(kernel, x := rng.random((12, 2)), rng.standard_normal(12), repeats=3, scatter=0.2)
+    if history:
+        discrepancy = Discrepancy(x, np.arange(12) > 6, np.full(2, 0.4))
+        data = replace(data, values=replace(data.values, past=Scatter(5, 0.1)), discrepancy=discrepancy)
     if drifting:
         data = replace(
             data, separations=temporal_kernel.separations(np.column_stack([np.arange(12) / 3, np.arange(12) // 5]))
         )
-    theta = np.log([0.3, 0.3, *[0.05, 0.05] * drifting, 1, 0.05]) + rng.normal(0, 0.5, len(prior.centre))
+    theta = np.log([0.3, 0.3, *[0.2, 0.5, 0.05, 2] * history, *[0.05, 0.05] * drifting, 1, 0.05])
+    theta += rng.normal(0, 0.5, len(theta))
     nudges = 1e-5 * np.eye(len(theta))
     slopes = [(Trial(data, prior, theta + h).loss - Trial(data, prior, theta - h).loss) / 2e-5 for h in nudges]
     np.testing.assert_allclose(Trial(data, prior, theta).derivatives()[0], slopes, rtol=1e-4, atol=1e-5)
@@ -143,7 +181,7 @@ def test_leave_one_out_equals_a_fit_without_that_observation(seed):
     included = np.arange(11) != 7
     counts = np.bincount(lines[included], minlength=8)
     averages = np.bincount(lines[included], y[included], 8) / np.maximum(counts, 1)
-    data = replace(data_of(Matern52(), x, y[:8]), y=averages, counts=counts.astype(float))
+    data = replace(data_of(Matern52(), x, y[:8]), values=Values(averages), counts=counts.astype(float))
     means, variances = Trial(data, prior, theta).leave_one_out(lines, y, included)
     covariance = 1.5 * Matern(0.4, nu=2.5)(x[lines]) + 0.01 * np.eye(11)
     weights = np.linalg.solve(covariance[np.ix_(included, included)], np.ones(10))

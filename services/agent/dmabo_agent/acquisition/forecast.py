@@ -85,10 +85,10 @@ class Forecast:
 
     def objection(self) -> str:
         """Why these settings must not be recommended, if there is a reason."""
-        site = self.problem.site
-        if not self.model.dataset.successes:
+        site, dataset = self.problem.site, self.model.dataset
+        if not dataset.successes or (dataset.false_starts and not dataset.live_successes):
             return "none of its experiments has succeeded"
-        if self.model.dataset.risky(self.point[None], strict=True)[0]:
+        if dataset.risky(self.point[None], strict=True)[0]:
             return "it would have to run where its experiments failed"
         if ((excess := self.own_excess()) > 0).any():
             name = self.problem.own_names[excess.argmax()]

@@ -69,8 +69,11 @@ class Policy:
         """Whether start-up goes on: until there are `startup` readings, at as many different points.
 
         Fewer points give the models no scale. But a balance may allow no more, so it waits only twice that many rounds.
+        A history does not count towards it once it has led to two failures before any success.
         """
         startup, places = self.problem.startup, len(self.dataset.pool)
+        if self.dataset.false_starts > 1 and self.dataset.live_successes < startup:
+            return True
         if self._informed:
             return False
         return self.dataset.successes < startup or (
@@ -110,12 +113,19 @@ class Policy:
         widest = np.where(hopeful & (extra == 0), _WIDEST * scales / (1 - age) if age < 1 else np.inf, np.inf)
         cautions = (hopeful & terms.sole & (terms.margins > 0)) * (betas + _GUARD)
         if not len(context):
-            return ConfidenceBounds(betas, widest, cautions=cautions, noises=noises)
+            # Until the first live reading, doubt about the history is the same at all settings, so it earns no bonus.
+            untested = self.dataset.from_history and not self.dataset.live_successes
+            common = np.where(hopeful, self._surest(context), 0.0) if untested else 0.0
+            return ConfidenceBounds(betas, widest, common, cautions=cautions, noises=noises)
         # Uncertainty that remains at the best-known settings comes from the context, so it earns no bonus. Sites share
         # their weather, so neither it nor the noise cancels between them, and each limit is guarded against both.
+        surest = self._surest(context)
+        return ConfidenceBounds(betas, widest, surest * hopeful, np.hypot(surest, noises) * (hopeful & is_limit))
+
+    def _surest(self, context: Floats) -> Floats:
+        """(lines, 1): the least standard deviation at any settings that were tried."""
         tried = self.dataset.pool.points if len(self.dataset.pool) else self.problem.space.whole.low[None]
-        surest = model.latent(tried, context)[1].min(axis=1)[terms.readings, None]
-        return ConfidenceBounds(betas, widest, hopeful * surest, (hopeful & is_limit) * np.hypot(surest, noises))
+        return np.asarray(self.model.latent(tried, context)[1].min(axis=1)[self.problem.bounds.readings, None])
 
     def _betas(self, round: int) -> Floats:
         """(lines, 1): the study's betas, or the paper's C + sigma * sqrt(2 * (gamma_{t-1} + offset))."""

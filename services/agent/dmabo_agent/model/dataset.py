@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -45,7 +46,7 @@ class Dataset:
         self.rounds = np.empty(0, dtype=int)
         self.round = 0  # of the latest observation
         self._failures: list[Observation] = []
-        self._regions: tuple[Floats, Floats] | None = None
+        self._regions: list[tuple[Floats, Floats]] | None = None
 
     def add(self, *observations: Observation) -> None:
         for observation in observations:
@@ -58,6 +59,21 @@ class Dataset:
     @property
     def successes(self) -> int:
         return len(self.values)
+
+    @property
+    def from_history(self) -> int:
+        """How many of the successes are rows of history. They come first."""
+        return int(np.searchsorted(self.rounds, 1))
+
+    @property
+    def live_successes(self) -> int:
+        return self.successes - self.from_history
+
+    @property
+    def false_starts(self) -> int:
+        """How many of the study's experiments failed before its first success, though the history had successes."""
+        first = self.rounds[self.from_history] if self.live_successes else math.inf
+        return sum(0 < one.round < first for one in self._failures) if self.from_history else 0
 
     @property
     def points(self) -> Floats:
@@ -73,8 +89,9 @@ class Dataset:
         """(m,): which points lie where experiments fail, as in `failure_regions`."""
         if not self._failures:
             return np.zeros(len(points), dtype=bool)
-        self._regions = self._regions or self._working_and_failing()
-        return failure_regions.risky(self.space.features(points), *self._regions, strict=strict)
+        self._regions = self._regions or self._failure_regions()
+        z = self.space.features(points)
+        return np.asarray(np.any([failure_regions.risky(z, *one, strict=strict) for one in self._regions], axis=0))
 
     def thinned(self) -> list[int]:
         """The rounds that are worth keeping: the latest, the failures, and the newest few of every line.
@@ -96,16 +113,36 @@ class Dataset:
             return
         time = [observation.round / self.forget] if self.forget else []
         features = self.space.features(observation.point[None])[0]
-        self.pool.add(observation.point, np.concatenate([features, observation.context, time]))
+        self.pool.add(
+            observation.point, np.concatenate([features, observation.context, time]), live=observation.round > 0
+        )
         if self.forget:
             self.pool.keep(self.pool.x[:, -1] > time[0] - _HORIZON)
             self._failures = [one for one in self._failures if one.round > observation.round - self.forget]
 
-    def _working_and_failing(self) -> tuple[Floats, Floats]:
-        """The features of settings that work and that fail. Settings that did both go by the majority."""
+    def _failure_regions(self) -> list[tuple[Floats, Floats]]:
+        """Pairs of the features of settings that work and that fail. A point is risky if any pair says so.
+
+        Settings that the study ran go by its own results. And where it fails repeatedly, the site may have changed, so
+        only its own successes bound that region.
+        """
+        live, past = self._votes(live=True), self._votes(live=False)
+        regions = [self._working_and_failing(past | live)]
+        if self.from_history and (failures := [one.point for one in self._failures if one.round]):
+            worked, failed = self._working_and_failing(live)
+            regions.append((worked, failure_regions.repeated(failed, self.space.features(np.array(failures)), worked)))
+        return regions
+
+    def _votes(self, *, live: bool) -> dict[tuple[float, ...], int]:
+        """By point: its successes less its failures, in the study or in the history."""
         votes: Counter[tuple[float, ...]] = Counter()
-        for point, count in zip(self.pool.points.tolist(), self.pool.counts, strict=True):
+        lines = self.pool.live == live
+        for point, count in zip(self.pool.points[lines].tolist(), self.pool.counts[lines], strict=True):
             votes[tuple(point)] += int(count)
-        votes.subtract(tuple(failure.point.tolist()) for failure in self._failures)
+        votes.subtract(tuple(one.point.tolist()) for one in self._failures if (one.round > 0) == live)
+        return dict(votes)
+
+    def _working_and_failing(self, votes: dict[tuple[float, ...], int]) -> tuple[Floats, Floats]:
+        """Settings that did both go by the majority."""
         features, works = self.space.features(np.array(list(votes))), np.array(list(votes.values())) >= 0
         return features[works], features[~works]

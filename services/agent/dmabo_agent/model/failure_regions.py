@@ -26,3 +26,9 @@ def risky(z: Floats, worked: Floats, failed: Floats, *, strict: bool) -> Flags:
         barred |= danger < np.linalg.norm(worked[to_worked.argmin(axis=1)] - failed[to_failed.argmin(axis=1)], axis=1)
     # Settings that both worked and failed are judged by which they did more often: see `Dataset`.
     return np.asarray(barred & ~np.isclose(safety, 0))
+
+
+def repeated(z: Floats, failed: Floats, worked: Floats) -> Floats:
+    """Those of the failures z whose nearest other experiment failed too. `failed` has a row for every failure."""
+    others = np.sort(cdist(z, failed), axis=1)[:, 1:].min(axis=1, initial=np.inf)
+    return np.asarray(z[others < cdist(z, worked).min(axis=1, initial=np.inf)])

@@ -1,7 +1,7 @@
 """Maximum a posteriori hyperparameters for one standardised reading, by Newton steps on the marginal likelihood.
 
-theta holds logarithms: a length scale per input, the share in which sites interact (at a meter), the shares that drift
-(if any may), the signal variance and the noise variance.
+theta holds logarithms: a length scale per input, the sizes of the discrepancy (with a history), the share in which
+sites interact (at a meter), the shares that drift (if any may), the signal variance and the noise variance.
 """
 
 from __future__ import annotations
@@ -12,7 +12,8 @@ from functools import cache
 
 import numpy as np
 
-from dmabo_agent.model import temporal_kernel
+from dmabo_agent.model import discrepancy, temporal_kernel
+from dmabo_agent.model.discrepancy import Discrepancy, Sizes
 from dmabo_agent.model.kernels import BySite, Kernel
 from dmabo_agent.model.posterior import inverse_cholesky, noise_diagonal
 from dmabo_common.arrays import Flags, Floats, Ints
@@ -47,15 +48,38 @@ class Hyperprior:
 
 
 @cache
-def weak_prior(parameters: int, contexts: int, *, drifting: bool = False, metered: bool = False) -> Hyperprior:
+def weak_prior(
+    parameters: int, contexts: int, *, drifting: bool = False, metered: bool = False, history: bool = False
+) -> Hyperprior:
     length, slow = (_LENGTH[0] * math.sqrt(parameters), _LENGTH[1]), (_CONTEXT_LENGTH, _LENGTH[1])
     shares, noise = [_NOISE, (_SUDDEN, _NOISE[1])] * drifting, (_CONTEXT_NOISE if contexts else _NOISE[0], _NOISE[1])
     shares = [_INTERACTION] * metered + shares
-    median, width = np.array([length] * parameters + [slow] * contexts + shares + [_SIGNAL, noise]).T
+    lengths, sizes = [length] * parameters + [slow] * contexts, [*discrepancy.PRIORS] * history
+    median, width = np.array([*lengths, *sizes, *shares, _SIGNAL, noise]).T
     centre = np.log(median)
     high = centre + _REACH * width
-    high[parameters + contexts : -2] = -_NEGLIGIBLE  # a share stays below 1
+    high[-2 - len(shares) : -2] = -_NEGLIGIBLE  # a share stays below 1
     return Hyperprior(centre, width**-2, centre - _REACH * width, high)
+
+
+@dataclass(frozen=True)
+class Scatter:
+    """Of repeats about their averages, which speaks of the noise alone."""
+
+    repeats: int = 0  # observations beyond the first at any one point
+    squares: float = 0.0  # their summed squared deviations
+
+    def __add__(self, other: Scatter) -> Scatter:
+        return Scatter(self.repeats + other.repeats, self.squares + other.squares)
+
+
+@dataclass(frozen=True)
+class Values:
+    """The part of `Data` that a warp changes."""
+
+    y: Floats  # (n,)
+    live: Scatter = Scatter()
+    past: Scatter = Scatter()  # of the history's lines
 
 
 @dataclass(frozen=True)
@@ -64,12 +88,11 @@ class Data:
 
     kernel: Kernel
     squares: Floats  # (inputs, n * n): squared differences along each input
-    y: Floats  # (n,)
+    values: Values
     counts: Floats  # (n,): 0 where no observation is believed
-    repeats: float  # observations beyond the first at any one point
-    scatter: float  # their summed squared deviations, which speak of the noise alone
     separations: Floats | None = None  # (kinds, n, n), as in `temporal_kernel`, if readings may drift
     by_site: BySite | None = None
+    discrepancy: Discrepancy | None = None
 
 
 class Trial:
@@ -77,9 +100,10 @@ class Trial:
 
     def __init__(self, data: Data, prior: Hyperprior, theta: Floats) -> None:
         self.data, self.prior, self.theta = data, prior, theta
-        n, self._variance, self._noise = len(data.y), math.exp(theta[-2]), math.exp(theta[-1])
+        n, self._variance, self._noise = len(data.counts), math.exp(theta[-2]), math.exp(theta[-1])
         self._weights = np.exp(-2 * theta[: len(data.squares)])
-        shares = np.exp(theta[len(data.squares) : -2])
+        self._sizes = discrepancy.place_in_theta(len(data.squares))
+        shares = np.exp(theta[self._sizes.stop if data.discrepancy else len(data.squares) : -2])
         if data.by_site:
             self._mix, shares = data.by_site.weights(shares[0]), shares[1:]
             self._r2: Floats = (data.by_site.factors * self._weights @ data.squares).reshape(-1, n, n)
@@ -90,11 +114,21 @@ class Trial:
             correlation = data.kernel(self._r2)
         self._temporal = [] if data.separations is None else list(temporal_kernel.persistence(shares, data.separations))
         self._amplitude = math.prod(self._temporal, start=self._variance)
-        self._signal, diagonal = self._amplitude * correlation, noise_diagonal(self._noise, data.counts)
-        self._whiten, self._diagonal = inverse_cholesky(self._signal, diagonal), diagonal * (data.counts > 0)
-        self._residual = self._whitened(data.y)
-        self.misfit = float(self._residual @ self._residual + data.scatter / self._noise)
-        volume = data.repeats * theta[-1] - 2 * np.log(self._whiten.diagonal()[data.counts > 0]).sum()
+        self._covariance = self._signal = self._amplitude * correlation
+        #: By line: the variance of one observation.
+        self.noises, self._ratio = np.full(n, self._noise), 1.0
+        if data.discrepancy:
+            sizes = Sizes.of(theta[self._sizes])
+            self._added, self._ratio = data.discrepancy.terms(sizes), sizes.ratio
+            self._covariance = self._signal + self._added.sum(axis=0)
+            self.noises *= data.discrepancy.noise_factors(sizes)
+        diagonal = noise_diagonal(self.noises, data.counts)
+        self._whiten, self._diagonal = inverse_cholesky(self._covariance, diagonal), diagonal * (data.counts > 0)
+        self._residual = self._whitened(data.values.y)
+        self.misfit = float(self._residual @ self._residual + self._scatter(data.values))
+        self._repeats = data.values.live.repeats + data.values.past.repeats
+        volume = self._repeats * theta[-1] + data.values.live.repeats * math.log(self._ratio)
+        volume -= 2 * np.log(self._whiten.diagonal()[data.counts > 0]).sum()
         self.data_loss = float(self.misfit + volume) / 2
         self.loss = self.data_loss + float((theta - prior.centre) ** 2 @ prior.precision) / 2
 
@@ -103,10 +137,10 @@ class Trial:
         """(n,): the variance of each line's average, given the lines before it."""
         return np.asarray(self._whiten.diagonal() ** -2)
 
-    def misfit_of(self, y: Floats, scatter: float) -> float:
+    def misfit_of(self, values: Values) -> float:
         """(y - mean)' K^-1 (y - mean), for other values at the same points."""
-        residual = self._whitened(y)
-        return float(residual @ residual + scatter / self._noise)
+        residual = self._whitened(values.y)
+        return float(residual @ residual + self._scatter(values))
 
     def leave_one_out(self, lines: Ints, y: Floats, included: Flags) -> tuple[Floats, Floats]:
         """For single observations y on these lines: the mean and variance with which all the others predict each.
@@ -118,16 +152,21 @@ class Trial:
         counts, share = np.maximum(self.data.counts[lines], 1), self._diagonal[lines]
         a, inverse = self._residual @ self._whiten, np.vecdot(self._whiten.T, self._whiten.T)
         free = np.where(included, (counts - 1 + share * inverse[lines]) / counts, 1)
-        means, variances = y - (y - self.data.y[lines] + share * a[lines]) / free, self._noise / free
-        ones, cross = self._whiten.sum(axis=1), self._whiten @ self._signal[:, lines[~included]]
-        means[~included] = ones @ self._whiten @ self.data.y / (ones @ ones) + self._residual @ cross
-        variances[~included] += np.maximum(self._variance - np.vecdot(cross.T, cross.T), 0)
+        averages, others = self.data.values.y, lines[~included]
+        means, variances = y - (y - averages[lines] + share * a[lines]) / free, self.noises[lines] / free
+        ones, cross = self._whiten.sum(axis=1), self._whiten @ self._covariance[:, others]
+        means[~included] = ones @ self._whiten @ averages / (ones @ ones) + self._residual @ cross
+        before = self._variance + (self._covariance.diagonal() - self._signal.diagonal())[others]
+        variances[~included] += np.maximum(before - np.vecdot(cross.T, cross.T), 0)
         return means, variances
 
     def needs(self, input: int) -> bool:
         """Whether this model is clearly better than the same one without that input."""
-        theta = np.where(np.arange(len(self.theta)) == input, np.inf, self.theta)
-        return Trial(self.data, self.prior, theta).data_loss > self.data_loss + _CLEARLY
+        return self._is_clearly_better_than(input, np.inf)
+
+    def needs_discrepancy(self) -> bool:
+        """Whether it is clearly better than the same one with live readings that follow the history."""
+        return bool(self.data.discrepancy) and self._is_clearly_better_than(self._sizes.start, -np.inf)
 
     def open_minded(self) -> Trial:
         """With the same noise, but with the length scales and the signal that were expected before any data."""
@@ -147,14 +186,31 @@ class Trial:
             by_share = [self._amplitude * self._mix[0] * (self._terms[0] - self._terms[1:].mean(axis=0))]
         by_length = data.squares * slopes * self._weights[:, None]
         by_share += [self._signal * (1 - 1 / temporal) for temporal in self._temporal]
+        if data.discrepancy:
+            offset, shape, bias = self._added
+            by_share = [offset + shape, shape, bias, np.diag(self._diagonal * data.discrepancy.live), *by_share]
         changes = np.concatenate([by_length, *(change.reshape(1, -1) for change in [*by_share, self._signal])])
         traces = np.concatenate([changes @ inverse.ravel(), [inverse.diagonal() @ self._diagonal]])
         pushes = np.concatenate([changes.reshape(-1, n, n) @ a, [self._diagonal * a]])
         gradient, hessian = (traces - pushes @ a) / 2, pushes @ inverse @ pushes.T / 2
-        gradient[-1] += (data.repeats - data.scatter / self._noise) / 2
-        hessian[-1, -1] += (data.repeats + data.scatter / self._noise) / 4
+        gradient[-1] += (self._repeats - self._scatter(data.values)) / 2
+        hessian[-1, -1] += (self._repeats + self._scatter(data.values)) / 4
+        if data.discrepancy:  # the live repeats speak of noise * ratio
+            ratio, live = self._sizes.stop - 1, data.values.live
+            scatter = live.squares / self._ratio / self._noise
+            gradient[ratio] += (live.repeats - scatter) / 2
+            hessian[[ratio, ratio, -1], [ratio, -1, ratio]] += (live.repeats + scatter) / 4
         hessian.ravel()[:: len(hessian) + 1] += self.prior.precision
         return gradient + (self.theta - self.prior.centre) * self.prior.precision, hessian
+
+    def _is_clearly_better_than(self, at: int, value: float) -> bool:
+        """Than the same model with that value in one place of theta."""
+        theta = np.where(np.arange(len(self.theta)) == at, value, self.theta)
+        return Trial(self.data, self.prior, theta).data_loss > self.data_loss + _CLEARLY
+
+    def _scatter(self, values: Values) -> float:
+        """The repeats' summed squared deviations, each divided by its noise variance."""
+        return (values.live.squares / self._ratio + values.past.squares) / self._noise
 
     def _whitened(self, y: Floats) -> Floats:
         """L^-1 (y - mean), for K = L L' and the mean that generalised least squares gives."""

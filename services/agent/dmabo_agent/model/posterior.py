@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
+from dmabo_agent.model.discrepancy import Discrepancy, Sizes
 from dmabo_agent.model.kernels import BySite, Kernel
 from dmabo_common.arrays import Floats
 
@@ -26,6 +27,8 @@ class Prior:
     zero_mean: bool = False  # otherwise the mean is the constant that fits best
     by_site: BySite | None = None
     interactions: Sequence[float] = ()  # (k,): the shares of `by_site`
+    discrepancy: Discrepancy | None = None
+    sizes: Sequence[Sizes] = ()  # (k,): of the discrepancy, as multiples of `variances`. `noises` is then the history's
 
 
 class Correlation:
@@ -69,21 +72,30 @@ class Posterior:
 
     Here y (k, n) averages `counts` observations at each x, which gives the same posterior as listing each.
     If readings drift, `temporal` (k, n + 1, n + 1) is the correlation among the lines' times and, last, the present.
+    With a history, it is the live reading that is predicted, and each k(., .) gains the terms of the discrepancy.
     """
 
     def __init__(self, prior: Prior, x: Floats, y: Floats, counts: Floats, temporal: Floats | None = None) -> None:
-        self.noises = prior.noises
+        self.noises, self._discrepancy = prior.noises, prior.discrepancy
         self._correlation = CorrelationBySite(prior, prior.by_site, x) if prior.by_site else Correlation(prior, x)
         self._sds = np.sqrt(prior.variances)[:, None]
         # Everything is in units of the prior's variance, so that the size of the readings cannot matter.
-        diagonals = noise_diagonal((prior.noises / prior.variances)[:, None], counts)
+        noises = (prior.noises / prior.variances)[:, None]
         among = self._correlation(x) if temporal is None else self._correlation(x) * temporal[:, :-1, :-1]
+        if discrepancy := prior.discrepancy:
+            among = among + [discrepancy.terms(one).sum(axis=0) for one in prior.sizes]
+            noises = noises * [discrepancy.noise_factors(one) for one in prior.sizes]
+            self.noises = prior.noises * [one.ratio for one in prior.sizes]
+        diagonals = noise_diagonal(noises, counts)
         self._whiten = np.array([inverse_cholesky(*pair).T for pair in zip(among, diagonals, strict=True)])
         ones, white = self._whiten.sum(axis=1), (y[:, None] @ self._whiten)[:, 0]
         self._mean = np.zeros((len(y), 1))
         if not prior.zero_mean:
             self._mean = (np.vecdot(ones, white) / np.vecdot(ones, ones))[:, None]
         self._residual = (white - self._mean * ones)[:, :, None]
+        if discrepancy:
+            self._whiten_live = self._whiten[:, discrepancy.live]
+            self._offsets, self._shapes = np.array([[one.offset, one.shape] for one in prior.sizes]).T[:, :, None]
         if temporal is not None:  # a factor of every k(x, z), so it is applied once, here
             self._whiten *= temporal[:, :-1, -1:]
 
@@ -93,8 +105,11 @@ class Posterior:
         if len(z) > 2 * size:
             means, sds = zip(*(self.predict(z[at : at + size]) for at in range(0, len(z), size)), strict=True)
             return np.concatenate(means, axis=1), np.concatenate(sds, axis=1)
-        white = self._correlation(z) @ self._whiten
-        unexplained = np.maximum(1 - np.vecdot(white, white), EPSILON)
+        white, before = self._correlation(z) @ self._whiten, np.ones(1)
+        if self._discrepancy:
+            with_live = self._offsets[..., None] + self._shapes[..., None] * self._discrepancy.correlation(z)
+            white, before = white + with_live @ self._whiten_live, 1 + self._offsets + self._shapes
+        unexplained = np.maximum(before - np.vecdot(white, white), EPSILON)
         return self._mean + (white @ self._residual)[:, :, 0], self._sds * np.sqrt(unexplained)
 
 

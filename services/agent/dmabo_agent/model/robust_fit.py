@@ -21,7 +21,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from dmabo_agent.model.hyperparameters import Data, Hyperprior, Trial, fit
+from dmabo_agent.model.hyperparameters import Data, Hyperprior, Scatter, Trial, Values, fit
 from dmabo_agent.model.kernels import Kernel
 from dmabo_agent.model.series import Series, Targets
 from dmabo_common.arrays import Floats
@@ -48,6 +48,7 @@ class ReadingFit:
     expected: tuple[float, ...] = ()  # in place of each suspect
     cliffs: tuple[int, ...] = ()
     unaffected_by: tuple[int, ...] = ()  # the parameters that have shown no effect
+    history_is_off: bool = False  # live readings have shown a discrepancy
 
     @property
     def apart(self) -> frozenset[int]:
@@ -89,14 +90,22 @@ class Explanation:
 
     @cached_property
     def borne_out(self) -> frozenset[int]:
-        """Those set apart whose nearest neighbours mostly lie nearer to them in value than the model does."""
+        """Those set apart whose nearest neighbours mostly lie nearer to them in value than the model does.
+
+        The history can neither confirm nor refute a live observation, which may be news of a change.
+        """
         values, design, agreed = self.series.values, self.series.design, set()
         lines = design.pool.line_of
         for at in self.apart:
             distances = np.where(lines < 0, np.inf, np.linalg.norm(design.x - design.x[lines[at]], axis=1)[lines])
             distances[at] = np.inf
+            if at >= (first_live := design.dataset.from_history):
+                distances[:first_live] = np.inf
             nearest = values[distances == distances.min()]
-            if np.mean(np.abs(nearest - values[at]) < abs(self.expected[at] - values[at]) / 2) >= 1 / 2:
+            if (
+                distances.min() < np.inf
+                and np.mean(np.abs(nearest - values[at]) < abs(self.expected[at] - values[at]) / 2) >= 1 / 2
+            ):
                 agreed.add(at)
         return frozenset(agreed)
 
@@ -124,7 +133,7 @@ class Explanation:
         finest = (_FINEST * self.series.spread / units) ** 2
         repeats = (targets.counts - 1)[known] * ~self.series.design.pool.merged[known]
         of_lines = np.log1p(finest / self.trial.variances[known])
-        of_repeats = np.log1p(finest / math.exp(self.trial.theta[-1]))
+        of_repeats = np.log1p(finest / self.trial.noises[known])
         return float(of_lines.sum() + repeats @ of_repeats) / 2
 
     @cached_property
@@ -182,7 +191,8 @@ class RobustFit:
         expected = tuple(before.get(at, float(best.expected[at])) for at in suspects)
         theta = tuple(best.trial.theta.tolist())
         idle = tuple(at for at in range(len(self.series.design.dataset.space)) if not best.trial.needs(at))
-        return ReadingFit(theta, best.strength, tuple(suspects), expected, tuple(sorted(best.borne_out)), idle)
+        cliffs = tuple(sorted(best.borne_out))
+        return ReadingFit(theta, best.strength, tuple(suspects), expected, cliffs, idle, best.trial.needs_discrepancy())
 
     def _is_minority(self, apart: frozenset[int]) -> bool:
         """Whether two thirds of the observations are left, and over half of the places.
@@ -238,14 +248,13 @@ class RobustFit:
     def _fitted(self, apart: frozenset[int], strength: int, start: Floats | None) -> Explanation:
         targets, design = self.series.targets(apart, strength), self.series.design
         separations = None if design.separations is None else design.separations[:, :-1, :-1]
-        y, scatter = _standardised(targets)
-        counts, by_site = targets.counts, design.dataset.by_site
-        data = Data(self.kernel, design.squares, y, counts, targets.repeats, scatter, separations, by_site)
+        values, by_site = _standardised(targets), design.dataset.by_site
+        data = Data(self.kernel, design.squares, values, targets.counts, separations, by_site, design.discrepancy)
         return Explanation(self.series, apart, strength, targets, fit(data, self.prior, start))
 
     def _loss_under(self, fitted: Explanation, strength: int) -> float:
         targets = self.series.targets(fitted.apart, strength)
-        return _profile_loss(self.series, targets, fitted.trial.misfit_of(*_standardised(targets)))
+        return _profile_loss(self.series, targets, fitted.trial.misfit_of(_standardised(targets)))
 
 
 def _profile_loss(series: Series, targets: Targets, misfit: float) -> float:
@@ -253,14 +262,15 @@ def _profile_loss(series: Series, targets: Targets, misfit: float) -> float:
     return (_count(targets) - 1) / 2 * math.log(misfit or 1) + _change_of_units(series, targets)
 
 
-def _standardised(targets: Targets) -> tuple[Floats, float]:
+def _standardised(targets: Targets) -> Values:
     known = targets.counts > 0
-    return known * (targets.y - targets.y[known].mean()) / targets.scale, targets.scatter / targets.scale**2
+    live, past = (Scatter(one.repeats, one.squares / targets.scale**2) for one in (targets.live, targets.past))
+    return Values(known * (targets.y - targets.y[known].mean()) / targets.scale, live, past)
 
 
 def _count(targets: Targets) -> int:
     """How many numbers the likelihood covers."""
-    return int(np.count_nonzero(targets.counts)) + targets.repeats
+    return int(np.count_nonzero(targets.counts)) + targets.live.repeats + targets.past.repeats
 
 
 def _change_of_units(series: Series, targets: Targets) -> float:

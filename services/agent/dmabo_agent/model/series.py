@@ -11,6 +11,8 @@ import numpy as np
 from dmabo_agent.model import temporal_kernel
 from dmabo_agent.model.context_trend import ContextTrend
 from dmabo_agent.model.dataset import Dataset
+from dmabo_agent.model.discrepancy import Discrepancy
+from dmabo_agent.model.hyperparameters import Scatter, weak_prior
 from dmabo_agent.model.warp import Warp
 from dmabo_common.arrays import Flags, Floats, Ints
 from dmabo_common.numerics import ROUNDING
@@ -43,6 +45,16 @@ class Design:
         return np.unique(np.rint(self.x * _CELLS), axis=0, return_inverse=True)[1].ravel()
 
     @cached_property
+    def usual_lengths(self) -> Floats:
+        """By column of x: the logarithm of the length scale that is expected before any data."""
+        return np.asarray(weak_prior(len(self.dataset.space), self.dataset.contexts).centre[self.owners])
+
+    @cached_property
+    def discrepancy(self) -> Discrepancy | None:
+        """None if the site has no history."""
+        return Discrepancy(self.x, self.pool.live, np.exp(self.usual_lengths)) if self.dataset.from_history else None
+
+    @cached_property
     def separations(self) -> Floats | None:
         """As in `temporal_kernel`, among the lines and, last, the next round. None if the site does not forget."""
         if not (forget := self.dataset.forget):
@@ -62,14 +74,15 @@ class Targets:
     trend: Floats  # taken out of y
     slopes: Floats
     counts: Floats
-    repeats: int
-    scatter: float  # the repeats' summed squared deviations from their averages
+    live: Scatter
+    past: Scatter  # of the history's lines
     scale: float  # the standard deviation. A reading that never moved gets one too small to matter
 
     @property
     def exact(self) -> bool:
-        """Whether there are repeats, and they never differed."""
-        return self.repeats > 0 and self.scatter <= self.repeats * (ROUNDING * np.abs(self.y).max()) ** 2
+        """Whether there are live repeats, and they never differed."""
+        repeats = self.live.repeats
+        return repeats > 0 and self.live.squares <= repeats * (ROUNDING * np.abs(self.y).max()) ** 2
 
 
 @dataclass(frozen=True)
@@ -97,10 +110,15 @@ class Series:
         warp = Warp.over(values, self.design.places[lines], self.worse, strength) if strength else Warp()
         warped, counts = warp(values), np.bincount(lines, minlength=len(pool)).astype(float)
         y, known = np.bincount(lines, warped, len(pool)) / np.maximum(counts, 1), counts > 0
-        deviations = (warped - y[lines])[~pool.merged[lines]]
-        scatter, repeats = float(deviations @ deviations), len(deviations) - int((known & ~pool.merged).sum())
-        spread = float(np.sqrt(y[known].var() + scatter / len(lines)))
+        live, past = (_scatter(warped - y[lines], lines, source & ~pool.merged) for source in (pool.live, ~pool.live))
+        spread = float(np.sqrt(y[known].var() + (live + past).squares / len(lines)))
         scale = max(spread, ROUNDING * (float(np.abs(warped).max()) or ROUNDING))
         slopes = trend.slopes(y, known) if trend else np.zeros(0)
         offsets = trend(slopes, self.design.x) if trend else np.zeros(len(y))
-        return Targets(believed, warp, (y - offsets) * known, offsets, slopes, counts, repeats, scatter, scale)
+        return Targets(believed, warp, (y - offsets) * known, offsets, slopes, counts, live, past, scale)
+
+
+def _scatter(deviations: Floats, lines: Ints, wanted: Flags) -> Scatter:
+    """Within the `wanted` lines, given each observation's line and its deviation from that line's average."""
+    deviations, lines = deviations[wanted[lines]], lines[wanted[lines]]
+    return Scatter(len(lines) - int(np.count_nonzero(np.bincount(lines))), float(deviations @ deviations))

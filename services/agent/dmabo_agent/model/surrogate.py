@@ -6,15 +6,18 @@ agent therefore agrees to the last bit with one that never stopped.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dmabo_agent.model import failure_regions, temporal_kernel
+from dmabo_agent.model import discrepancy, failure_regions, temporal_kernel
 from dmabo_agent.model.dataset import Dataset, Observation
+from dmabo_agent.model.discrepancy import Sizes
 from dmabo_agent.model.hyperparameters import weak_prior
 from dmabo_agent.model.kernels import Kernel, Matern52, SquaredExponential
 from dmabo_agent.model.posterior import Posterior, Prior
@@ -26,6 +29,7 @@ from dmabo_common.rpc.v1.join_pb2 import ModelTerms
 
 _RECENT = 10  # observations by which forecasts are judged. A guess
 _REFIT_PARTS = 5  # a refit is due once the data has grown by one part in this many. A guess
+_LIVE_REFIT_PARTS = 2  # likewise for the live part, beside a long history. 5 took much longer
 
 #: A round, and by reading what was measured and its forecast at -2, 0 and +2 standard deviations.
 PastForecast = tuple[int, list[list[float]]]
@@ -97,20 +101,23 @@ class Surrogate:
         """(readings, m): the reading beyond a cliff, and NaN elsewhere. None if there is no cliff.
 
         To the `wary`, a suspect that is bad news is a cliff too, wherever it is the nearest observation.
+        A cliff that the study found ends only at live readings, since it may be newer than the history.
         """
         if not any(one.cliffs or (wary and one.suspects) for one in self.fit.readings):
             return None
         z, found = self.space.features(points), np.full((self.dataset.readings, len(points)), np.nan)
-        lines, features = self.dataset.pool.line_of, self.dataset.pool.x[:, : z.shape[1]]
-        for reading, one in enumerate(self.fit.readings):
-            values, good = self.dataset.values[:, reading], features[self.targets[reading].counts > 0]
-            dangers = [at for at in one.suspects if wary and not self.is_good_news(reading, at)]
-            cliffs = [at for at in one.cliffs if lines[at] >= 0]
-            if bad := cliffs + [at for at in dangers if lines[at] >= 0]:
+        pool = self.dataset.pool
+        lines, features = pool.line_of, pool.x[:, : z.shape[1]]
+        for (reading, one), live in product(enumerate(self.fit.readings), (False, True)):
+            of_source = (lines >= 0) & (pool.live[lines] == live)
+            dangers = [at for at in one.suspects if wary and of_source[at] and not self.is_good_news(reading, at)]
+            cliffs = [at for at in one.cliffs if of_source[at]]
+            if bad := cliffs + dangers:
+                good = features[(self.targets[reading].counts > 0) & (pool.live | (not live))]
                 to_bad = cdist(z, features[lines[bad]])
-                beyond = to_bad.min(axis=1) < cdist(z, good).min(axis=1)
+                beyond = to_bad.min(axis=1) < cdist(z, good).min(axis=1, initial=np.inf)
                 beyond |= failure_regions.risky(z, good, features[lines[cliffs]], strict=False)
-                found[reading, beyond] = values[bad][to_bad.argmin(axis=1)][beyond]
+                found[reading, beyond] = self.dataset.values[bad, reading][to_bad.argmin(axis=1)][beyond]
         return found
 
     def is_good_news(self, reading: int, suspect: int) -> bool:
@@ -139,10 +146,12 @@ class Surrogate:
         return np.array([max(np.sqrt(line.mean()), 1.0) if len(line) else 1.0 for line in squares])
 
     def exact(self, points: Floats) -> Floats:
-        """(readings, m): the readings at points that were tried, where repeats never differed. Elsewhere NaN."""
+        """(readings, m): the readings at points that the study tried, where repeats never differed. Elsewhere NaN."""
         pool, found = self.dataset.pool, np.full((self.dataset.readings, len(points)), np.nan)
         exact = [] if self.dataset.contexts else [at for at, one in enumerate(self.targets) if one.exact]
-        same = (cdist(points, pool.points, "chebyshev") == 0) & ~pool.merged if exact else np.zeros((0, 0), dtype=bool)
+        if not exact:
+            return found
+        same = (cdist(points, pool.points, "chebyshev") == 0) & pool.live & ~pool.merged
         for reading in exact:
             believed, by_line = self.targets[reading].believed, np.full(len(pool), np.nan)
             by_line[pool.line_of[believed]] = self.dataset.values[believed, reading]
@@ -190,6 +199,10 @@ class Surrogate:
             prior = Prior(self.kernel, thetas[:, self.design.owners], thetas[:, -2] * units, thetas[:, -1] * units)
             if by_site := self.dataset.by_site:
                 prior = replace(prior, by_site=by_site, interactions=thetas[:, len(self.design.owners)].tolist())
+            if self.design.discrepancy:
+                at = discrepancy.place_in_theta(len(self.space) + self.dataset.contexts)
+                sizes = [Sizes.of(one.theta[at], unit=math.exp(one.theta[-2])) for one in self.fit.readings]
+                prior = replace(prior, discrepancy=self.design.discrepancy, sizes=sizes)
             shares = thetas[:, -2 - temporal_kernel.KINDS : -2]
         temporal = None if separations is None else temporal_kernel.persistence(shares, separations).prod(axis=1)
         return Posterior(prior, self.design.x, y, np.reshape([one.counts for one in self.targets], shape), temporal)
@@ -228,9 +241,14 @@ class Surrogate:
             return
         # Where the site changes, growth is counted against the observations that still hold.
         recent = min(old.observations, dataset.forget or old.observations, *(dataset.round - s for s in old.steps[-1:]))
-        due = dataset.successes > old.observations + recent // _REFIT_PARTS
+        live = max(old.observations - dataset.from_history, 0)
+        due = dataset.successes > old.observations + min(recent // _REFIT_PARTS, live // _LIVE_REFIT_PARTS)
         prior = weak_prior(
-            len(self.space), dataset.contexts, drifting=bool(dataset.forget), metered=bool(dataset.by_site)
+            len(self.space),
+            dataset.contexts,
+            drifting=bool(dataset.forget),
+            metered=bool(dataset.by_site),
+            history=bool(dataset.from_history),
         )
         fits = list(old.readings or [ReadingFit()] * dataset.readings)
         for reading in np.flatnonzero(surprised | due).tolist():

@@ -13,7 +13,6 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from dmabo_agent.model.dataset import Dataset
-from dmabo_agent.model.hyperparameters import weak_prior
 from dmabo_agent.model.kind.places import Places
 from dmabo_agent.model.kind.posterior import Inputs, KindPosterior, Readings
 from dmabo_agent.model.robust_fit import SURPRISE
@@ -52,7 +51,9 @@ class KindSurrogate(Surrogate):
 
     @cached_property
     def followed(self) -> dict[int, KindPosterior]:
-        leading = {at: one for at, one in self._alike.items() if at in self.kinship.leading}
+        """The kind's model takes a history for live readings, so it does not lead where the two have differed."""
+        off = {at for at, one in enumerate(self.fit.readings) if one.history_is_off}
+        leading = {at: one for at, one in self._alike.items() if at in self.kinship.leading and at not in off}
         return {at: one for at, one in leading.items() if self.dataset.successes > 1 or one.prior.vagueness < _VAGUE}
 
     def follows(self, reading: int) -> bool:
@@ -106,7 +107,8 @@ class KindSurrogate(Surrogate):
         kept, readings = self._kept(reading, apart), Readings(np.empty(0), np.empty(0), 0, 0.0)
         if kept.any():
             raw = self._series(reading).targets(apart, strength=0)
-            readings = Readings((raw.y + raw.trend)[kept], raw.counts[kept], raw.repeats, raw.scatter)
+            scatter = raw.live + raw.past
+            readings = Readings((raw.y + raw.trend)[kept], raw.counts[kept], scatter.repeats, scatter.squares)
         return KindPosterior(self.kinship.priors[reading], self._seen(reading)[kept], readings)
 
     def _apart(self, reading: int) -> frozenset[int]:
@@ -150,6 +152,6 @@ class KindSurrogate(Surrogate):
 
     def _lengths(self, reading: int) -> Floats:
         """What a smooth basis misses is rough, so they are no longer than was expected before any data."""
-        usual = weak_prior(len(self.space), self.dataset.contexts).centre[self.design.owners]
+        usual = self.design.usual_lengths
         fitted = np.array(self.fit.readings[reading].theta)[self.design.owners] if self.fit.readings else usual
         return np.asarray(np.exp(np.minimum(usual, fitted)))
