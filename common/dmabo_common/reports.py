@@ -86,6 +86,10 @@ class PredictedLimit(Bounds):
     sd: float | None
 
 
+class SiteLimit(PredictedLimit):
+    unit: str = Field("", description="Empty if the site gives none, or its agent is of the first release.")
+
+
 class Recommendation(Report):
     rounds: int = Field(description="How many rounds it rests on.")
     settings: dict[str, dict[str, Value]] = Field(description="By agent, for those that share all.")
@@ -94,7 +98,7 @@ class Recommendation(Report):
     objective_sd: float | None
     limits: dict[str, PredictedLimit]
     balances: dict[str, BalanceTotal]
-    site_limits: dict[str, dict[str, PredictedLimit]] = Field({}, description="By agent, for those that share all.")
+    site_limits: dict[str, dict[str, SiteLimit]] = Field({}, description="By agent, for those that share all.")
     confirmed_rounds: int = Field(0, description="In how many closing rounds it was run. The figures rest on those.")
     doubts: list[str] = Field([], description="Reasons not to trust it. While there is one, it is no success.")
     notes: list[str] = []
@@ -196,7 +200,7 @@ class SiteRecommendation(Report):
     rounds: int = Field(description="How many rounds it rests on.")
     settings: dict[str, Value]
     context: dict[str, float] = Field(description="The conditions that it is for.")
-    limits: dict[str, PredictedLimit] = Field({}, description="The site's own.")
+    limits: dict[str, SiteLimit] = Field({}, description="The site's own.")
 
 
 class SiteStatus(Report):

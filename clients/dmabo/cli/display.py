@@ -14,8 +14,8 @@ from dmabo_common.reports import (
     Budget,
     Equipment,
     Experiment,
-    PredictedLimit,
     Recommendation,
+    SiteLimit,
     SiteStatus,
     Status,
 )
@@ -165,9 +165,9 @@ def _show_expectations(status: Status, advice: Recommendation) -> None:
         line(f"Note: {note}.")
 
 
-def _show_site_limits(limits: Mapping[str, Mapping[str, PredictedLimit]]) -> None:
+def _show_site_limits(limits: Mapping[str, Mapping[str, SiteLimit]]) -> None:
     rows = [
-        (agent, name, amount(limit.total, sd=limit.sd), wanted(limit, ""))
+        (agent, name, amount(limit.total, limit.unit, limit.sd), wanted(limit, limit.unit))
         for agent, own in limits.items()
         for name, limit in own.items()
     ]

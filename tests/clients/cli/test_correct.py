@@ -182,3 +182,9 @@ def test_a_site_shows_its_own_suspects_and_limits(workdir):
     workdir.dmabo("export", "--state", "south", "-o", "south.csv")
     heading, _, second, _ = (workdir.folder / "south.csv").read_text().splitlines()
     assert (heading.split(",")[-4], second.split(",")[-4]) == ("suspect.power.expected", "4.25")
+
+
+def test_a_sites_own_limit_is_shown_in_its_unit(workdir):
+    site = agent(meter(2.0), {"limits": {"g": {"max": 3, "unit": "°C"}}})
+    assert dmabo.run(study(site, rounds=3), state="a.state").recommendation.site_limits["a"]["g"].unit == "°C"
+    assert "at most 3 °C" in workdir.dmabo("status", "--state", "a.state").output

@@ -135,16 +135,18 @@ class RecommendResponse(_message.Message):
     def __init__(self, cost: _Optional[_Union[Prediction, _Mapping]] = ..., limit_use: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ..., settings: _Optional[_Iterable[_Union[_experiment_pb2.NamedValue, _Mapping]]] = ..., objection: _Optional[str] = ..., measured: _Optional[_Iterable[_Union[Prediction, _Mapping]]] = ..., poor_forecasts: _Optional[bool] = ..., thin_margin: _Optional[bool] = ..., own_limits: _Optional[_Iterable[_Union[OwnLimit, _Mapping]]] = ..., baseline_cost: _Optional[_Union[Prediction, _Mapping]] = ..., out_of_reach: _Optional[bool] = ..., baseline_out_of_reach: _Optional[bool] = ...) -> None: ...
 
 class OwnLimit(_message.Message):
-    __slots__ = ("name", "min", "max", "reading")
+    __slots__ = ("name", "min", "max", "reading", "unit")
     NAME_FIELD_NUMBER: _ClassVar[int]
     MIN_FIELD_NUMBER: _ClassVar[int]
     MAX_FIELD_NUMBER: _ClassVar[int]
     READING_FIELD_NUMBER: _ClassVar[int]
+    UNIT_FIELD_NUMBER: _ClassVar[int]
     name: str
     min: float
     max: float
     reading: Prediction
-    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., reading: _Optional[_Union[Prediction, _Mapping]] = ...) -> None: ...
+    unit: str
+    def __init__(self, name: _Optional[str] = ..., min: _Optional[float] = ..., max: _Optional[float] = ..., reading: _Optional[_Union[Prediction, _Mapping]] = ..., unit: _Optional[str] = ...) -> None: ...
 
 class Prediction(_message.Message):
     __slots__ = ("mean", "sd")

@@ -9,7 +9,7 @@ import numpy as np
 from dmabo_agent.acquisition.function import Acquisition
 from dmabo_agent.model.robust_fit import SURPRISE
 from dmabo_common.arrays import Floats
-from dmabo_common.reports import PredictedLimit
+from dmabo_common.reports import SiteLimit
 
 _PRIOR_READINGS = 4  # how many readings the fitted noise is worth, beside the scatter of fresh ones. A guess
 _POOR = 3  # recent surprises. Of ten honest forecasts, that many miss by chance less than once in 100,000 times
@@ -69,11 +69,12 @@ class Forecast:
         """Whether any reading has surprised its model too often of late."""
         return any((np.abs(errors) > SURPRISE).sum() >= _POOR for errors in self.model.recent_errors(believed=False))
 
-    def own_limits(self) -> dict[str, PredictedLimit]:
+    def own_limits(self) -> dict[str, SiteLimit]:
         predicted, signs, found = self.predicted(), self.problem.bounds.signs[:, 0], {}
         for line, name in enumerate(self.problem.own_names, 1 + self.problem.limits):
             limit, total = self.problem.site.limits[name], signs[line] * predicted.means[line]
-            found[name] = PredictedLimit(min=limit.min, max=limit.max, total=total, sd=predicted.sds[line])
+            unit = self.problem.units.get(limit.reading or name, "")
+            found[name] = SiteLimit(min=limit.min, max=limit.max, total=total, sd=predicted.sds[line], unit=unit)
         return found
 
     def own_excess(self, sds: float = 0.0) -> Floats:

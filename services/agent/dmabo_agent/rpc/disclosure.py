@@ -147,9 +147,8 @@ def prediction(forecast: Forecast, since: int) -> RecommendResponse:
     if _shows_settings(problem.site):
         response.settings.extend(pack(problem.space.settings(forecast.point)))
         for name, limit in forecast.own_limits().items():
-            response.own_limits.add(
-                name=name, min=limit.min, max=limit.max, reading=Prediction(mean=limit.total, sd=limit.sd)
-            )
+            expected = Prediction(mean=limit.total, sd=limit.sd)
+            response.own_limits.add(name=name, min=limit.min, max=limit.max, reading=expected, unit=limit.unit)
     return response
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from dmabo_common import size_limits
 from dmabo_common.arrays import Floats
-from dmabo_common.reports import AgentInfo, Ending, Equipment, Knob, PredictedLimit
+from dmabo_common.reports import AgentInfo, Ending, Equipment, Knob, SiteLimit
 from dmabo_common.rpc.protocol import Malformed, Unfit, unpack
 from dmabo_common.rpc.v1 import agent_pb2, experiment_pb2, join_pb2, offers_pb2
 from dmabo_common.schema.parameter import Value
@@ -54,7 +54,7 @@ class Forecast:
     predicted: Floats | None  # means and standard deviations, each of the cost and then of each limit
     measured: Floats | None  # the same, from fresh readings alone
     settings: dict[str, Value] | None
-    own_limits: dict[str, PredictedLimit]
+    own_limits: dict[str, SiteLimit]
     poor: bool
     thin: bool
     baseline_cost: Floats | None  # its mean and standard deviation
@@ -227,11 +227,10 @@ def forecast(problem: Problem, agent: int, response: offers_pb2.RecommendRespons
     )
 
 
-def _own_limit(limit: offers_pb2.OwnLimit) -> PredictedLimit:
+def _own_limit(limit: offers_pb2.OwnLimit) -> SiteLimit:
     low, high, total, sd = _numbers([limit.min, limit.max, limit.reading.mean, limit.reading.sd], 4, "predictions")
-    return PredictedLimit(
-        min=low if limit.HasField("min") else None, max=high if limit.HasField("max") else None, total=total, sd=sd
-    )
+    bounds = {side: bound for side, bound in (("min", low), ("max", high)) if limit.HasField(side)}
+    return SiteLimit(**bounds, total=total, sd=sd, unit=text(limit.unit))
 
 
 def text(sent: str) -> str:

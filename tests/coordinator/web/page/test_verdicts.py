@@ -26,14 +26,14 @@ def test_doubts_and_suspects_are_shown_and_nothing_claims_success(browser, tmp_p
         advice["recommendation"] |= {
             "doubts": [f"the forecasts of {MARKUP} have been poor"],
             "confirmed_rounds": 3,
-            "site_limits": {FORMULA: {"shell": {"max": 350, "total": 341.0, "sd": 2.0}}},
+            "site_limits": {FORMULA: {"shell": {"max": 350, "total": 341.0, "sd": 2.0, "unit": "°C"}}},
         }
         store.put("advice", advice)
         spike = {"limits": {LIMIT: 1e15}, "readings": latest.readings | {"power": 1e15}, "suspect": {"power": 0.75}}
         store.put_experiments([latest.model_copy(update=spike)])
     with rig.served(tmp_path) as server, opened(browser, server.link) as page:
         expect(verdict(page, "recommendation")).to_contain_text(re.compile(r"In doubt: .*kg/h.*The forecasts of <img"))
-        for text in ("have been poor", "run in the last 3", "341.0 ± 2.0", "at most 350"):
+        for text in ("have been poor", "run in the last 3", "341.0 ± 2.0 °C", "at most 350 °C"):
             expect(page.locator("#recommendation")).to_contain_text(text)
         expect(page.locator("#suspects")).to_contain_text("Round 8: power 1e15 is suspect; 0.75 was expected.")
         expect(page.locator("#sites")).to_contain_text("≈ 0.75")

@@ -103,7 +103,7 @@ function siteLimits({ site_limits: bySite }) {
       "tr",
       h("th", { scope: "row" }, site),
       h("td", name),
-      h("td.figures", estimate(limit.total, limit.sd)),
+      h("td.figures", estimate(limit.total, limit.sd, limit.unit)),
       h("td.figures.muted", wanted(limit)),
     )
   );
