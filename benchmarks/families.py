@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.optima import Truth, dual_optimum, on_grid, smooth_optimum
 from benchmarks.problems import Instance, build, eight_buildings
-from benchmarks.sites import building
+from benchmarks.sites import BUILDING_NOISE, building
 
 
 def with_kind(instance: Instance, but: Collection[str] = ()) -> Instance:
@@ -60,7 +60,7 @@ def buildings_in_weather(seed: int, count: int) -> Instance:
         return {"python": lambda u, c, seed, round: noisy(seed, u=u, c=c, **today(round)), "context": today}
 
     goal = {"rounds": len(days), "objective": {"minimize": "discomfort"}, "limits": {"power": {"max": cap}}}
-    instance = build(truths, ranges, {"discomfort": 0.3, "power": 1.0}, np.mean([*map(optimum, range(60))]), **goal)
+    instance = build(truths, ranges, BUILDING_NOISE, np.mean([*map(optimum, range(60))]), **goal)
     for name, one in instance.study["agents"].items():
         one |= {"context": ["outdoor"], "oracle": oracle(name, one["oracle"]["python"])}
     return instance

@@ -17,7 +17,7 @@ from benchmarks.optima import Truth, dual_price, on_grid
 from benchmarks.problems import Instance, noisy
 from benchmarks.report import publish, table, verdict
 from benchmarks.scoring import Trace, score
-from benchmarks.sites import building
+from benchmarks.sites import BUILDING_NOISE, building
 from dmabo_coordinator.storage import priors
 from dmabo_coordinator.storage.records import Records
 
@@ -32,7 +32,6 @@ FLEETS = [
     ("unrelated", 40, 2, 1.1, False),
 ]
 SEEDS, MATURE, NEWCOMERS, ROUNDS = 2, 30, 6, 60
-NOISE = {"discomfort": 0.3, "power": 1.0}
 
 
 def per_site(instance: Instance, seed: int) -> tuple[float, float]:
@@ -82,7 +81,9 @@ def own_regrets(instance: Instance, result: dmabo.Result) -> dict[str, float]:
 def among(instance: Instance, truths: dict[str, Truth]) -> Instance:
     """These buildings in place of the instance's, under a cap that suits them."""
     ranges = instance.study["agents"]["a0"]["parameters"]
-    agents = {name: {"parameters": ranges, "oracle": {"python": noisy(f, NOISE)}} for name, f in truths.items()}
+    agents = {
+        name: {"parameters": ranges, "oracle": {"python": noisy(f, BUILDING_NOISE)}} for name, f in truths.items()
+    }
     cap = 60 * sum(truth.keywords["s"] for truth in truths.values())
     return Instance(instance.study | {"agents": agents, "limits": {"power": {"max": cap}}}, truths, np.nan)
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from benchmarks.optima import Truth, dual_optimum
-from benchmarks.sites import building
+from benchmarks.sites import BUILDING_NOISE, building
 from dmabo_common.files.yamlfile import read_yaml
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
@@ -127,7 +127,7 @@ def eight_buildings(seed: int, count: int = 8) -> Instance:
     return build(
         truths,
         {"u": {"min": 20, "max": 28}, "c": {"min": 0, "max": 4}},
-        {"discomfort": 0.3, "power": 1.0},
+        BUILDING_NOISE,
         dual_optimum(tables, "discomfort", "power", cap),
         rounds=60,
         objective={"minimize": "discomfort"},

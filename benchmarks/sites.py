@@ -4,6 +4,8 @@ import random
 
 import numpy as np
 
+BUILDING_NOISE = {"discomfort": 0.3, "power": 1.0}
+
 _HOURS = np.arange(24)
 
 
@@ -38,4 +40,5 @@ def noisy_hourly(seed: int, **arguments: float) -> dict[str, float]:
 
 def _with_noise(readings: dict[str, float], seed: int) -> dict[str, float]:
     rng = random.Random(seed)
-    return {name: value + rng.gauss(0, 0.3 if name == "discomfort" else 1.0) for name, value in readings.items()}
+    noise = dict.fromkeys(readings, BUILDING_NOISE["power"]) | BUILDING_NOISE  # each hour's power is as noisy
+    return {name: value + rng.gauss(0, noise[name]) for name, value in readings.items()}
