@@ -203,3 +203,10 @@ def test_a_warp_rises_has_its_stated_slope_and_is_undone_by_its_inverse(worse, s
     np.testing.assert_allclose(warp.inverse(warp(grid)), grid, rtol=1e-6)
     step = 1e-5 * warp.knee / warp.slope(grid)
     np.testing.assert_allclose((warp(grid + step) - warp(grid - step)) / (2 * step), warp.slope(grid), rtol=1e-3)
+
+
+@pytest.mark.parametrize("strength", [1, 12])
+def test_readings_that_differ_only_by_rounding_can_be_warped(strength):
+    values = np.array([3.0, 3.0, np.nextafter(3.0, 4)])
+    warp = Warp.over(values, np.arange(3), 1, strength)
+    assert warp.inverse(warp(values)).tolist() == values.tolist()

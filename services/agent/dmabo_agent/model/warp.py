@@ -35,7 +35,8 @@ class Warp:
         ranked, best = np.sort(worst[worst > -np.inf]), float(badness.min())
         if len(ranked) < 2 or not (span := float(ranked[-1]) - best):
             return cls()
-        return cls(worse, worse * best, span, span / 4**strength + float(ranked[1]) - best)
+        past = span / 4**strength  # adding this to a much larger value can round it away, and a knee must not be 0
+        return cls(worse, worse * best, span, (past + float(ranked[1]) - best) or past)
 
     def __call__(self, values: Floats) -> Floats:
         if not self.worse:
