@@ -80,7 +80,7 @@ class Stopwatch:
 
 
 def our_step(parameters: int, observations: int) -> tuple[float, float]:
-    """Milliseconds per agent and round, over one whole refit period; and the process's peak memory in MB."""
+    """Milliseconds per agent and round, while the observations grow by a fifth; and the process's peak memory in MB."""
     period = min(observations // 5, 200)
     instance, readings = bowls(parameters, 2, period + 1), []
 
